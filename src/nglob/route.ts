@@ -1,0 +1,98 @@
+// Follows a path through a pattern one segment at a time. Scans and single events both decide with this,
+// so they agree on which folders can hold a match and on what is ignored.
+import { compileMatcher, type Matcher } from "./matcher.js";
+import type { PlainToken } from "./syntax.js";
+
+export type Ignored = (path: string) => boolean;
+
+/** The indices of the segments that may come next; one past the last means that the pattern is used up. */
+export type Places = ReadonlySet<number>;
+
+type Segment = { kind: "literal"; name: string } | { kind: "wild"; match: Matcher } | { kind: "folders" };
+
+/** No folder lists these, so no wildcard matches them. */
+export function isUnlisted(name: string): boolean {
+  return name === "" || name === "." || name === "..";
+}
+
+export class Route {
+  readonly start: Places;
+  readonly #segments: readonly Segment[];
+
+  constructor(tokens: readonly PlainToken[]) {
+    this.#segments = splitSegments(tokens);
+    this.start = this.#skipFolders(new Set([0]));
+  }
+
+  /** Where one gets by entering `name`. `path` is the whole path up to and including it. */
+  advance(places: Places, name: string, path: string, ignored?: Ignored): Places {
+    const next = new Set<number>();
+    let hidden: boolean | undefined;
+    for (const place of places) {
+      const segment = this.#segments[place];
+      if (segment?.kind === "literal") {
+        if (segment.name === name) next.add(place + 1);
+      } else if (segment && !isUnlisted(name) && (segment.kind === "folders" || segment.match(name))) {
+        hidden ??= ignored?.(path) ?? false;
+        if (!hidden) next.add(segment.kind === "folders" ? place : place + 1);
+      }
+    }
+    return this.#skipFolders(next);
+  }
+
+  isComplete(places: Places): boolean {
+    return places.has(this.#segments.length);
+  }
+
+  /** The names that the pattern spells out for the next segment, and whether others could fit too. */
+  expects(places: Places): { names: string[]; others: boolean } {
+    const segments = [...places].flatMap((place) => this.#segments[place] ?? []);
+    const names = segments.flatMap((segment) => (segment.kind === "literal" ? [segment.name] : []));
+    return { names: [...new Set(names)], others: names.length < segments.length };
+  }
+
+  leadsTo(path: string, ignored?: Ignored): boolean {
+    let places = this.start;
+    let dir = "";
+    for (const name of path.replace(/\/$/, "").split("/")) {
+      places = this.advance(places, name, dir + name, ignored);
+      dir += `${name}/`;
+    }
+    return this.isComplete(places);
+  }
+
+  /** `**` may stand for no folder at all. */
+  #skipFolders(places: Set<number>): Places {
+    for (const place of places) if (this.#segments[place]?.kind === "folders") places.add(place + 1);
+    return places;
+  }
+}
+
+function splitSegments(tokens: readonly PlainToken[]): Segment[] {
+  const segments: Segment[] = [];
+  let open: PlainToken[] = [];
+  for (const token of tokens) {
+    if (token.kind === "folders") {
+      segments.push({ kind: "folders" });
+      // Only a repeated name puts folders in mid-segment; what precedes them is left to the full match.
+      if (open.length > 0) open = [{ kind: "star", mayBeEmpty: true, source: "*" }];
+    } else if (token.kind === "text") {
+      for (const [i, text] of token.text.split("/").entries()) {
+        if (i > 0) segments.push(toSegment(open.splice(0)));
+        if (text !== "") open.push({ ...token, text });
+      }
+    } else open.push(token);
+  }
+  const endsInFolders = open.every(
+    (token) => token.kind === "star" && token.mayBeEmpty && token.source === "",
+  );
+  if (!endsInFolders) segments.push(toSegment(open));
+  return segments;
+}
+
+function toSegment(tokens: readonly PlainToken[]): Segment {
+  if (tokens.every((token) => token.kind === "text")) {
+    return { kind: "literal", name: tokens.map(({ text }) => text).join("") };
+  }
+  return { kind: "wild", match: compileMatcher(tokens) };
+}
