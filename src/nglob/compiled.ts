@@ -4,7 +4,7 @@ import { compileMatcher, countNestedChoices, type Matcher } from "./matcher.js";
 import { Route } from "./route.js";
 import { badPattern, hasAnonymousWildcards, parse, type Subs, withoutNames } from "./syntax.js";
 
-/** With three, the worst names of 250 characters take about a second; each one more multiplies that by 250. */
+/** With three, the worst names of 250 characters take up to two seconds; each one more multiplies that by 250. */
 const MAX_NESTED_CHOICES = 3;
 const UNLISTED_SEGMENT = /(?:^|\/)\.{0,2}\/|(?:^|\/)\.\.?$/;
 

@@ -5,7 +5,7 @@ import { countMatches, forEachMatch, joinsAny } from "./join.js";
 import { NGlobMatch, onlyPath } from "./match.js";
 import { NGlobSingle } from "./single.js";
 import { hasWildcards, type Subs } from "./syntax.js";
-import type { Table } from "./table.js";
+import { sortedPaths, type Table } from "./table.js";
 import { compareValues, TupleMap, type Values } from "./tuple-map.js";
 
 /** The names in a pattern: `WildcardNames<"ch${*n}.md">` is `"n"`, and `string` if the pattern is not a literal. */
@@ -96,12 +96,14 @@ export class NGlobMulti<Names extends string = string> {
 
   /** Adds the paths that match a pattern. A folder's path ends in a slash. */
   extend(paths: Iterable<string>): void {
-    for (const { table, path, values } of this.#hits(paths)) table.add(path, values);
+    const list = [...paths];
+    for (const single of this.nglobSingles) single.extend(list);
   }
 
   /** Drops these paths. */
   reduce(paths: Iterable<string>): void {
-    for (const { table, path, values } of this.#hits(paths)) table.delete(path, values);
+    const list = [...paths];
+    for (const single of this.nglobSingles) single.reduce(list);
   }
 
   /** Adds the matches on disk, seen from the working directory. */
@@ -111,11 +113,7 @@ export class NGlobMulti<Names extends string = string> {
 
   /** Every path that matches a pattern, sorted, even if it is part of no complete match. */
   files(): string[] {
-    const files: string[] = [];
-    for (const { rows } of this.#tables) {
-      for (const { paths } of rows.values()) for (const path of paths) files.push(path);
-    }
-    return sortedSet(files);
+    return sortedSet(this.#tables.flatMap(({ rows }) => [...rows.values()].flatMap(sortedPaths)));
   }
 
   /** The complete matches, sorted by the text of their names. */
@@ -177,8 +175,7 @@ export class NGlobMulti<Names extends string = string> {
     return new NGlobMulti(
       this.nglobSingles.map(({ pattern, subs, table }) => {
         const copy = new NGlobSingle(pattern, subs);
-        for (const { values, paths } of table.rows.values())
-          for (const path of paths) copy.table.add(path, values);
+        copy.table.copyFrom(table);
         return copy;
       }),
     );

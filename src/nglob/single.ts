@@ -1,11 +1,10 @@
 // One pattern and the paths that are known to match it.
-import { sortedSet } from "../base/order.js";
 import { CompiledPattern } from "./compiled.js";
 import { convertNglobToGlob, convertNglobToRegex } from "./convert.js";
 import { diskTree } from "./disk-tree.js";
 import { scanPattern } from "./scan.js";
 import type { Subs } from "./syntax.js";
-import { Table } from "./table.js";
+import { sortedPaths, Table } from "./table.js";
 import { compareValues, TupleMap, type Values } from "./tuple-map.js";
 
 /**
@@ -50,7 +49,7 @@ export class NGlobSingle {
   /** A sorted snapshot of the matching paths, keyed by the text of each of `usedNames`: `results.get(["1"])`. */
   get results(): ReadonlyMap<Values, ReadonlySet<string>> {
     const rows = [...this.table.rows.values()].sort((a, b) => compareValues(a.values, b.values));
-    return new TupleMap(rows.map(({ values, paths }) => [values, new Set(sortedSet(paths))]));
+    return new TupleMap(rows.map((row) => [row.values, new Set(sortedPaths(row))]));
   }
 
   /** Adds the paths that match, and returns the keys of `results` that are new. */

@@ -4,7 +4,12 @@ import { keyOf, type Values } from "./tuple-map.js";
 
 export interface Row {
   readonly values: Values;
-  readonly paths: Set<string>;
+  /** Most rows have one path, and a set for each would double the cost of a big glob. */
+  paths: string | Set<string>;
+}
+
+export function sortedPaths({ paths }: Row): string[] {
+  return typeof paths === "object" ? [...paths].sort(compareText) : [paths];
 }
 
 /** The text of the names that are settled so far. */
@@ -32,19 +37,21 @@ export class Table {
   constructor(readonly names: readonly string[]) {}
 
   has(path: string, values: Values): boolean {
-    return this.rows.get(keyOf(values))?.paths.has(path) ?? false;
+    const paths = this.rows.get(keyOf(values))?.paths;
+    return typeof paths === "object" ? paths.has(path) : paths === path;
   }
 
   /** Returns whether the path opened a row. */
   add(path: string, values: Values): boolean {
+    this.version++;
     const key = keyOf(values);
     const known = this.rows.get(key);
-    if (!known?.paths.has(path)) this.version++;
     if (known) {
-      known.paths.add(path);
+      if (typeof known.paths === "object") known.paths.add(path);
+      else if (known.paths !== path) known.paths = new Set([known.paths, path]);
       return false;
     }
-    const row = { values, paths: new Set<string>().add(path) };
+    const row = { values, paths: path };
     this.rows.set(key, row);
     for (const index of this.#indexes.values()) enter(index, row);
     return true;
@@ -52,14 +59,24 @@ export class Table {
 
   /** Returns whether the path was the last of its row. */
   delete(path: string, values: Values): boolean {
+    this.version++;
     const key = keyOf(values);
     const row = this.rows.get(key);
-    if (!row?.paths.delete(path)) return false;
-    this.version++;
-    if (row.paths.size > 0) return false;
+    if (!row) return false;
+    const { paths } = row;
+    const wasLast = typeof paths === "object" ? paths.delete(path) && paths.size === 0 : paths === path;
+    if (!wasLast) return false;
     this.rows.delete(key);
     for (const index of this.#indexes.values()) leave(index, row);
     return true;
+  }
+
+  /** Fills this empty table with the rows of another. */
+  copyFrom(other: Table): void {
+    this.version++;
+    for (const [key, { values, paths }] of other.rows) {
+      this.rows.set(key, { values, paths: typeof paths === "object" ? new Set(paths) : paths });
+    }
   }
 
   /** The rows that agree with a binding. */
@@ -81,7 +98,7 @@ export class Table {
   /** The sorted paths of the row that a binding of all names picks. */
   pathsOf(binding: Binding): string[] {
     const row = this.rows.get(keyOf(this.names.map((name) => binding.get(name) as string)));
-    return row ? [...row.paths].sort(compareText) : [];
+    return row ? sortedPaths(row) : [];
   }
 
   bind(values: Values): Binding {
