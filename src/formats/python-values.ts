@@ -2,18 +2,17 @@
 
 /** A number that is a float even when whole, so that `1.0` in a variable file prints as `1.0`. */
 export class Float {
-  constructor(readonly value: number) {}
+  constructor(
+    readonly value: number,
+    private readonly spelling?: string,
+  ) {}
 
   valueOf(): number {
     return this.value;
   }
 
   toString(): string {
-    return floatText(this.value);
-  }
-
-  toJSON(): number {
-    return this.value;
+    return this.spelling ?? floatText(this.value);
   }
 }
 
@@ -24,8 +23,71 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
+export type Numeric = number | bigint | boolean | Float;
+
+export function isNumeric(value: unknown): value is Numeric {
+  return ["number", "bigint", "boolean"].includes(typeof value) || value instanceof Float;
+}
+
+export function isFloat(value: unknown): boolean {
+  return value instanceof Float || (typeof value === "number" && !isInteger(value));
+}
+
+/** A bigint only where a number would lose digits. */
+export function narrowInteger(value: bigint): number | bigint {
+  return Number.isSafeInteger(Number(value)) ? Number(value) : value;
+}
+
+/** Frozen arrays stand for tuples. */
+export function tuple(...items: unknown[]): readonly unknown[] {
+  return Object.freeze(items);
+}
+
+/** The content of a Map or a plain object, both of which stand for a dict. */
+export function asDict(value: unknown): Map<unknown, unknown> | undefined {
+  if (value instanceof Map) return value;
+  return isPlainObject(value) ? new Map(Object.entries(value)) : undefined;
+}
+
+/** With numbers for Floats and objects for Maps, as JavaScript code expects. */
+export function toPlain(value: unknown): unknown {
+  if (value instanceof Float) return value.value;
+  if (Array.isArray(value)) return value.map(toPlain);
+  if (!(value instanceof Map)) return value;
+  return Object.fromEntries(Array.from(value, ([key, item]) => [toText(key), toPlain(item)]));
+}
+
+/** Python's `str`. */
+export function toText(value: unknown): string {
+  if (value === null || value === undefined) return "None";
+  if (typeof value === "boolean") return value ? "True" : "False";
+  if (typeof value === "number") return numberText(value);
+  if (typeof value === "function") return "<function>";
+  if (value instanceof Date) return value.toISOString();
+  if (Array.isArray(value)) {
+    const items = value.map(toRepr).join(", ");
+    return Object.isFrozen(value) ? `(${items}${value.length === 1 ? "," : ""})` : `[${items}]`;
+  }
+  const dict = asDict(value);
+  if (dict === undefined) return String(value);
+  return `{${Array.from(dict, ([key, item]) => `${toRepr(key)}: ${toRepr(item)}`).join(", ")}}`;
+}
+
+/** Python's `repr`. */
+export function toRepr(value: unknown): string {
+  if (typeof value !== "string") return toText(value);
+  const escaped = JSON.stringify(value).slice(1, -1).replaceAll('\\"', '"');
+  return value.includes("'") && !value.includes('"') ? `"${escaped}"` : `'${escaped.replaceAll("'", "\\'")}'`;
+}
+
+/** A value as a message shows it. */
+export function brief(value: unknown): string {
+  const text = toRepr(value);
+  return text.length > 50 ? `${text.slice(0, 47)}...` : text;
+}
+
 /** Whole numbers count as integers, up to where JavaScript itself switches to an exponent. */
-export function isInteger(value: number): boolean {
+function isInteger(value: number): boolean {
   return Number.isInteger(value) && Math.abs(value) < 1e21;
 }
 
