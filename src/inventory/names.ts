@@ -1,0 +1,17 @@
+// File names in arguments and messages.
+import { UserError } from "../base/errors.js";
+
+/** A name that is safe to print: control characters would act on the terminal. */
+export function shown(path: string): string {
+  return /\p{Cc}/u.test(path) ? JSON.stringify(path) : path;
+}
+
+/** Fixed suffixes keep swapped arguments from overwriting the wrong file. */
+export function requireSuffix(path: string, suffix: string, role: string): void {
+  if (!path.endsWith(suffix))
+    throw new UserError(`The name of ${role} must end in ${suffix}: ${shown(path)}`);
+}
+
+export function withSuffix(path: string, suffix: string): string {
+  return path.slice(0, path.lastIndexOf(".")) + suffix;
+}
