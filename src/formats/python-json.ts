@@ -1,7 +1,7 @@
 // Writes JSON byte for byte as Python's json.dumps does, because step labels hold it and
 // plans in both languages must give the same labels.
 import { UserError } from "../base/errors.js";
-import { isPlainObject, numberText } from "./python-values.js";
+import { Float, floatText, isPlainObject, numberText } from "./python-values.js";
 
 export interface DumpOptions {
   /** Spaces per level. Without it the text is one line. */
@@ -21,6 +21,7 @@ export function dumpJson(value: unknown, { indent, name = "value" }: DumpOptions
     if (item === null || typeof item === "boolean") return String(item);
     if (typeof item === "string") return dumpString(item);
     if (typeof item === "number" && Number.isFinite(item)) return numberText(item);
+    if (item instanceof Float && Number.isFinite(item.value)) return floatText(item.value);
     if (!Array.isArray(item) && !isPlainObject(item)) {
       throw new UserError(
         `${place} is ${describe(item)}, which JSON cannot hold. ` +
@@ -68,7 +69,7 @@ function accessor(key: string): string {
 }
 
 function describe(value: unknown): string {
-  if (value === undefined || typeof value === "number") return String(value);
+  if (value === undefined || typeof value === "number" || value instanceof Float) return String(value);
   if (typeof value !== "object") return `a ${typeof value}`;
   return `an instance of ${value?.constructor?.name || "a class"}`;
 }
