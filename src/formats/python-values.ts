@@ -73,10 +73,15 @@ export function toText(value: unknown): string {
   return `{${Array.from(dict, ([key, item]) => `${toRepr(key)}: ${toRepr(item)}`).join(", ")}}`;
 }
 
+const SHORT_ESCAPES: Record<string, string> = { "\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t" };
+
 /** Python's `repr`. */
 export function toRepr(value: unknown): string {
   if (typeof value !== "string") return toText(value);
-  const escaped = JSON.stringify(value).slice(1, -1).replaceAll('\\"', '"');
+  const escaped = value.replace(
+    /[\\\p{Cc}]/gu,
+    (character) => SHORT_ESCAPES[character] ?? `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`,
+  );
   return value.includes("'") && !value.includes('"') ? `"${escaped}"` : `'${escaped.replaceAll("'", "\\'")}'`;
 }
 

@@ -20,6 +20,14 @@ test.each(recorded.cases)("renders as Jinja2 does: $template", ({ template, mode
   expect(render(template, { mode })).toBe(output);
 });
 
+test("the manual's LaTeX example renders", () => {
+  const manual = readFileSync(new URL("../../man/stepup-jinja.7.md", import.meta.url), "utf8");
+  const example = /```latex\n(.*?)```/s.exec(manual)![1];
+  expect(render(example, { mode: "latex", variables: { errors: { fit: 0.0125 } } })).toBe(
+    "\\begin{tabular}{lr}\n  \\textbf{fit} & 1.2\\% \\\\\n\\end{tabular}\n",
+  );
+});
+
 test("a byte-order mark, CRLF and UTF-16 change nothing", () => {
   const template = "\ufeff%== if on\r\né<% if on %>\r\n<< n >><% endif %>\r\n%== endif\r\n";
   expect(render(template, { mode: "latex" })).toBe("é7");
@@ -90,6 +98,9 @@ test.each([
   ["{{ n }\ntext", "t.j2:1: } cannot stand here"],
   ["{{ s|replace(“a”, 'b') }}", "t.j2:1: “ cannot stand here"],
   ["\n{{ n + }}", "t.j2:2: expected a value, but found }}"],
+  ["{{ 010 }}", "t.j2:1: expected }}"],
+  ["{{ d[1:] }}", "is not a list or text"],
+  ["{{ d|dictsort(by=value) }}", "t.j2:1: value is undefined"],
   ["{{ n n }}", "t.j2:1: expected }}"],
   ["{{ n|nope }}", "t.j2:1: there is no filter nope"],
   ["{{ s + n }}", "t.j2:1: 7 is not text"],

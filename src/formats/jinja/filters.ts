@@ -230,5 +230,6 @@ export function applyFilter(name: string, args: unknown[]): unknown {
   const filter = Object.hasOwn(FILTERS, name) ? FILTERS[name] : undefined;
   if (filter === undefined)
     throw new UserError(`there is no filter ${name}. See man stepup-jinja for the list.`);
-  return filter(...(filter === fallBack ? args : args.map(present)));
+  if (filter !== fallBack) [...args, ...Object.values(splitArguments(args)[1])].forEach(present);
+  return filter(...args);
 }

@@ -5,7 +5,7 @@ import { formatBraces } from "../format-string.js";
 import { asDict, brief, isNumeric, isPlainObject, toText, tuple } from "../python-values.js";
 import { checkSize } from "./arithmetic.js";
 import { builtIn, type Callable, isBuiltIn, splitArguments, takes } from "./calls.js";
-import { dictValue, isEqual, Missing, present, toDict, toInteger, toList } from "./values.js";
+import { dictValue, isEqual, Missing, present, toDict, toInteger, toList, wrongKind } from "./values.js";
 
 type Methods<Self> = Record<string, (self: Self) => Callable>;
 
@@ -174,6 +174,7 @@ export function attribute(target: unknown, name: unknown): unknown {
 }
 
 export function slice(target: unknown, start: unknown, stop: unknown, stride: unknown = null): unknown {
+  if (asDict(target)) throw wrongKind(target, "a list or text");
   const items = toList(target);
   const step = toInteger(stride ?? 1);
   if (step === 0) throw new UserError("the step of a slice is zero. Use another number.");

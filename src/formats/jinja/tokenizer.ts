@@ -19,7 +19,7 @@ export const SYNTAX = {
 
 const WORDS: [type: string, pattern: RegExp][] = [
   ["float", /(?<!\.)\d[\d_]*(?:(?:\.\d[\d_]*)?e[-+]?\d+|\.\d[\d_]*)/iy],
-  ["int", /0x[\da-f]+|0o[0-7]+|0b[01]+|\d[\d_]*/iy],
+  ["int", /0x[\da-f]+|0o[0-7]+|0b[01]+|[1-9][\d_]*|0+/iy],
   ["symbol", /[\p{ID_Start}_]\p{ID_Continue}*/uy],
   ["string", /"[^"\\]*(?:\\.[^"\\]*)*"|'[^'\\]*(?:\\.[^'\\]*)*'/sy],
   ["operator", /\*\*|\/\/|[=!<>]=|[-+*/%=<>.~|,:()[\]{}]/y],
@@ -58,7 +58,7 @@ export function tokenize(source: string, { variable, block, comment, lineStateme
   const trimming = (close: string) => `(?:\\+${quoted(close)}|-${quoted(close)}\\s*|${quoted(close)}\\n?)`;
   const opens = [variable, block, comment].map(([open]) => quoted(open)).join("|");
   const lineStart = lineStatement === undefined ? "" : `|(?<![^\\n])[ \\t]*${lineStatement}`;
-  const tagStart = new RegExp(`(${opens})([-+]?)${lineStart}`, "g");
+  const tagStart = new RegExp(`(?:(${opens})${lineStart})([-+]?)`, "g");
   const variableEnd = new RegExp(`-${quoted(variable[1])}\\s*|${quoted(variable[1])}`, "y");
   const blockEnd = new RegExp(`(?::\\s*)?${trimming(block[1])}`, "y");
   const commentEnd = new RegExp(trimming(comment[1]), "g");
