@@ -25,6 +25,8 @@ export function readInventory(path: string, host: InventoryHost): Inventory {
   const inventory: Inventory = { path, text: readTextFile(path), entries: [], badLines: [] };
   const lines = inventory.text.split("\n");
   if (lines.at(-1) === "") lines.pop();
+  // Valid, but also what a failed download leaves, and then a silent pass would mislead.
+  if (lines.length === 0) process.stderr.write(`Warning: ${shown(path)} lists no files.\n`);
   const locate = (listed: string) => relative(".", resolve(dirname(path), listed)) || ".";
   for (const [index, line] of lines.entries()) {
     const entry = parseEntry(line);

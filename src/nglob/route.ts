@@ -18,9 +18,13 @@ export function isUnlisted(name: string): boolean {
 export class Route {
   readonly start: Places;
   readonly #segments: readonly Segment[];
+  /** The last segment can match the nothing that follows a folder's slash, as in `data/**`. */
+  readonly #mayEndEmpty: boolean;
 
   constructor(tokens: readonly PlainToken[]) {
     this.#segments = splitSegments(tokens);
+    const last = this.#segments.at(-1);
+    this.#mayEndEmpty = last?.kind === "wild" && last.match("") !== undefined;
     this.start = this.#skipFolders(new Set([0]));
   }
 
@@ -41,7 +45,8 @@ export class Route {
   }
 
   isComplete(places: Places): boolean {
-    return places.has(this.#segments.length);
+    const { length } = this.#segments;
+    return places.has(length) || (this.#mayEndEmpty && places.has(length - 1));
   }
 
   /** The names that the pattern spells out for the next segment, and whether others could fit too. */
@@ -83,10 +88,7 @@ function splitSegments(tokens: readonly PlainToken[]): Segment[] {
       }
     } else open.push(token);
   }
-  const endsInFolders = open.every(
-    (token) => token.kind === "star" && token.mayBeEmpty && token.source === "",
-  );
-  if (!endsInFolders) segments.push(toSegment(open));
+  if (open.length > 0) segments.push(toSegment(open));
   return segments;
 }
 

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { rmSync, symlinkSync } from "node:fs";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { makeSample, read, refusal, run, SAVED_FORMS, useFreshFolder, write } from "./folder.js";
 
 useFreshFolder();
@@ -38,6 +38,14 @@ test("every fault is reported", async () => {
     expect.stringMatching(/^File mode should be -rw-r--r-- but got d.*: d$/),
     "File digest mismatch: g",
   ]);
+});
+
+test("an empty inventory passes with a warning", async () => {
+  const stderr = vi.spyOn(process.stderr, "write").mockReturnValue(true);
+  write("inventory.txt", "");
+  await run("check-inventory inventory.txt");
+  expect(stderr.mock.calls).toEqual([["Warning: inventory.txt lists no files.\n"]]);
+  stderr.mockRestore();
 });
 
 test("SHA-256 inventories are read too", async () => {

@@ -60,7 +60,7 @@ test("a scan finds exactly the paths that single events would accept", () => {
       );
     },
   );
-  fc.assert(property, { numRuns: 1000 });
+  fc.assert(property, { numRuns: 1000, examples: [["a${*y}${*y}", { y: "*/*" }, ["aa/a/a"], []]] });
 });
 
 test.each([
