@@ -1,0 +1,49 @@
+// What we know about a file on disk, and what counts as a change.
+import { formatMode } from "../base/file-mode.js";
+
+export interface Fingerprint {
+  /** BLAKE3 of the content. Empty for a directory and for a file with a fault. */
+  readonly digest: string;
+  readonly size: number;
+  readonly mode: number;
+  /** Why the path cannot serve as a file, such as "is a directory". */
+  readonly fault?: string;
+
+  // The rest only tells whether the content has to be read again.
+  readonly mtime: number;
+  readonly ctime: number;
+  readonly inode: number;
+  readonly links: number;
+  /** Changed so shortly before the reading that another write could carry the same times. */
+  readonly recent: boolean;
+}
+
+/** `null` is a path that does not exist. */
+export type Sighting = Fingerprint | null;
+
+/** Equal for two sightings exactly if a step cannot tell them apart. */
+export function contentKey(sighting: Sighting | undefined): string {
+  return sighting ? `${sighting.digest}${sighting.fault ?? ""}:${sighting.size}:${sighting.mode}` : "";
+}
+
+export function sameContent(a: Sighting | undefined, b: Sighting | undefined): boolean {
+  if (!a || !b) return !a && !b;
+  return a.digest === b.digest && a.size === b.size && a.mode === b.mode && a.fault === b.fault;
+}
+
+export function sameTimes(a: Fingerprint, b: Fingerprint): boolean {
+  return a.mtime === b.mtime && a.ctime === b.ctime && a.inode === b.inode;
+}
+
+export function describeDifference(before: Sighting | undefined, after: Sighting | undefined): string {
+  if (!after) return "deleted";
+  if (!before) return "created";
+  if (after.fault) return after.fault;
+  const parts: string[] = [];
+  if (before.digest !== after.digest) {
+    parts.push(`digest ${before.digest.slice(0, 8)} ➜ ${after.digest.slice(0, 8)}`);
+  }
+  if (before.size !== after.size) parts.push(`size ${before.size} ➜ ${after.size}`);
+  if (before.mode !== after.mode) parts.push(`mode ${formatMode(before.mode)} ➜ ${formatMode(after.mode)}`);
+  return parts.join(", ");
+}

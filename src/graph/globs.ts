@@ -1,0 +1,70 @@
+// Keeps the matches of globs current, and runs a step again only when its complete matches change.
+import { STATE_DIR } from "../base/paths.js";
+import type { Graph } from "./graph.js";
+import { noteCause, stir } from "./invalidate.js";
+import type { FileNode, Glob } from "./nodes.js";
+
+/** Whether a path that fits a glob's patterns belongs to its matches. */
+export function globSees(graph: Graph, glob: Glob, path: string, onDisk: boolean): boolean {
+  const file = graph.files.get(path);
+  if (!file?.isOutput) return onDisk && !graph.madeFolders.has(path) && !path.startsWith(STATE_DIR);
+  return glob.built && !file.volatile && file.producer?.active === true && file.producer !== glob.owner;
+}
+
+/**
+ * Applies deletions and additions, and tells whether the complete matches changed.
+ * With `patient`, a running owner may finish first: it is likely to cause more changes of the same kind.
+ */
+export function updateGlob(
+  graph: Graph,
+  glob: Glob,
+  deleted: readonly string[],
+  added: readonly string[],
+  patient = false,
+): boolean {
+  const { matches, owner } = glob;
+  if (!matches.mayChange(deleted, added)) return false;
+  const lost = deleted.filter((path) => matches.has(path)).map((path) => graph.file(path));
+  const won = added.filter((path) => !matches.has(path)).map((path) => graph.file(path));
+  const evolved = matches.willChange(deleted, added);
+  if (evolved) glob.matches = evolved;
+  else {
+    // Partial matches are kept, so that the file that completes one is noticed.
+    matches.reduce(deleted);
+    matches.extend(added);
+  }
+  if (owner.active) {
+    graph.claim(lost, -1);
+    graph.claim(won, 1);
+  }
+  for (const file of won) glob.files.add(file);
+  for (const file of lost) {
+    glob.files.delete(file);
+    graph.journal.loose.add(file);
+  }
+  graph.journal.unsavedSteps.add(owner);
+  if (!evolved) return false;
+
+  const detail = won[0] ? `${won[0].path} matches now` : `${lost[0]?.path} no longer matches`;
+  const cause = { kind: "glob", name: matches.patterns.join(" "), detail } as const;
+  if (patient && owner.state === "RUNNING") noteCause(graph, owner, cause);
+  else stir(graph, owner, cause);
+  return true;
+}
+
+/** Tells the globs that an output gained or lost its active producer. */
+export function offerOutput(graph: Graph, file: FileNode): void {
+  const { path } = file;
+  for (const glob of graph.globs.candidates(path)) {
+    const matched = glob.files.has(file);
+    if (matched === globSees(graph, glob, path, false)) continue;
+    if (matched) updateGlob(graph, glob, [path], [], true);
+    else if (glob.matches.mayMatch(path)) updateGlob(graph, glob, [], [path], true);
+  }
+}
+
+/** The part of a step's input digest that a glob contributes. */
+export function completeMatches({ matches }: Glob): string[] {
+  if (matches.patterns.length === 1) return matches.files();
+  return [...matches.matches()].flatMap((match) => match.files.flat() as string[]);
+}

@@ -1,0 +1,320 @@
+// The graph's nodes and links: who creates whom, who feeds whom, and what is active. It checks nothing.
+// Plans reach it through declare.ts, which refuses conflicts, and the disk through invalidate.ts.
+import type { FileState, StepState } from "../protocol/facts.js";
+import { Census, type Goal } from "./census.js";
+import { FileIndex } from "./file-index.js";
+import { Journal } from "./journal.js";
+import {
+  type DeferredGlob,
+  descendants,
+  type Edges,
+  FileNode,
+  type Glob,
+  joined,
+  NO_EDGES,
+  Products,
+  StepNode,
+} from "./nodes.js";
+import { baseFolder, PatternIndex } from "./pattern-index.js";
+
+export class Graph {
+  readonly journal = new Journal();
+  readonly census = new Census(this.journal);
+  readonly files = new FileIndex();
+  readonly steps = new Map<string, StepNode>();
+  /** Those of orphans too, which must notice changes in case they come back. */
+  readonly globs = new PatternIndex<Glob>();
+  readonly deferred = new PatternIndex<DeferredGlob>();
+  /** Active steps that define pools. */
+  readonly poolOwners = new Set<StepNode>();
+  /** Folders that we made for outputs or as workdirs. */
+  readonly madeFolders = new Set<string>();
+  /** The root plan. */
+  boot: StepNode | undefined;
+  nextId = 1;
+
+  // Questions
+
+  has(step: StepNode): boolean {
+    return this.steps.get(step.label) === step;
+  }
+
+  deferredGlobOf(path: string): DeferredGlob | undefined {
+    return this.deferred.candidates(path).find((glob) => glob.owner.active && glob.matcher.mayMatch(path));
+  }
+
+  /** It counts as static. What a step left behind does so only when a plan says it outright. */
+  isSource(file: FileNode): boolean {
+    if (file.producer?.active) return false;
+    if (file.isDirectory || (file.claims > 0 && !file.isOutput)) return true;
+    return this.deferredGlobOf(file.path) !== undefined;
+  }
+
+  isAvailable(file: FileNode): boolean {
+    if (file.producer?.active) return file.producer.state === "SUCCEEDED";
+    return Boolean(file.seen) && this.isSource(file);
+  }
+
+  /** An active step builds it or counts it as static. */
+  isBacked(file: FileNode): boolean {
+    return file.producer?.active === true || this.isSource(file);
+  }
+
+  stateOf(file: FileNode): FileState {
+    if (this.isSource(file)) return file.seen === null ? "MISSING" : "STATIC";
+    if (file.volatile) return "VOLATILE";
+    if (!file.seen || !file.isAsWritten) return "AWAITED";
+    return file.producer && file.producer.state !== "SUCCEEDED" ? "OUTDATED" : "BUILT";
+  }
+
+  pool(name: string): { size: number; serial: number } | undefined {
+    let latest: { size: number; serial: number } | undefined;
+    for (const owner of this.poolOwners) {
+      const definition = owner.products?.pools.get(name);
+      if (definition && definition.serial > (latest?.serial ?? 0)) latest = definition;
+    }
+    return latest;
+  }
+
+  // Nodes
+
+  /** The node of a path, made if need be. */
+  file(path: string): FileNode {
+    let file = this.files.get(path);
+    if (!file) {
+      file = new FileNode(this.nextId++, path);
+      this.files.add(file);
+      this.journal.unsavedFiles.add(file);
+      this.journal.unexamined.add(file);
+      this.journal.loose.add(file);
+    }
+    return file;
+  }
+
+  removeFile(file: FileNode): void {
+    this.files.delete(file);
+    this.journal.loose.delete(file);
+    this.journal.unsavedFiles.add(file);
+  }
+
+  addStep(action: string, workdir: string, id = this.nextId++): StepNode {
+    const step = new StepNode(id, action, workdir);
+    this.steps.set(step.label, step);
+    this.census.orphans.add(step);
+    this.journal.unsavedSteps.add(step);
+    return step;
+  }
+
+  /** Drops a step that has no creator. Its outputs stay known until clean-up. */
+  removeStep(step: StepNode): void {
+    this.retract(step);
+    this.setOwnEdges(step, NO_EDGES);
+    this.steps.delete(step.label);
+    this.census.orphans.delete(step);
+    this.journal.restated.add(step);
+    this.journal.disturbed.add(step);
+  }
+
+  setState(step: StepNode, state: StepState): void {
+    this.census.move(step, state);
+    this.journal.unsavedSteps.add(step);
+    step.parked = false;
+    if (state !== "SUCCEEDED") return;
+    for (const file of step.outputs) this.wakeConsumers(file);
+    this.wakeDescendants(step);
+  }
+
+  setGoal(goal: Goal): void {
+    this.census.goal = goal;
+    for (const step of this.steps.values()) this.census.review(step);
+  }
+
+  setWritten(file: FileNode, written: string | undefined): void {
+    if (file.written === written) return;
+    file.written = written;
+    this.journal.unsavedFiles.add(file);
+  }
+
+  setVolatile(file: FileNode, volatile: boolean): void {
+    if (file.volatile === volatile) return;
+    file.volatile = volatile;
+    file.seen = undefined;
+    this.journal.unsavedFiles.add(file);
+    this.journal.unexamined.add(file);
+  }
+
+  setFolderMade(dir: string, made: boolean): void {
+    if (made) this.madeFolders.add(dir);
+    else this.madeFolders.delete(dir);
+    this.journal.unsavedFolders.add(dir);
+  }
+
+  wakeConsumers(file: FileNode): void {
+    for (const step of file.consumers) {
+      if (step.waitsFor === file && step.state === "PENDING") this.journal.awake.add(step);
+    }
+  }
+
+  wakeDescendants(plan: StepNode): void {
+    if (!plan.products) return;
+    for (const step of descendants(plan)) if (step.state === "PENDING") this.journal.awake.add(step);
+  }
+
+  // Dependency edges
+
+  setOwnEdges(step: StepNode, edges: Edges): void {
+    this.#unlink(step, step.own);
+    step.own = edges;
+    this.#link(step, edges);
+  }
+
+  /** Adds edges that the step does not have yet. */
+  addAmendedEdges(step: StepNode, edges: Edges): void {
+    const { inputs, sources, outputs, env } = step.amended;
+    step.amended = {
+      inputs: joined(inputs, edges.inputs),
+      sources: joined(sources, edges.sources),
+      outputs: joined(outputs, edges.outputs),
+      env: joined(env, edges.env),
+    };
+    this.#link(step, edges);
+  }
+
+  #link(step: StepNode, edges: Edges): void {
+    for (const file of edges.inputs) file.consumers.add(step);
+    for (const file of edges.outputs) file.producer = step;
+    if (step.active) this.claim(edges.sources, 1);
+    if (step.needed) this.census.addDemand(edges.inputs, 1);
+    this.#touch(step);
+  }
+
+  #unlink(step: StepNode, edges: Edges): void {
+    if (edges === NO_EDGES) return;
+    for (const file of edges.inputs) {
+      file.consumers.delete(step);
+      this.journal.loose.add(file);
+    }
+    for (const file of edges.outputs) {
+      file.producer = undefined;
+      this.journal.loose.add(file);
+    }
+    if (step.active) this.claim(edges.sources, -1);
+    if (step.needed) this.census.addDemand(edges.inputs, -1);
+    this.#touch(step);
+  }
+
+  /** A running step is stored without its products, so only its end needs a save. */
+  #touch(step: StepNode): void {
+    if (step.state !== "RUNNING") this.journal.unsavedSteps.add(step);
+  }
+
+  claim(files: Iterable<FileNode>, by: 1 | -1): void {
+    for (const file of files) {
+      file.claims += by;
+      if (file.claims === 0) this.journal.loose.add(file);
+      else if (file.claims === 1 && by > 0) this.wakeConsumers(file);
+    }
+  }
+
+  // Provenance
+
+  productsOf(step: StepNode): Products {
+    step.products ??= new Products();
+    return step.products;
+  }
+
+  addStatic(step: StepNode, file: FileNode, at: string | undefined): void {
+    const { statics } = this.productsOf(step);
+    if (statics.has(file)) return;
+    statics.set(file, at);
+    file.declarers = (file.declarers ?? new Set()).add(step);
+    if (step.active) this.claim([file], 1);
+  }
+
+  /** Takes a glob without matches, and the files that match it. */
+  addGlob(glob: Glob, files: readonly FileNode[]): void {
+    this.productsOf(glob.owner).globs.push(glob);
+    this.globs.add(glob, glob.matches.patterns);
+    glob.matches.extend(files.map((file) => file.path));
+    for (const file of files) glob.files.add(file);
+    if (glob.owner.active) this.claim(files, 1);
+  }
+
+  addDeferred(glob: DeferredGlob): void {
+    this.productsOf(glob.owner).deferred.push(glob);
+    this.deferred.add(glob, [glob.pattern]);
+    for (const file of this.filesUnder(glob)) this.wakeConsumers(file);
+  }
+
+  /** The known files that a deferred glob matches. */
+  filesUnder({ pattern, matcher }: DeferredGlob): FileNode[] {
+    return this.files.below(baseFolder(pattern)).filter((file) => matcher.mayMatch(file.path));
+  }
+
+  definePool(step: StepNode, name: string, size: number): void {
+    this.productsOf(step).pools.set(name, { size, serial: (this.pool(name)?.serial ?? 0) + 1 });
+    if (step.active) this.#offerPools(step);
+  }
+
+  #offerPools(owner: StepNode): void {
+    this.poolOwners.add(owner);
+    for (const step of this.census.needed.PENDING) if (step.options.pool) this.journal.awake.add(step);
+  }
+
+  /** Gives an orphan a creator. It becomes active only through `setActive`. */
+  adopt(creator: StepNode, step: StepNode): void {
+    step.creator = creator;
+    creator.hasPlanned = true;
+    this.productsOf(creator).steps.add(step);
+  }
+
+  /** Changes one step, and not those below it. */
+  setActive(step: StepNode, active: boolean): void {
+    if (step.active === active) return;
+    this.census.review(step, active);
+    const by = active ? 1 : -1;
+    this.claim(step.own.sources, by);
+    this.claim(step.amended.sources, by);
+    this.#announce(step.outputs, active);
+    if (step.products) this.#setProductsActive(step, step.products, active);
+  }
+
+  #setProductsActive(step: StepNode, products: Products, active: boolean): void {
+    const by = active ? 1 : -1;
+    this.claim(products.statics.keys(), by);
+    for (const glob of products.globs) this.claim(glob.files, by);
+    for (const glob of products.deferred) this.#announce(this.filesUnder(glob), active);
+    if (active && products.pools.size > 0) this.#offerPools(step);
+    else this.poolOwners.delete(step);
+  }
+
+  #announce(files: readonly FileNode[], backed: boolean): void {
+    for (const file of files) {
+      if (backed) this.wakeConsumers(file);
+      else this.journal.loose.add(file);
+    }
+  }
+
+  /** Makes a step and all below it orphans. */
+  orphan(top: StepNode): void {
+    top.creator = undefined;
+    this.setActive(top, false);
+    if (top.products) for (const step of descendants(top)) this.setActive(step, false);
+  }
+
+  /** Forgets what a step amended and declared, and with it the right to be skipped. */
+  retract(step: StepNode): void {
+    const { amended, products } = step;
+    step.amended = NO_EDGES;
+    step.receipt = undefined;
+    this.#unlink(step, amended);
+    this.journal.unsavedSteps.add(step);
+    if (!products) return;
+    if (step.active) this.#setProductsActive(step, products, false);
+    step.products = undefined;
+    for (const child of products.steps) this.orphan(child);
+    for (const file of products.statics.keys()) file.declarers?.delete(step);
+    for (const glob of products.deferred) this.deferred.delete(glob);
+    for (const glob of products.globs) this.globs.delete(glob);
+  }
+}

@@ -1,0 +1,30 @@
+// What has happened in the graph, for others to pick up. Each reader empties its own part.
+import type { FileNode, StepNode } from "./nodes.js";
+
+export class Journal {
+  // For the engine.
+  /** Pending steps that may be able to go on. */
+  readonly awake = new Set<StepNode>();
+  /** Running steps whose attempt has become pointless. */
+  readonly disturbed = new Set<StepNode>();
+  /** Files that need a look at the disk. */
+  readonly unexamined = new Set<FileNode>();
+  /** Files that lost a producer, claim or consumer, and may have none left. */
+  readonly loose = new Set<FileNode>();
+
+  // For subscribers.
+  readonly restated = new Set<StepNode>();
+
+  // For the store. A node that is no longer in the graph is deleted there.
+  readonly unsavedSteps = new Set<StepNode>();
+  readonly unsavedFiles = new Set<FileNode>();
+  readonly unsavedFolders = new Set<string>();
+}
+
+/** Empties a set and returns what it held. */
+export function drain<Item>(items: Set<Item>): Item[] {
+  if (items.size === 0) return [];
+  const taken = [...items];
+  items.clear();
+  return taken;
+}

@@ -1,0 +1,83 @@
+// The events that a subscriber gets as notifications with the method `event`.
+import * as v from "valibot";
+import { Fault, Outcome, Phase, Reason, Stall, StepSummary } from "./facts.js";
+import { count, doc, optional, strings } from "./schema.js";
+
+function event<Type extends string, Entries extends v.ObjectEntries>(
+  type: Type,
+  summary: string,
+  entries: Entries,
+) {
+  return { type, summary, schema: v.object({ type: v.literal(type), ...entries }) };
+}
+
+const label = v.string();
+const path = v.string();
+
+export const EVENTS = [
+  event("phase", "The phase changed, or the daemon was paused or resumed.", {
+    phase: Phase,
+    paused: v.boolean(),
+  }),
+  event("step.state", "Something in a step's summary changed.", { step: StepSummary }),
+  event("step.removed", "A step left the graph.", { label }),
+  event("step.started", "An attempt began.", { label, reason: Reason }),
+  event("step.output", "A running step printed something. A flood is thinned.", {
+    label,
+    stream: v.picklist(["stdout", "stderr"]),
+    text: v.string(),
+  }),
+  event("step.finished", "An attempt ended.", {
+    label,
+    outcome: Outcome,
+    exitCode: v.nullable(v.number()),
+    faults: v.array(Fault),
+    duration: v.number(),
+    at: optional("Where the step was declared.", v.string()),
+    stdout: v.string(),
+    stderr: v.string(),
+  }),
+  event("step.skipped", "A step's inputs and outputs turned out unchanged.", { label }),
+  event("file.changed", "A file or tracked variable was changed from outside.", {
+    path,
+    change: v.picklist(["updated", "deleted", "unchanged"]),
+    detail: v.string(),
+    triggered: doc("The first of the steps that it affects directly.", strings),
+  }),
+  event("file.cleaned", "An output that no step builds any more was deleted.", { path }),
+  event("file.rescued", "A file that no step wrote was set aside before it was overwritten.", {
+    path,
+    to: v.string(),
+  }),
+  event("build.finished", "Nothing runs and nothing can start.", {
+    exitCode: count,
+    ran: doc("Attempts since the build began.", count),
+    duration: v.number(),
+    failed: count,
+    pending: count,
+    stalls: v.array(Stall),
+    drained: v.boolean(),
+    sentBack: count,
+    unknownTargets: strings,
+    cleanup: v.picklist(["done", "incomplete", "disabled", "targets"]),
+  }),
+  event("notice", "A message from the daemon itself.", {
+    level: v.picklist(["director", "startup", "warning", "error"]),
+    text: v.string(),
+  }),
+  event("dropped", "This client read too slowly. The connection closes after this event.", {}),
+] as const;
+
+/** An event before the daemon has numbered it. */
+export type Happening = v.InferOutput<(typeof EVENTS)[number]["schema"]>;
+export type EventType = Happening["type"];
+
+export const EventStamp = v.object({
+  seq: doc("Counts up by one for each event of the daemon.", count),
+  time: doc("Milliseconds since 1970.", v.number()),
+  done: doc("Needed steps that have succeeded.", count),
+  total: doc("Needed steps that have not failed.", count),
+});
+
+export type BuildEvent = Happening & v.InferOutput<typeof EventStamp>;
+export type EventOf<Type extends EventType> = Extract<BuildEvent, { type: Type }>;

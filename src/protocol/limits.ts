@@ -1,0 +1,18 @@
+// Stated limits. Each is far above real use, and stepup(1) lists them.
+
+export const MAX_MESSAGE_BYTES = 64 * 2 ** 20;
+/** A subscriber is dropped with this much unread, or with `STALLED_UNREAD_BYTES` and no reading for `STALLED_MS`. */
+export const MAX_UNREAD_BYTES = 128 * 2 ** 20;
+export const STALLED_UNREAD_BYTES = 2 ** 20;
+export const STALLED_MS = 5000;
+export const MAX_RESCUED_FILES = 1000;
+export const MAX_RESCUED_BYTES = 2 ** 30;
+/** Kept of the start, and again of the end, of each output stream of a step. */
+export const KEPT_OUTPUT_BYTES = 128 * 2 ** 10;
+/** Attempts of one step with no outside change in between. */
+export const MAX_ATTEMPTS = 100;
+/** Attempts in a row that an input may change under. */
+export const MAX_DISTURBED_ATTEMPTS = 6;
+export const MAX_PLAN_DEPTH = 64;
+/** Items that an event or report lists before it only counts them. */
+export const MAX_LISTED = 20;
