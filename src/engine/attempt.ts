@@ -1,0 +1,302 @@
+// One try at running a step, from the last look at its inputs to the record of how it ended.
+import { errorMessage } from "../base/errors.js";
+import { sortedSet } from "../base/order.js";
+import { amendStep, nodesOf } from "../graph/declare.js";
+import { type Sighting, sameContent, sameTimes } from "../graph/fingerprint.js";
+import type { Graph } from "../graph/graph.js";
+import { type FileNode, joined, NONE, type StepNode } from "../graph/nodes.js";
+import type { Amendment } from "../protocol/declarations.js";
+import type { Fault, Outcome, Reason } from "../protocol/facts.js";
+import { MAX_LISTED } from "../protocol/limits.js";
+import { HeldOutputs } from "./outputs.js";
+import type { Ending, Persistence } from "./persistence.js";
+import { waitOf } from "./readiness.js";
+import type { Survey } from "./survey.js";
+import { Transcript } from "./transcript.js";
+import { inputDigest, reasonToRun, receiptOf, trackedValues } from "./verdict.js";
+import type { Execution, Exit, Look, Stream, World } from "./world.js";
+
+/** Output is passed on in pieces this far apart: quick for the eye, and few events for a flood. */
+const LIVE_OUTPUT_MS = 30;
+
+export interface Surroundings {
+  readonly graph: Graph;
+  readonly world: World;
+  readonly survey: Survey;
+  readonly persistence: Persistence;
+}
+
+export class Attempt {
+  readonly step: StepNode;
+  readonly token: string;
+  startedAt: number | undefined;
+  reason: Reason | undefined;
+  remoteState: string | undefined;
+  /** A refusal that the step was not waiting for, and so could not catch. */
+  refusal: string | undefined;
+  /** Tells whether the last refused declaration would still be refused. */
+  refusalStands: (() => boolean) | undefined;
+
+  readonly #around: Surroundings;
+  readonly #onCluster: boolean;
+  readonly #outputs: HeldOutputs;
+  /** Each input as it was before the step could have read it. */
+  readonly #baseline = new Map<FileNode, Sighting | undefined>();
+  readonly #unavailable = new Set<string>();
+  #transcripts: Partial<Record<Stream, Transcript>> = {};
+  #callOffLiveOutput: (() => void) | undefined;
+  #formerSources: readonly FileNode[] = NONE;
+  #startTick = 0;
+  #execution: Execution | undefined;
+  #stoppedFor: Fault | undefined;
+  #changedBeforeAmended: FileNode | undefined;
+
+  constructor(around: Surroundings, step: StepNode, token: string, onCluster: boolean) {
+    this.#around = around;
+    this.step = step;
+    this.token = token;
+    this.#onCluster = onCluster;
+    this.#outputs = new HeldOutputs(around.graph, around.world, step);
+  }
+
+  /** Its processes run, and what they say counts. */
+  get isLive(): boolean {
+    return (
+      this.#execution !== undefined &&
+      !this.#stoppedFor &&
+      !this.#around.graph.journal.disturbed.has(this.step)
+    );
+  }
+
+  /** Resolves with the outcome, or with undefined if the last look showed that the step cannot start. */
+  async run(): Promise<Outcome | undefined> {
+    const { graph, survey } = this.#around;
+    const { step } = this;
+    await survey.refresh(joined(step.inputs, step.outputs));
+    if (step.state !== "QUEUED" || !graph.has(step)) return undefined;
+    if (waitOf(graph, step)) {
+      graph.setState(step, "PENDING");
+      return undefined;
+    }
+    const reason = reasonToRun(graph, step);
+    this.reason = reason;
+    const exit = await this.#execute(reason);
+    return this.#finish(reason, await this.#amendAfterwards(exit));
+  }
+
+  /** The first reason to stop is the one that is recorded. */
+  stop(fault: Fault, how: Parameters<Execution["stop"]>[0] = "cancel"): void {
+    if (this.startedAt === undefined) return;
+    this.#stoppedFor ??= fault;
+    this.#execution?.stop(how);
+  }
+
+  /** Everything printed so far. Subscribers have been sent the same by the time this returns. */
+  output(): Record<Stream, string> {
+    this.#sendLiveOutput();
+    return { stdout: this.#transcripts.stdout?.text ?? "", stderr: this.#transcripts.stderr?.text ?? "" };
+  }
+
+  /** Looks at the inputs of an amendment. Call it before `amend`. */
+  async examine({ inp = [], sources = [] }: Amendment): Promise<void> {
+    const { graph, survey } = this.#around;
+    await survey.refresh(
+      nodesOf(graph, joined(inp, sources)).filter((file) => !file.consumers.has(this.step)),
+    );
+  }
+
+  /** Returns the inputs that the step must not use yet. */
+  amend(amendment: Amendment): string[] {
+    const { graph } = this.#around;
+    const { step } = this;
+    const known = step.amended.inputs.length;
+    amendStep(graph, step, amendment);
+    if (amendment.out || amendment.vol) this.#outputs.add(step.amended.outputs);
+    const sources = new Set(amendment.sources);
+    for (const file of step.amended.inputs.slice(known)) this.#admit(file, sources.has(file.path));
+    return sortedSet(joined(amendment.inp ?? NONE, [...sources])).filter((path) =>
+      this.#unavailable.has(path),
+    );
+  }
+
+  // The step may have read the file before it said so.
+  #admit(file: FileNode, isSource: boolean): void {
+    const { graph } = this.#around;
+    const { seen, producer } = file;
+    // The step itself reports an absent script, with the line that wants it.
+    const absentSource = isSource && !seen && !producer?.active;
+    const builtMeanwhile = producer?.active && file.writtenAt > this.#startTick;
+    if (builtMeanwhile || !(absentSource || graph.isAvailable(file))) this.#unavailable.add(file.path);
+    else if (!this.#baseline.has(file)) {
+      this.#baseline.set(file, seen);
+      const maybeOurs = producer || file.isDirectory || this.step.products?.statics.has(file);
+      // Our clock counts whole milliseconds.
+      if (seen && !maybeOurs && seen.ctime > (this.startedAt ?? 0) + 1) this.#changedBeforeAmended = file;
+    }
+  }
+
+  async #execute(reason: Reason): Promise<Exit> {
+    const { graph, world, survey } = this.#around;
+    const { step } = this;
+    for (const file of step.inputs) this.#baseline.set(file, file.seen);
+    const faulty = step.own.inputs.find((file) => file.seen?.fault);
+    let error = faulty && `The input ${faulty.path} ${faulty.seen?.fault}.`;
+    try {
+      this.#outputs.prepare(this.#onCluster);
+    } catch (cause) {
+      error ??= `Cannot make room for the outputs: ${errorMessage(cause)}`;
+    }
+    this.#formerSources = step.amended.sources;
+    this.startedAt = world.clock.now();
+    this.#startTick = survey.latestTick;
+    graph.retract(step);
+    step.causes = undefined;
+    step.impatient = false;
+    graph.setState(step, "RUNNING");
+    world.report({ type: "step.started", label: step.label, reason });
+    if (error) return { code: null, error };
+
+    const { timeout, cluster } = step.options;
+    this.#execution = world.executor.start({
+      attempt: this.token,
+      stepId: step.id,
+      label: step.label,
+      action: step.action,
+      workdir: step.workdir,
+      inputDigest: inputDigest(world, step),
+      outputs: step.own.outputs.filter((file) => !file.volatile).map((file) => file.path),
+      cluster: this.#onCluster ? cluster : undefined,
+      print: (stream, bytes) => this.#print(stream, bytes),
+      setRemoteState: (text) => {
+        this.remoteState = text;
+        graph.journal.restated.add(step);
+        world.turned();
+      },
+    });
+    const callOff =
+      timeout && world.clock.after(timeout * 1000, () => this.stop({ kind: "timeout", seconds: timeout }));
+    const exit = await this.#execution.done;
+    this.#execution = undefined;
+    if (callOff) callOff();
+    return exit;
+  }
+
+  #print(stream: Stream, bytes: Uint8Array): void {
+    this.#transcripts[stream] ??= new Transcript();
+    this.#transcripts[stream].add(bytes);
+    this.#callOffLiveOutput ??= this.#around.world.clock.after(LIVE_OUTPUT_MS, () => this.#sendLiveOutput());
+  }
+
+  #sendLiveOutput(): void {
+    this.#callOffLiveOutput?.();
+    this.#callOffLiveOutput = undefined;
+    for (const stream of ["stdout", "stderr"] as const) {
+      const text = this.#transcripts[stream]?.takeNews();
+      if (text) this.#around.world.report({ type: "step.output", label: this.step.label, stream, text });
+    }
+  }
+
+  async #amendAfterwards(exit: Exit): Promise<Exit> {
+    const { graph, world } = this.#around;
+    const { step } = this;
+    const { depfile } = step.options;
+    if ((depfile === undefined && !exit.sources) || !graph.has(step)) return exit;
+    try {
+      const listed = depfile === undefined ? [] : world.disk.readDepfile(depfile, step.workdir);
+      if (!listed && exit.code === 0)
+        return { ...exit, error: `The command did not write its depfile ${depfile}.` };
+      // A compiler that fails may write no depfile, yet mending a header must wake the step.
+      const former = exit.code === 0 ? [] : this.#formerSources.map((file) => file.path);
+      const sources = [...(listed ?? []), ...(exit.sources ?? []), ...former].filter(
+        (path) => graph.files.get(path)?.producer !== step,
+      );
+      await this.examine({ sources });
+      if (graph.has(step)) this.amend({ sources });
+      return exit;
+    } catch (error) {
+      return exit.code === 0 ? { ...exit, error: errorMessage(error) } : exit;
+    }
+  }
+
+  async #finish(reason: Reason, exit: Exit): Promise<Outcome> {
+    const { graph, world, survey } = this.#around;
+    const { step } = this;
+    const duration = world.clock.now() - (this.startedAt as number);
+    const { inputs } = step;
+    const outputs = this.#outputs.files;
+    const looks = await world.disk.examine(joined(inputs, outputs));
+    inputs.forEach((file, i) => {
+      survey.apply(file, looks[i] as Look);
+    });
+    const lookAt = (i: number): Look => looks[inputs.length + i] as Look;
+    const faulty = outputs.flatMap((file, i) => {
+      const { sighting } = lookAt(i);
+      if (file.volatile || file.producer !== step || (sighting && !sighting.fault)) return [];
+      return sighting ? `${file.path} (${sighting.fault})` : file.path;
+    });
+    const { outcome, faults } = this.#around.persistence.judge(step, this.#ending(exit, faulty), duration);
+    outputs.forEach((file, i) => {
+      this.#outputs.record(file, lookAt(i), outcome === "success");
+    });
+    survey.released(outputs, looks.at(-1)?.tick ?? 0);
+
+    if (graph.has(step)) {
+      const env = trackedValues(world, step);
+      step.last = { outcome, reason, exitCode: exit.code, faults, endedAt: world.clock.now(), env };
+      if (outcome === "success") step.receipt = receiptOf(world, step);
+      if (outcome === "success" || outcome === "fail") {
+        step.duration = duration;
+        step.causes = undefined;
+      }
+      graph.setState(step, outcome === "success" ? "SUCCEEDED" : outcome === "fail" ? "FAILED" : "PENDING");
+    }
+    const { label, options } = step;
+    const told = { label, outcome, exitCode: exit.code, faults, duration, at: options.at, ...this.output() };
+    world.report({ type: "step.finished", ...told });
+    return outcome;
+  }
+
+  #ending(exit: Exit, faultyOutputs: string[]): Ending {
+    const stopped = this.#stoppedFor;
+    if (stopped?.kind === "cancelled" || stopped?.kind === "timeout")
+      return { outcome: "fail", faults: [stopped] };
+    if (stopped?.kind === "stopped") return { outcome: "cancel", faults: [stopped] };
+    if (this.#unavailable.size > 0) {
+      return {
+        outcome: "reschedule",
+        faults: [{ kind: "inputs-unavailable", paths: sortedSet(this.#unavailable) }],
+      };
+    }
+    const path = this.#changedInput();
+    if (path !== undefined) return { outcome: "cancel", faults: [{ kind: "input-changed", path }] };
+    if (stopped || this.step.stirred || this.#around.graph.journal.disturbed.has(this.step)) {
+      return { outcome: "cancel", faults: [{ kind: "outdated" }] };
+    }
+    const faults: Fault[] = [];
+    if (this.refusal !== undefined) faults.push({ kind: "refused", message: this.refusal });
+    if (exit.error !== undefined) faults.push({ kind: "error", message: exit.error });
+    if (faults.length === 0 && exit.code === 0 && faultyOutputs.length > 0) {
+      faults.push({ kind: "outputs-missing", paths: sortedSet(faultyOutputs).slice(0, 50 * MAX_LISTED) });
+    }
+    return { outcome: faults.length === 0 && exit.code === 0 ? "success" : "fail", faults };
+  }
+
+  /** An input that was written during the attempt, even if it ended up as it began. */
+  #changedInput(): string | undefined {
+    if (this.#changedBeforeAmended) return this.#changedBeforeAmended.path;
+    for (const cause of this.step.causes?.values() ?? []) if (cause.kind === "input") return cause.name;
+    for (const file of this.step.inputs) {
+      const before = this.#baseline.get(file);
+      const after = file.seen;
+      if (before === after || before === undefined) continue;
+      if (!before || !after || !sameContent(before, after)) return file.path;
+      if (file.isDirectory || sameTimes(before, after)) continue;
+      if (before.mtime !== after.mtime || before.inode !== after.inode) return file.path;
+      // Only the status time moved. A link explains that; so does a `chmod` that changes nothing, if it recurs.
+      if (before.links === after.links && !this.#around.persistence.wasDisturbedBy(this.step, file.path)) {
+        return file.path;
+      }
+    }
+    return undefined;
+  }
+}

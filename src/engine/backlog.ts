@@ -1,0 +1,57 @@
+// The changes that a daemon in manual mode has seen and not yet acted on.
+import type { World } from "./world.js";
+
+type Kind = "updated" | "deleted";
+
+export class Backlog {
+  readonly #world: World;
+  readonly #changes = new Map<string, Kind>();
+  #waiters: { path: string; change: Kind; resolve: () => void }[] = [];
+
+  constructor(world: World) {
+    this.#world = world;
+  }
+
+  has(path: string): boolean {
+    return this.#changes.has(path);
+  }
+
+  paths(): string[] {
+    return [...this.#changes.keys()];
+  }
+
+  /** A repeat is silent. */
+  note(path: string, change: Kind): void {
+    if (this.#changes.get(path) === change) return;
+    this.#changes.set(path, change);
+    this.#world.report({ type: "file.changed", path, change, detail: "", triggered: [] });
+    this.#waiters = this.#waiters.filter((waiter) => {
+      const met = waiter.path === path && waiter.change === change;
+      if (met) waiter.resolve();
+      return !met;
+    });
+  }
+
+  until(path: string, change: Kind): Promise<void> {
+    if (this.#changes.get(path) === change) return Promise.resolve();
+    return new Promise((resolve) => this.#waiters.push({ path, change, resolve }));
+  }
+
+  /** The change has taken effect. Tells whether it was on record. */
+  confirm(path: string): boolean {
+    return this.#changes.delete(path);
+  }
+
+  /** After the real changes have been confirmed, what is left was only touched. */
+  close(): void {
+    for (const path of this.#changes.keys()) {
+      this.#world.report({ type: "file.changed", path, change: "unchanged", detail: "", triggered: [] });
+    }
+    this.#changes.clear();
+  }
+
+  /** Lets everyone who waits go, since nothing more will be noted. */
+  abandon(): void {
+    for (const { resolve } of this.#waiters.splice(0)) resolve();
+  }
+}

@@ -1,0 +1,160 @@
+// Moves pending steps on: skips them, queues them and starts their attempts.
+import { contentKey } from "../graph/fingerprint.js";
+import { force } from "../graph/invalidate.js";
+import { drain } from "../graph/journal.js";
+import type { StepNode } from "../graph/nodes.js";
+import type { Fault, Outcome } from "../protocol/facts.js";
+import { Attempt, type Surroundings } from "./attempt.js";
+import { settleLooseFiles } from "./cleanup.js";
+import { Queue } from "./queue.js";
+import { shouldStopWaiting, waitOf } from "./readiness.js";
+import { canSkip, reasonToRun } from "./verdict.js";
+import type { Settings } from "./world.js";
+
+export class Dispatcher {
+  readonly queue: Queue;
+  readonly #around: Surroundings;
+  readonly #settings: Settings;
+  readonly #ended: (outcome: Outcome | undefined) => void;
+  /** By label, because a step that is dropped and declared again must not overlap its dying self. */
+  readonly #attempts = new Map<string, Attempt>();
+  readonly #byToken = new Map<string, Attempt>();
+  /** Steps that failed over a conflict, each with a test of whether the conflict remains. */
+  readonly #refused = new Map<StepNode, () => boolean>();
+  #serial = 0;
+
+  constructor(around: Surroundings, settings: Settings, ended: (outcome: Outcome | undefined) => void) {
+    this.#around = around;
+    this.#settings = settings;
+    this.#ended = ended;
+    this.queue = new Queue(around.graph, settings);
+  }
+
+  get isBusy(): boolean {
+    return this.#attempts.size > 0;
+  }
+
+  get attempts(): Iterable<Attempt> {
+    return this.#attempts.values();
+  }
+
+  attemptOf(token: string): Attempt | undefined {
+    return this.#byToken.get(token);
+  }
+
+  attemptAt(step: StepNode): Attempt | undefined {
+    const attempt = this.#attempts.get(step.label);
+    return attempt?.step === step ? attempt : undefined;
+  }
+
+  advance(): void {
+    const { awake } = this.#around.graph.journal;
+    while (awake.size > 0) for (const step of drain(awake)) this.#review(step);
+    for (let step = this.queue.take(); step; step = this.queue.take()) this.#start(step);
+  }
+
+  /** Makes queued steps pending again, and tells how many there were. */
+  sendBack(): number {
+    const { graph } = this.#around;
+    const queued = [...graph.census.needed.QUEUED];
+    for (const step of queued) graph.setState(step, "PENDING");
+    return queued.length;
+  }
+
+  cancel(step: StepNode): void {
+    const { graph, world } = this.#around;
+    const faults: Fault[] = [{ kind: "cancelled" }];
+    if (step.state === "RUNNING") {
+      this.attemptAt(step)?.stop({ kind: "cancelled" });
+      return;
+    }
+    const reason = reasonToRun(graph, step);
+    step.last = { outcome: "fail", reason, exitCode: null, faults, endedAt: world.clock.now() };
+    step.receipt = undefined;
+    graph.setState(step, "FAILED");
+    const { label } = step;
+    world.report({
+      type: "step.finished",
+      label,
+      outcome: "fail",
+      exitCode: null,
+      faults,
+      duration: 0,
+      stdout: "",
+      stderr: "",
+    });
+  }
+
+  /** Stops running orphans once no plan is left that could bring them back. */
+  stopAbandoned(isStuck: (attempt: Attempt) => boolean): void {
+    let orphans: Attempt[] | undefined;
+    for (const attempt of this.#attempts.values()) {
+      if (attempt.step.active && attempt.step.plans) return;
+      if (!attempt.step.active && attempt.isLive) orphans = [...(orphans ?? []), attempt];
+    }
+    if (!orphans) return;
+    // A typing error in a plan is no reason to throw away a long computation.
+    const planFailed = [...this.#around.graph.census.needed.FAILED].some((step) => step.plans);
+    for (const attempt of orphans) if (!planFailed || isStuck(attempt)) attempt.stop({ kind: "outdated" });
+  }
+
+  /** With nothing running, draws the conclusions that had to wait for that. Tells whether they gave new work. */
+  breakStandstill(): boolean {
+    const { graph } = this.#around;
+    const { awake } = graph.journal;
+    settleLooseFiles(graph);
+    for (const [step, stands] of this.#refused) {
+      if (step.state === "FAILED" && graph.has(step)) {
+        if (!step.active || stands()) continue;
+        force(graph, step, { kind: "declaration", name: "", detail: "the conflict that failed it is gone" });
+      }
+      this.#refused.delete(step);
+    }
+    if (awake.size > 0) return true;
+    for (const step of graph.census.needed.PENDING) {
+      if (step.amended.inputs.length === 0 || !shouldStopWaiting(step, waitOf(graph, step))) continue;
+      step.impatient = true;
+      awake.add(step);
+    }
+    return awake.size > 0;
+  }
+
+  #review(step: StepNode): void {
+    const { graph, world, persistence } = this.#around;
+    if (step.state !== "PENDING" || this.#attempts.has(step.label) || persistence.isInGap(step)) return;
+    const wait = waitOf(graph, step);
+    step.waitsFor = wait?.file;
+    if (wait) {
+      // A plan may be waiting for what its own steps build.
+      const parked = wait.amended === true && !step.stirred;
+      if (parked && !step.parked) graph.wakeDescendants(step);
+      step.parked = parked;
+    } else if (canSkip(world, graph, step)) {
+      step.causes = undefined;
+      for (const file of step.outputs) if (!file.volatile) graph.setWritten(file, contentKey(file.seen));
+      graph.setState(step, "SUCCEEDED");
+      world.report({ type: "step.skipped", label: step.label });
+    } else {
+      graph.setState(step, "QUEUED");
+      this.queue.add(step);
+    }
+  }
+
+  #start(step: StepNode): void {
+    const { graph, world } = this.#around;
+    const token = `${this.#settings.id}.${++this.#serial}`;
+    const attempt = new Attempt(this.#around, step, token, this.queue.runsOnCluster(step));
+    this.#attempts.set(step.label, attempt);
+    this.#byToken.set(token, attempt);
+    attempt.run().then((outcome) => {
+      this.#attempts.delete(step.label);
+      this.#byToken.delete(token);
+      this.queue.release(step);
+      if (outcome === "fail" && attempt.refusalStands) this.#refused.set(step, attempt.refusalStands);
+      else this.#refused.delete(step);
+      const successor = graph.steps.get(step.label);
+      if (successor?.state === "PENDING") graph.journal.awake.add(successor);
+      this.#ended(outcome);
+    }, world.crash);
+  }
+}

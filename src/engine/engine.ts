@@ -1,0 +1,313 @@
+// The loop. Whatever happens changes the graph and pokes the engine; a turn then reads the graph's journal and
+// decides, without waiting, what to stop, skip and start. See "The loop" in stepup-internals(7).
+import { declareStep } from "../graph/declare.js";
+import type { Graph } from "../graph/graph.js";
+import { force } from "../graph/invalidate.js";
+import { drain } from "../graph/journal.js";
+import type { StepNode } from "../graph/nodes.js";
+import type { StepDeclaration } from "../protocol/declarations.js";
+import type { Hold, Phase } from "../protocol/facts.js";
+import { Backlog } from "./backlog.js";
+import { Build, type BuildOptions } from "./build.js";
+import { Dispatcher } from "./dispatcher.js";
+import { Persistence } from "./persistence.js";
+import { Requests } from "./requests.js";
+import { Survey } from "./survey.js";
+import { aimAt, selectSteps, type Target, type Wanted } from "./targets.js";
+import { noticeVariables } from "./variables.js";
+import type { Settings, World } from "./world.js";
+
+export interface RunRequest extends Partial<BuildOptions> {
+  readonly all?: boolean;
+  readonly targets?: readonly Target[];
+}
+
+export class Engine {
+  readonly graph: Graph;
+  readonly world: World;
+  readonly settings: Settings;
+  readonly survey: Survey;
+  readonly requests: Requests;
+  readonly dispatcher: Dispatcher;
+  readonly backlog: Backlog | undefined;
+  phase: Phase = "startup";
+  paused = false;
+  /** What the next build is for. */
+  wanted: Wanted;
+
+  readonly #persistence: Persistence;
+  /** What the daemon was started for. */
+  readonly #standing: Wanted;
+  #build: Build | undefined;
+  #lastBuild: Build | undefined;
+  #lastChangeAt = -Infinity;
+  /** While above zero, the picture of the disk is incomplete and nothing is decided. */
+  #surveying = 1;
+  #poked = false;
+  #idlers: (() => void)[] = [];
+
+  constructor(graph: Graph, world: World, settings: Settings, targets: readonly Target[] = []) {
+    this.graph = graph;
+    this.world = world;
+    this.settings = settings;
+    this.#standing = { all: targets.length === 0, targets };
+    this.wanted = this.#standing;
+    const poke = (): void => this.poke();
+    const halt = (): void => this.#halt();
+    this.backlog = settings.mode === "manual" ? new Backlog(world) : undefined;
+    this.survey = new Survey(
+      graph,
+      world,
+      { poke, changed: (steps) => this.#noteChange(steps) },
+      this.backlog,
+    );
+    this.#persistence = new Persistence(world.clock, (step) => {
+      graph.journal.awake.add(step);
+      poke();
+    });
+    const around = { graph, world, survey: this.survey, persistence: this.#persistence };
+    this.dispatcher = new Dispatcher(around, settings, (outcome) => {
+      if (outcome && this.#build) this.#build.ran++;
+      if (outcome === "fail" && this.#build?.options.failFast) halt();
+      poke();
+    });
+    const attemptOf = this.dispatcher.attemptOf.bind(this.dispatcher);
+    this.requests = new Requests({ graph, disk: world.disk, attemptOf, poke, halt });
+  }
+
+  /** Finds what changed while no daemon ran. Nothing is run until `start`. */
+  async catchUp(plan: StepDeclaration): Promise<void> {
+    aimAt(this.graph, this.wanted);
+    this.setRootPlan(plan);
+    noticeVariables(this.graph, this.world);
+    await this.survey.rescan("decisive");
+  }
+
+  start(): void {
+    this.#surveying--;
+    if (this.phase !== "stopping") this.#beginBuild({});
+    this.#retryFailed();
+    this.poke();
+  }
+
+  setRootPlan(plan: StepDeclaration): void {
+    const { graph } = this;
+    if (graph.boot?.action === plan.action) return;
+    if (graph.boot) {
+      graph.journal.unsavedSteps.add(graph.boot);
+      graph.orphan(graph.boot);
+    }
+    graph.boot = declareStep(graph, undefined, plan);
+    graph.journal.unsavedSteps.add(graph.boot);
+    this.world.report({ type: "notice", level: "startup", text: "(Re)initialized boot script" });
+    this.poke();
+  }
+
+  /** The sum that a build would exit with now. */
+  get exitCode(): number {
+    const { PENDING, QUEUED, RUNNING, FAILED } = this.graph.census.counts;
+    const build = this.#build ?? this.#lastBuild;
+    const incomplete = PENDING + QUEUED + RUNNING > 0 || build?.drained;
+    return (FAILED > 0 ? 2 : 0) + (incomplete ? 4 : 0) + (build?.sentBack ? 8 : 0);
+  }
+
+  /** Why a step that could start does not. */
+  get generalHold(): Hold | undefined {
+    return this.#isHeld ? { kind: "paused" } : undefined;
+  }
+
+  /** Resolves when nothing runs and nothing can start. */
+  idle(): Promise<void> {
+    this.poke();
+    return new Promise((resolve) => this.#idlers.push(resolve));
+  }
+
+  // Commands
+
+  async run({ all, targets, ...options }: RunRequest): Promise<void> {
+    if (this.phase === "stopping") return;
+    // Targets stay wanted until a build of everything, or clean-up would delete the optional ones at once.
+    if (targets?.length) this.#want({ all: this.wanted.all, targets: merged(this.wanted.targets, targets) });
+    else if (all) this.#want({ all, targets: this.#standing.targets });
+    this.#surveying++;
+    await this.survey.rescan(this.backlog ? "decisive" : "live");
+    this.#surveying--;
+    this.backlog?.close();
+    this.#persistence.reset();
+    this.#retryFailed();
+    if (this.#build) this.#build.renew(options);
+    else if (this.phase === "watch") this.#beginBuild(options);
+    this.setPaused(false);
+  }
+
+  setPaused(paused: boolean): void {
+    if (this.paused !== paused) {
+      this.paused = paused;
+      if (paused) this.#drain();
+      else this.#build?.renew({});
+      this.#setPhase(this.phase);
+    }
+    this.poke();
+  }
+
+  /** Starts no more steps. With `how`, also stops the running ones. */
+  stop(how?: "interrupt" | "kill"): void {
+    if (this.phase !== "stopping") {
+      this.#drain();
+      this.#setPhase("stopping");
+    }
+    this.#persistence.reset();
+    this.backlog?.abandon();
+    if (how) for (const attempt of this.dispatcher.attempts) attempt.stop({ kind: "stopped" }, how);
+    this.poke();
+  }
+
+  rerun(steps: readonly StepNode[]): void {
+    const unneeded = new Set(steps.filter((step) => !step.needed));
+    if (unneeded.size > 0) {
+      const target = { text: steps[0]?.label ?? "", selects: (step: StepNode) => unneeded.has(step) };
+      this.#want({ all: this.wanted.all, targets: merged(this.wanted.targets, [target]) });
+    }
+    for (const step of steps) force(this.graph, step, { kind: "request", name: "" });
+    this.#noteChange(new Set(steps));
+  }
+
+  setBlocked(steps: readonly StepNode[], blocked: boolean): void {
+    for (const step of steps) {
+      step.blockOverride = blocked;
+      const { state, parked } = step;
+      this.graph.setState(step, blocked && state === "QUEUED" ? "PENDING" : state);
+      step.parked = parked;
+      if (blocked) this.dispatcher.attemptAt(step)?.stop({ kind: "stopped" });
+    }
+    this.poke();
+  }
+
+  /** Returns the steps that had something to cancel. */
+  cancel(steps: readonly StepNode[]): StepNode[] {
+    const cancelled = steps.filter((step) => step.state === "RUNNING" || step.state === "QUEUED");
+    for (const step of cancelled) this.dispatcher.cancel(step);
+    this.poke();
+    return cancelled;
+  }
+
+  // The loop
+
+  poke(): void {
+    if (this.#poked) return;
+    this.#poked = true;
+    queueMicrotask(() => {
+      this.#poked = false;
+      try {
+        this.#turn();
+        this.world.turned();
+      } catch (error) {
+        this.world.crash(error);
+      }
+    });
+  }
+
+  #turn(): void {
+    const { graph, dispatcher, survey } = this;
+    for (const step of drain(graph.journal.disturbed)) dispatcher.attemptAt(step)?.stop({ kind: "outdated" });
+    this.requests.resume();
+    if (this.#surveying > 0) return;
+    survey.examineNew();
+    if (!this.#isHeld) {
+      if (!this.#build && hasWork(graph)) this.#beginBuild({});
+      dispatcher.advance();
+    }
+    dispatcher.stopAbandoned((attempt) => this.requests.isSuspended(attempt));
+    if (dispatcher.isBusy || survey.isBusy || (this.#persistence.hasGaps && !this.#isHeld)) return;
+    if (this.#build && !this.#tryToEnd(this.#build)) return;
+    for (const resolve of this.#idlers.splice(0)) resolve();
+  }
+
+  #tryToEnd(build: Build): boolean {
+    if (!this.#isHeld && this.dispatcher.breakStandstill()) {
+      this.poke();
+      return false;
+    }
+    // A plan that is saved in several writes may run half-written, and must not cost its outputs.
+    const calmSince = this.settings.mode === "watch" ? this.#lastChangeAt : -Infinity;
+    if (!build.end(this.exitCode, this.wanted, calmSince)) return false;
+    this.#lastBuild = build;
+    this.#build = undefined;
+    this.#persistence.reset();
+    this.dispatcher.queue.forgetChains();
+    this.#forgetRequests();
+    if (this.phase === "run") this.#setPhase(this.settings.mode === "build" ? "stopping" : "watch");
+    // Clean-up may have left files to look at, or steps to run.
+    this.poke();
+    return false;
+  }
+
+  /** A request for everything holds for one build, and so does a mistyped target. */
+  #forgetRequests(): void {
+    if (this.wanted === this.#standing) return;
+    const { all, targets } = this.#standing;
+    const known = this.wanted.targets.filter((target) => selectSteps(this.graph, target).length > 0);
+    const kept = merged(targets, known);
+    if (all !== this.wanted.all || kept.length < this.wanted.targets.length)
+      this.#want({ all, targets: kept });
+  }
+
+  get #isHeld(): boolean {
+    return this.paused || this.phase === "stopping" || (this.#build ?? this.#lastBuild)?.halted === true;
+  }
+
+  #beginBuild(options: Partial<BuildOptions>): void {
+    const { clean, failFast } = this.settings;
+    this.#build = new Build(this, { clean, failFast });
+    this.#build.renew(options);
+    this.#setPhase("run");
+  }
+
+  #setPhase(phase: Phase): void {
+    this.phase = phase;
+    this.world.report({ type: "phase", phase, paused: this.paused });
+  }
+
+  #want(wanted: Wanted): void {
+    this.wanted = wanted;
+    aimAt(this.graph, wanted);
+  }
+
+  #drain(): void {
+    const sentBack = this.dispatcher.sendBack();
+    if (!this.#build) return;
+    this.#build.drained = true;
+    this.#build.sentBack += sentBack;
+  }
+
+  /** Holds back all steps until something changes or someone asks. */
+  #halt(): void {
+    if (!this.#build) return;
+    this.#build.halted = true;
+    this.#build.sentBack += this.dispatcher.sendBack();
+  }
+
+  #noteChange(affected: ReadonlySet<StepNode>): void {
+    this.#lastChangeAt = this.world.clock.now();
+    this.#persistence.noteOutsideChange(affected);
+    if (this.#lastBuild) this.#lastBuild.halted = false;
+    this.poke();
+  }
+
+  #retryFailed(): void {
+    const { graph } = this;
+    const { needed, unneeded, orphans } = graph.census;
+    for (const step of [...needed.FAILED, ...unneeded, ...orphans]) {
+      if (step.state === "FAILED") graph.setState(step, "PENDING");
+    }
+  }
+}
+
+function hasWork(graph: Graph): boolean {
+  for (const step of graph.journal.awake) if (step.needed && step.state === "PENDING") return true;
+  return false;
+}
+
+function merged(older: readonly Target[], newer: readonly Target[]): Target[] {
+  return [...new Map([...older, ...newer].map((target) => [target.text, target])).values()];
+}

@@ -1,0 +1,66 @@
+// Compares the matches of globs with the disk.
+import { globSees } from "../graph/globs.js";
+import type { Graph } from "../graph/graph.js";
+import type { Glob } from "../graph/nodes.js";
+import { baseFolder } from "../graph/pattern-index.js";
+import { reachesIgnored, scanPattern } from "../nglob/index.js";
+import type { Disk } from "./world.js";
+
+export interface GlobDifference {
+  readonly glob: Glob;
+  readonly deleted: string[];
+  readonly added: string[];
+}
+
+/** Everything that the glob should hold now. */
+export function scanGlob(graph: Graph, disk: Disk, glob: Glob): Set<string> {
+  const found = new Set<string>();
+  for (const single of glob.matches.nglobSingles) {
+    for (const path of scanPattern(single, disk.tree, disk.ignored)) {
+      if (globSees(graph, glob, path, true)) found.add(path);
+    }
+    if (!glob.built) continue;
+    for (const { path } of graph.files.below(baseFolder(single.pattern))) {
+      if (globSees(graph, glob, path, false) && glob.matches.mayMatch(path)) found.add(path);
+    }
+  }
+  return found;
+}
+
+export function rescanGlob(graph: Graph, disk: Disk, glob: Glob): GlobDifference {
+  const found = scanGlob(graph, disk, glob);
+  const deleted: string[] = [];
+  for (const { path } of glob.files) if (!found.delete(path)) deleted.push(path);
+  return { glob, deleted, added: [...found] };
+}
+
+/** What events on some paths mean to the globs. An event on a folder may stand for anything below it. */
+export function checkGlobs(graph: Graph, disk: Disk, paths: Iterable<string>): GlobDifference[] {
+  const toRescan = new Set<Glob>();
+  const differences = new Map<Glob, GlobDifference>();
+  for (const path of paths) {
+    const dir = `${path}/`;
+    const globs = graph.globs.candidatesBelow(dir);
+    if (globs.length === 0) continue;
+    const kind = disk.tree.kind(path);
+    if (kind === "directory" || graph.files.knowsFolder(dir)) {
+      for (const glob of globs) toRescan.add(glob);
+      continue;
+    }
+    for (const glob of globs) {
+      const belongs = fits(disk, glob, path) && globSees(graph, glob, path, kind === "file");
+      if (belongs === glob.matches.has(path)) continue;
+      const difference = differences.get(glob) ?? { glob, deleted: [], added: [] };
+      differences.set(glob, difference);
+      (belongs ? difference.added : difference.deleted).push(path);
+    }
+  }
+  for (const glob of toRescan) differences.set(glob, rescanGlob(graph, disk, glob));
+  return [...differences.values()];
+}
+
+function fits(disk: Disk, { matches }: Glob, path: string): boolean {
+  return matches.nglobSingles.some(
+    (single) => single.compiled.match(path) !== undefined && !reachesIgnored(single, path, disk.ignored),
+  );
+}

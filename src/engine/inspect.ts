@@ -1,0 +1,116 @@
+// Answers questions about steps. Nothing here changes what gets built.
+import { compareText } from "../base/order.js";
+import type { FileNode, StepNode } from "../graph/nodes.js";
+import type { Forecast, Hold, LastRun, Reason, StepDetail, StepSummary, WhyLink } from "../protocol/facts.js";
+import type { Engine } from "./engine.js";
+import { type Wait, waitForInputs, waitOf } from "./readiness.js";
+import { rootCauseFinder } from "./stalls.js";
+import { aimAt, selectSteps, type Target, unknownTargets } from "./targets.js";
+import { canSkip, reasonToRun } from "./verdict.js";
+
+export function summarize(engine: Engine, step: StepNode): StepSummary {
+  const { label, state, blocked, needed, active, duration } = step;
+  const attempt = state === "RUNNING" ? engine.dispatcher.attemptAt(step) : undefined;
+  const { startedAt, remoteState } = attempt ?? {};
+  return { label, state, blocked, needed, orphan: !active, duration, startedAt, remoteState };
+}
+
+export function lastRunOf({ last }: StepNode): LastRun | undefined {
+  if (!last) return undefined;
+  const { outcome, reason, exitCode, faults, endedAt } = last;
+  return { outcome, reason, exitCode, faults, endedAt };
+}
+
+export function describeStep(engine: Engine, step: StepNode): StepDetail {
+  const edges = (own: readonly FileNode[], amended: readonly FileNode[]): StepDetail["inputs"] =>
+    [...own, ...amended].map((file, i) => ({
+      path: file.path,
+      state: engine.graph.stateOf(file),
+      amended: i >= own.length,
+    }));
+  return {
+    ...summarize(engine, step),
+    action: step.action,
+    workdir: step.workdir,
+    creator: step.creator?.label,
+    at: step.options.at,
+    pool: step.options.pool,
+    inputs: edges(step.own.inputs, step.amended.inputs),
+    outputs: edges(step.own.outputs, step.amended.outputs),
+    env: step.env.toSorted(compareText),
+    hold: currentWait(engine, step)?.hold,
+    lastRun: lastRunOf(step),
+  };
+}
+
+function currentWait(engine: Engine, step: StepNode): Wait | undefined {
+  const { pool } = step.options;
+  if (step.state === "QUEUED") {
+    const poolIsFull = pool !== undefined && engine.dispatcher.queue.isPoolFull(pool);
+    return { hold: poolIsFull ? { kind: "pool-full", pool } : { kind: "slot" } };
+  }
+  if (step.state !== "PENDING") return undefined;
+  const general: Hold = engine.generalHold ?? { kind: "slot" };
+  return waitOf(engine.graph, step) ?? { hold: general };
+}
+
+/** Follows a waiting step to its root cause, and any other to the change that made it run. */
+export function explain(engine: Engine, first: StepNode): WhyLink[] {
+  const { graph } = engine;
+  const chain = new Map<StepNode, WhyLink>();
+  for (let step: StepNode | undefined = first; step && !chain.has(step); ) {
+    const wait = currentWait(engine, step);
+    const reason = reasonOf(engine, step, wait);
+    chain.set(step, { label: step.label, state: step.state, hold: wait?.hold, reason });
+    // A step that failed or still runs is the root cause for those that wait for it.
+    if (!wait && first.state === "PENDING" && step.state !== "SUCCEEDED") break;
+    const input = reason?.changes.find((change) => change.kind === "input");
+    step = wait?.behind ?? (input && graph.files.get(input.name)?.producer);
+  }
+  return [...chain.values()];
+}
+
+function reasonOf(engine: Engine, step: StepNode, wait: Wait | undefined): Reason | undefined {
+  if (!wait) return engine.dispatcher.attemptAt(step)?.reason ?? step.last?.reason;
+  const onlyItsTurn = ["slot", "paused", "pool-full"].includes(wait.hold.kind);
+  return onlyItsTurn ? reasonToRun(engine.graph, step) : undefined;
+}
+
+/** What a build of the targets, or of what is wanted now, would do. */
+export function forecast(
+  engine: Engine,
+  targets: readonly Target[],
+): { steps: Forecast[]; unknownTargets: string[] } {
+  const { graph } = engine;
+  if (targets.length > 0) aimAt(graph, { all: false, targets });
+  const rootCauseOf = rootCauseFinder(graph);
+  const { PENDING, QUEUED, RUNNING, FAILED } = graph.census.needed;
+  const open = [...PENDING, ...QUEUED, ...RUNNING, ...FAILED].sort((a, b) => a.id - b.id);
+  const steps = open.flatMap((step): Forecast | [] => {
+    const { label, plans } = step;
+    const cause = rootCauseOf(step)?.cause;
+    if (cause && cause.kind !== "failed" && cause.kind !== "settling") {
+      return { label, plans, verdict: "stuck", hold: cause };
+    }
+    const ready = !waitForInputs(graph, step);
+    if (ready && canSkip(engine.world, graph, step)) return [];
+    if (!ready && step.receipt && !step.stirred) return { label, plans, verdict: "maybe" };
+    return { label, plans, verdict: "run", reason: reasonToRun(graph, step) };
+  });
+  if (targets.length > 0) aimAt(graph, engine.wanted);
+  return { steps, unknownTargets: unknownTargets(graph, targets) };
+}
+
+/** The exit code as far as it concerns some targets. */
+export function exitCodeFor(engine: Engine, targets: readonly Target[]): number {
+  const { graph } = engine;
+  if (unknownTargets(graph, targets).length > 0) return engine.exitCode;
+  const rootCauseOf = rootCauseFinder(graph);
+  let code = 0;
+  for (const step of targets.flatMap((target) => selectSteps(graph, target))) {
+    if (step.state === "SUCCEEDED") continue;
+    if (step.state !== "FAILED") code |= 4;
+    if (rootCauseOf(step)?.cause.kind === "failed") code |= 2;
+  }
+  return code;
+}

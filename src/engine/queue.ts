@@ -1,0 +1,141 @@
+// The order in which queued steps start: plans first, then the longest remaining chain, within pools and job limits.
+import TinyQueue from "tinyqueue";
+import type { Graph } from "../graph/graph.js";
+import type { StepNode } from "../graph/nodes.js";
+import type { Settings } from "./world.js";
+
+interface Entry {
+  readonly step: StepNode;
+  readonly rank: number;
+}
+
+interface Capacity {
+  used: number;
+  /** An entry whose step has left the queue stays until it comes up. */
+  readonly waiting: TinyQueue<Entry>;
+}
+
+/** Milliseconds assumed for a step that never ran, so that at least the length of a chain counts. */
+const UNKNOWN_DURATION = 1;
+const PLAN_RANK = 1e12;
+
+function capacity(): Capacity {
+  return { used: 0, waiting: new TinyQueue<Entry>([], (a, b) => b.rank - a.rank || a.step.id - b.step.id) };
+}
+
+export class Queue {
+  readonly #graph: Graph;
+  readonly #settings: Settings;
+  readonly #local = capacity();
+  readonly #cluster = capacity();
+  readonly #pools = new Map<string, Capacity>();
+  readonly #chains = new Map<StepNode, number>();
+  readonly #taken = new Map<StepNode, Capacity[]>();
+
+  constructor(graph: Graph, settings: Settings) {
+    this.#graph = graph;
+    this.#settings = settings;
+  }
+
+  runsOnCluster(step: StepNode): boolean {
+    return this.#settings.clusterJobs > 0 && step.options.cluster !== undefined;
+  }
+
+  add(step: StepNode): void {
+    this.#laneOf(step).waiting.push({ step, rank: this.#rank(step) });
+  }
+
+  /** The next step that has room to start. The room is its until `release`. */
+  take(): StepNode | undefined {
+    return (
+      this.#takeFrom(this.#local, this.#settings.jobs) ??
+      this.#takeFrom(this.#cluster, this.#settings.clusterJobs)
+    );
+  }
+
+  release(step: StepNode): void {
+    for (const room of this.#taken.get(step) ?? []) room.used--;
+    this.#taken.delete(step);
+  }
+
+  isPoolFull(name: string): boolean {
+    return (this.#pools.get(name)?.used ?? 0) >= (this.#graph.pool(name)?.size ?? Infinity);
+  }
+
+  /** Durations and edges change from build to build. */
+  forgetChains(): void {
+    this.#chains.clear();
+  }
+
+  #laneOf(step: StepNode): Capacity {
+    return this.runsOnCluster(step) ? this.#cluster : this.#local;
+  }
+
+  #isWaiting({ step }: Entry): boolean {
+    return step.state === "QUEUED" && !this.#taken.has(step) && this.#graph.has(step);
+  }
+
+  #takeFrom(lane: Capacity, limit: number): StepNode | undefined {
+    while (lane.used < limit) {
+      this.#readmitFromPools();
+      const entry = lane.waiting.pop();
+      if (!entry) break;
+      if (!this.#isWaiting(entry)) continue;
+      const { step } = entry;
+      const rooms = [lane];
+      if (step.options.pool !== undefined) {
+        const pool = this.#pools.get(step.options.pool) ?? capacity();
+        this.#pools.set(step.options.pool, pool);
+        if (this.isPoolFull(step.options.pool)) {
+          pool.waiting.push(entry);
+          continue;
+        }
+        rooms.push(pool);
+      }
+      for (const room of rooms) room.used++;
+      this.#taken.set(step, rooms);
+      return step;
+    }
+    return undefined;
+  }
+
+  #readmitFromPools(): void {
+    for (const [name, { waiting }] of this.#pools) {
+      if (waiting.length === 0 || this.isPoolFull(name)) continue;
+      let entry = waiting.pop();
+      while (entry && !this.#isWaiting(entry)) entry = waiting.pop();
+      if (entry) this.#laneOf(entry.step).waiting.push(entry);
+    }
+  }
+
+  #rank(step: StepNode): number {
+    // Deeper plans go first, so that endless planning reaches its limit before it spreads.
+    if (step.plans) return PLAN_RANK + [...step.lineage()].length;
+    // With one job the order gains nothing, and the order of the plan reads best.
+    return this.#settings.jobs === 1 && !this.runsOnCluster(step) ? 0 : this.#chainFrom(step);
+  }
+
+  /** The duration of the longest chain that starts here. Chains may be too long for recursion. */
+  #chainFrom(first: StepNode): number {
+    const chains = this.#chains;
+    const stack: [step: StepNode, expanded: boolean][] = [[first, false]];
+    for (let top = stack.pop(); top; top = stack.pop()) {
+      const [step, expanded] = top;
+      if (!expanded) {
+        if (chains.has(step)) continue;
+        // Stands in until the end, since orphans may form a cycle.
+        chains.set(step, 0);
+        stack.push([step, true]);
+      }
+      let longest = 0;
+      for (const file of step.outputs) {
+        for (const next of file.consumers) {
+          if (expanded) longest = Math.max(longest, chains.get(next) ?? 0);
+          else if (!chains.has(next)) stack.push([next, false]);
+        }
+      }
+      if (expanded) chains.set(step, longest + (step.duration ?? UNKNOWN_DURATION));
+    }
+    return chains.get(first) ?? 0;
+  }
+}

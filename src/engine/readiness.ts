@@ -1,0 +1,69 @@
+// Why a pending step cannot go on yet. The scheduler and all explanations ask here, so they cannot disagree.
+import type { Graph } from "../graph/graph.js";
+import type { FileNode, StepNode } from "../graph/nodes.js";
+import type { Hold } from "../protocol/facts.js";
+
+export interface Wait {
+  readonly hold: Hold;
+  readonly file?: FileNode;
+  /** The file is an input that the step amended last time, and may no longer want. */
+  readonly amended?: boolean;
+  /** The step that has to move first. */
+  readonly behind?: StepNode;
+}
+
+export function waitOf(graph: Graph, step: StepNode): Wait | undefined {
+  if (!step.active) return { hold: { kind: "orphan" } };
+  if (!step.needed) return { hold: { kind: "unneeded" } };
+  if (step.blocked) return { hold: { kind: "blocked" } };
+  return waitForPlan(step) ?? waitForInputs(graph, step) ?? waitForResources(graph, step);
+}
+
+function waitForPlan(step: StepNode): Wait | undefined {
+  for (let plan = step.creator; plan; plan = plan.creator) {
+    // What was ready before its plan failed still runs.
+    const failed = plan.state === "FAILED" && step.state !== "QUEUED";
+    if (failed || plan.inDoubt) return { hold: { kind: "plan", plan: plan.label }, behind: plan };
+  }
+  return undefined;
+}
+
+export function waitForInputs(graph: Graph, step: StepNode): Wait | undefined {
+  const { inputs } = step.own;
+  for (let i = 0; i < inputs.length; i++) {
+    const index = (step.inputCursor + i) % inputs.length;
+    const file = inputs[index] as FileNode;
+    if (graph.isAvailable(file)) continue;
+    step.inputCursor = index;
+    return waitForFile(graph, file, false);
+  }
+  if (step.impatient) return undefined;
+  // If nothing builds the file and the step has news, only running it can tell whether it still wants the file.
+  const awaited = step.amended.inputs.find(
+    (file) => !graph.isAvailable(file) && (file.producer?.active || !step.stirred),
+  );
+  return awaited && waitForFile(graph, awaited, true);
+}
+
+function waitForFile(graph: Graph, file: FileNode, amended: boolean): Wait {
+  const { path, producer } = file;
+  if (producer?.active) {
+    return { hold: { kind: "producer", path, producer: producer.label }, file, amended, behind: producer };
+  }
+  if (file.seen === undefined && !file.volatile) return { hold: { kind: "settling" }, file, amended };
+  if (graph.isSource(file)) return { hold: { kind: "missing", path }, file, amended };
+  return { hold: { kind: "undeclared", path, onDisk: Boolean(file.seen) }, file, amended };
+}
+
+function waitForResources(graph: Graph, step: StepNode): Wait | undefined {
+  const { pool } = step.options;
+  if (pool !== undefined && !graph.pool(pool)) return { hold: { kind: "pool-undefined", pool } };
+  if (step.outputs.some((file) => file.writer)) return { hold: { kind: "settling" } };
+  return undefined;
+}
+
+/** With nothing else left to do, tells whether a step should stop waiting for an input that it once amended. */
+export function shouldStopWaiting(step: StepNode, wait: Wait | undefined): boolean {
+  if (!wait?.amended) return false;
+  return step.stirred || (!wait.behind && step.last?.outcome !== "reschedule");
+}

@@ -1,0 +1,63 @@
+// What a step prints on one stream: head and tail for keeps, and a thinned live feed. Memory stays bounded.
+import { KEPT_OUTPUT_BYTES } from "../protocol/limits.js";
+
+/** The most that one piece of the live feed carries. */
+const LIVE_BYTES = 64 * 2 ** 10;
+
+function cutMark(bytes: number): string {
+  return `\n[... ${bytes} bytes left out ...]\n`;
+}
+
+/** The last `limit` bytes of all that was added. */
+class Tail {
+  #chunks: Buffer[] = [];
+  #held = 0;
+  #total = 0;
+  readonly #limit: number;
+
+  constructor(limit: number) {
+    this.#limit = limit;
+  }
+
+  add(bytes: Uint8Array): void {
+    const kept = Buffer.from(bytes.subarray(Math.max(0, bytes.length - this.#limit)));
+    this.#chunks.push(kept);
+    this.#held += kept.length;
+    this.#total += bytes.length;
+    if (this.#held > 2 * this.#limit || this.#chunks.length > 1000) this.read();
+  }
+
+  read(): { bytes: Buffer; lost: number } {
+    const bytes = Buffer.concat(this.#chunks).subarray(-this.#limit);
+    this.#chunks = [bytes];
+    this.#held = bytes.length;
+    return { bytes, lost: this.#total - bytes.length };
+  }
+}
+
+export class Transcript {
+  #head = Buffer.alloc(0);
+  readonly #tail = new Tail(KEPT_OUTPUT_BYTES);
+  #unsent = new Tail(LIVE_BYTES);
+  readonly #decoder = new TextDecoder();
+
+  add(bytes: Uint8Array): void {
+    const room = KEPT_OUTPUT_BYTES - this.#head.length;
+    if (room > 0) this.#head = Buffer.concat([this.#head, bytes.subarray(0, room)]);
+    if (bytes.length > room) this.#tail.add(bytes.subarray(room));
+    this.#unsent.add(bytes);
+  }
+
+  get text(): string {
+    const { bytes, lost } = this.#tail.read();
+    if (lost === 0) return Buffer.concat([this.#head, bytes]).toString();
+    return `${this.#head}${cutMark(lost)}${bytes}`;
+  }
+
+  /** What was added since the last call. */
+  takeNews(): string {
+    const { bytes, lost } = this.#unsent.read();
+    this.#unsent = new Tail(LIVE_BYTES);
+    return (lost > 0 ? cutMark(lost) : "") + this.#decoder.decode(bytes, { stream: true });
+  }
+}

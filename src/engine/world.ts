@@ -1,0 +1,108 @@
+// Everything that the engine asks of the world. Tests give it a memory disk, scripted steps and a hand-driven clock.
+import type { Sighting } from "../graph/fingerprint.js";
+import type { Tree } from "../nglob/index.js";
+import type { ClusterOptions } from "../protocol/declarations.js";
+import type { Happening } from "../protocol/events.js";
+
+export interface Look {
+  /** The very object that was known, if the file has not been touched. */
+  readonly sighting: Sighting;
+  /** Greater for a later look. */
+  readonly tick: number;
+}
+
+export interface Examinee {
+  readonly path: string;
+  readonly seen: Sighting | undefined;
+  readonly isOutput: boolean;
+}
+
+export interface Disk {
+  readonly tree: Tree;
+  /** Names that wildcards pass over. */
+  ignored(path: string): boolean;
+  /** One look for each file, in order. Never rejects: trouble with a file is that file's fault. */
+  examine(files: readonly Examinee[]): Promise<Look[]>;
+  /** Makes a folder with its parents, and returns those that were new. */
+  makeFolders(dir: string): string[];
+  /** Deletes a file or an empty folder, and tells whether it did. */
+  remove(path: string): boolean;
+  /** Puts a file where no step overwrites it, and tells where, unless there is nothing to keep. */
+  rescue(path: string, how: "move" | "copy"): string | undefined;
+  discardRescued(path: string): void;
+  /** The existing files that a depfile lists, or undefined if there is no depfile. */
+  readDepfile(path: string, workdir: string): string[] | undefined;
+}
+
+export type Stream = "stdout" | "stderr";
+
+export interface Job {
+  /** Names this attempt in RPC calls and marks its processes. */
+  readonly attempt: string;
+  readonly stepId: number;
+  readonly label: string;
+  readonly action: string;
+  readonly workdir: string;
+  readonly inputDigest: string;
+  /** The declared outputs that must exist afterwards. */
+  readonly outputs: readonly string[];
+  /** Set only if the step is to run on the cluster. */
+  readonly cluster: ClusterOptions | undefined;
+  print(stream: Stream, bytes: Uint8Array): void;
+  /** Reports a cluster job's id and state. */
+  setRemoteState(text: string): void;
+}
+
+export interface Exit {
+  /** Null if the command never ran or left none. */
+  readonly code: number | null;
+  /** A cause of failure that the code does not tell. */
+  readonly error?: string;
+  /** Scripts that a job loaded where it could not tell the daemon, to be treated like the entries of a depfile. */
+  readonly sources?: readonly string[];
+}
+
+export interface Execution {
+  /** Settles, and never rejects, once no process of the job can write any more. */
+  readonly done: Promise<Exit>;
+  /**
+   * `cancel` is for work that has become pointless. `interrupt` and `kill` are for a daemon that is leaving.
+   * The first two are followed by a kill if they are ignored.
+   */
+  stop(how: "cancel" | "interrupt" | "kill"): void;
+}
+
+export interface Executor {
+  start(job: Job): Execution;
+}
+
+export interface Clock {
+  /** Milliseconds since 1970, comparable with the times of files. */
+  now(): number;
+  /** Returns a function that calls it off. */
+  after(milliseconds: number, action: () => void): () => void;
+}
+
+export interface World {
+  readonly disk: Disk;
+  readonly executor: Executor;
+  readonly clock: Clock;
+  readonly env: Readonly<Record<string, string | undefined>>;
+  digest(text: string): string;
+  report(happening: Happening): void;
+  /** The graph is consistent and may have changed. */
+  turned(): void;
+  /** Something that cannot happen did. */
+  crash(error: unknown): void;
+}
+
+export interface Settings {
+  /** Unique to this run of the daemon. */
+  readonly id: string;
+  readonly mode: "build" | "watch" | "manual";
+  readonly jobs: number;
+  /** Zero runs cluster steps locally. */
+  readonly clusterJobs: number;
+  readonly clean: boolean;
+  readonly failFast: boolean;
+}
