@@ -1,0 +1,77 @@
+// The project's files, as the engine sees them.
+import { existsSync, mkdirSync, readFileSync, realpathSync, rmdirSync, unlinkSync } from "node:fs";
+import { absolutePath, isDirectoryPath, parentOf, toRootPath } from "../base/paths.js";
+import type { Disk, Examinee, Look } from "../engine/world.js";
+import { parseDepfile } from "../formats/depfile.js";
+import { diskTree, type Tree } from "../nglob/index.js";
+import { Examiner } from "./examiner.js";
+import { ignoreRule } from "./ignore.js";
+import { Rescuer } from "./rescue.js";
+
+export class ProjectDisk implements Disk {
+  readonly tree: Tree;
+  readonly ignored: (path: string) => boolean;
+  readonly examiner: Examiner;
+  readonly rescuer: Rescuer;
+  readonly #root: string;
+  readonly #locate: (path: string) => string;
+
+  constructor(root: string, ignore: readonly string[]) {
+    this.#root = root;
+    // The kernel resolves a short path sooner, which shows when we look at every file.
+    this.#locate = process.cwd() === root ? (path) => path : (path) => absolutePath(root, path);
+    this.ignored = ignoreRule(ignore);
+    this.examiner = new Examiner(this.#locate);
+    this.rescuer = new Rescuer(root);
+    const tree = diskTree(root);
+    this.tree = {
+      list: (dir) => {
+        this.examiner.sentry?.coverFolder(dir);
+        return tree.list(dir);
+      },
+      kind: (path) => {
+        this.examiner.sentry?.coverFolder(parentOf(path));
+        return tree.kind(path);
+      },
+    };
+  }
+
+  examine(files: readonly Examinee[]): Promise<Look[]> {
+    return this.examiner.examine(files);
+  }
+
+  makeFolders(dir: string): string[] {
+    const absent: string[] = [];
+    for (let at = dir; at !== "" && !existsSync(this.#locate(at)); at = parentOf(at)) absent.push(at);
+    if (absent.length > 0) mkdirSync(this.#locate(dir), { recursive: true });
+    return absent;
+  }
+
+  remove(path: string): boolean {
+    try {
+      (isDirectoryPath(path) ? rmdirSync : unlinkSync)(this.#locate(path));
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  rescue(path: string, how: "move" | "copy"): string | undefined {
+    return this.rescuer.rescue(path, how);
+  }
+
+  discardRescued(path: string): void {
+    this.rescuer.discard(path);
+  }
+
+  readDepfile(path: string, workdir: string): string[] | undefined {
+    if (!existsSync(this.#locate(path))) return undefined;
+    return parseDepfile(readFileSync(this.#locate(path), "utf8"), path).flatMap((entry) => {
+      const tidy = toRootPath(this.#root, workdir, entry);
+      if (existsSync(this.#locate(tidy))) return tidy;
+      // Compilers write paths such as /bin/../include, where `..` follows a link.
+      const raw = entry.startsWith("/") ? entry : this.#locate(workdir + entry);
+      return existsSync(raw) ? toRootPath(this.#root, "./", realpathSync.native(raw)) : [];
+    });
+  }
+}

@@ -1,0 +1,56 @@
+// Takes the fingerprint of one path, reading its content only if the known one cannot be trusted.
+import { type Stats, statSync } from "node:fs";
+import { errorCode } from "../base/errors.js";
+import { type Fingerprint, type Sighting, sameContent } from "../graph/fingerprint.js";
+import { digestFile } from "./blake3.js";
+
+/** The kernel stamps files with a clock that ticks every 10 ms at worst. */
+const FINE_CLOCK_MS = 20;
+/** FAT and some network file systems count in steps of up to two seconds. */
+const COARSE_CLOCK_MS = 2000;
+
+const ABSENT = new Set(["ENOENT", "ENOTDIR", "ENAMETOOLONG"]);
+
+/** For how much longer another write could leave these times as they are. */
+export function distrustedFor({ ctimeMs }: Stats): number {
+  return ctimeMs + (ctimeMs % 1000 === 0 ? COARSE_CLOCK_MS : FINE_CLOCK_MS) - Date.now();
+}
+
+export function isUntouched(stats: Stats, seen: Sighting | undefined): seen is Fingerprint {
+  if (!seen || seen.mode !== stats.mode) return false;
+  if (stats.isDirectory()) return true;
+  return (
+    seen.ctime === stats.ctimeMs &&
+    seen.mtime === stats.mtimeMs &&
+    seen.size === stats.size &&
+    seen.inode === stats.ino &&
+    !seen.recent &&
+    !seen.fault
+  );
+}
+
+export function readFingerprint(path: string, seen: Sighting | undefined, known?: Stats): Sighting {
+  try {
+    const stats = known ?? statSync(path, { throwIfNoEntry: false });
+    if (!stats) return null;
+    if (isUntouched(stats, seen)) return seen;
+    if (stats.isDirectory()) return path.endsWith("/") ? blank(stats.mode) : faulty("is a directory", seen);
+    if (!stats.isFile()) return faulty("is not a regular file", seen);
+    const recent = distrustedFor(stats) > 0;
+    const { size, mode, mtimeMs: mtime, ctimeMs: ctime, ino: inode, nlink: links } = stats;
+    return { digest: digestFile(path), size, mode, fault: undefined, mtime, ctime, inode, links, recent };
+  } catch (error) {
+    const code = errorCode(error);
+    if (code === undefined) throw error;
+    return ABSENT.has(code) ? null : faulty(`cannot be read (${code})`, seen);
+  }
+}
+
+function blank(mode: number, fault?: string): Fingerprint {
+  return { digest: "", size: 0, mode, fault, mtime: 0, ctime: 0, inode: 0, links: 0, recent: false };
+}
+
+function faulty(fault: string, seen: Sighting | undefined): Fingerprint {
+  const now = blank(0, fault);
+  return seen && sameContent(seen, now) ? seen : now;
+}
