@@ -2,9 +2,7 @@
 import type { Command } from "commander";
 import type { InventoryHost } from "./host.js";
 
-export type { InventoryHost };
-
-export function addInventoryCommands(program: Command, host: InventoryHost): void {
+export function addInventoryCommands(program: Command, loadHost: () => Promise<InventoryHost>): void {
   program
     .command("make-inventory")
     .description("list files with their size, mode and digest")
@@ -13,7 +11,10 @@ export function addInventoryCommands(program: Command, host: InventoryHost): voi
     .option("-o, --inventory-txt <F.txt>", "where to write the list (default: next to the definition)")
     .action(async (paths: string[], options: { inventoryDef?: string; inventoryTxt?: string }) => {
       const { makeInventory } = await import("./make.js");
-      await makeInventory({ paths, definition: options.inventoryDef, output: options.inventoryTxt }, host);
+      await makeInventory(
+        { paths, definition: options.inventoryDef, output: options.inventoryTxt },
+        await loadHost(),
+      );
     });
 
   program
@@ -22,7 +23,7 @@ export function addInventoryCommands(program: Command, host: InventoryHost): voi
     .argument("<F.txt>", "the inventory")
     .action(async (inventory: string) => {
       const { checkInventory } = await import("./check.js");
-      checkInventory(inventory, host);
+      checkInventory(inventory, await loadHost());
     });
 
   program
@@ -32,6 +33,6 @@ export function addInventoryCommands(program: Command, host: InventoryHost): voi
     .argument("[OUT.zip]", "where to write the archive (default: F.zip)")
     .action(async (inventory: string, archive: string | undefined) => {
       const { zipInventory } = await import("./zip.js");
-      await zipInventory(inventory, archive, host);
+      await zipInventory(inventory, archive, await loadHost());
     });
 }

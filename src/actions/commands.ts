@@ -1,0 +1,64 @@
+// What an action means: the shell command that carries it out, by its first word.
+import { accessSync, closeSync, constants, openSync, readSync, statSync } from "node:fs";
+import { UserError } from "../base/errors.js";
+import { absolutePath, fromRootPath } from "../base/paths.js";
+import { quote, splitWords } from "../base/shell.js";
+import { entryPath } from "../install.js";
+
+/** What the script loader needs of Node. */
+const NODE_FLAGS =
+  "--experimental-vm-modules --experimental-import-meta-resolve --disable-warning=ExperimentalWarning";
+
+/** A command that runs one of our entries with the script loader at hand. */
+export function nodeCommand(entry: string, args: readonly string[]): string {
+  return `exec ${quote(process.execPath)} ${NODE_FLAGS} ${[entryPath(entry), ...args].map(quote).join(" ")}`;
+}
+
+/** Commands of our own that are actions too. */
+const SUBCOMMANDS = new Set(["render-jinja", "make-inventory", "check-inventory", "zip-inventory"]);
+
+export function firstWordOf(action: string): [word: string, rest: string] {
+  const end = action.indexOf(" ");
+  return end < 0 ? [action, ""] : [action.slice(0, end), action.slice(end + 1)];
+}
+
+/** `dir` is the absolute workdir. Throws if the action cannot work. */
+export function commandOf(action: string, dir: string): string {
+  const [word, rest] = firstWordOf(action);
+  if (word === "runjs") return nodeCommand("runjs", splitWords(rest));
+  if (SUBCOMMANDS.has(word)) return nodeCommand("cli", splitWords(action));
+  const command = word === "runsh" ? rest : action;
+  const program = /^\.{0,2}[\w-]*\/[\w./+-]+(?=\s|$)/.exec(command)?.[0];
+  if (program) checkProgram(dir, program);
+  return command;
+}
+
+/** The variables that tell a step where it stands. */
+export function placeVariables(root: string, workdir: string): { HERE: string; ROOT: string } {
+  const bare = (dir: string): string => (dir.length > 1 ? dir.slice(0, -1) : dir);
+  return { HERE: bare(workdir), ROOT: bare(fromRootPath(root, workdir, "./")) };
+}
+
+/** The shell's own messages for these mistakes do not say what to do. */
+export function checkProgram(dir: string, program: string): string | undefined {
+  const path = absolutePath(dir, program);
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return undefined;
+  try {
+    accessSync(path, constants.X_OK);
+  } catch {
+    throw new UserError(`${program} is not executable. Run: chmod +x ${program}`);
+  }
+  const head = Buffer.alloc(256);
+  const fd = openSync(path, "r");
+  const start = head.subarray(0, readSync(fd, head));
+  closeSync(fd);
+  if (start.includes(0) && start[0] !== 0xff && start[0] !== 0xfe) return undefined;
+  const [line = ""] = start.toString("latin1").split("\n");
+  if (line.endsWith("\r") || /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)/.test(line)) {
+    throw new UserError(
+      `${program} cannot be run as it is saved. Save it as UTF-8 with no byte-order mark and LF line endings.`,
+    );
+  }
+  if (!/^#! ?\//.test(line)) throw new UserError(`${program} needs a first line such as #!/bin/sh.`);
+  return line;
+}

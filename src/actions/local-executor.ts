@@ -1,0 +1,52 @@
+// Carries out steps on this machine.
+import { errorMessage } from "../base/errors.js";
+import { absolutePath } from "../base/paths.js";
+import type { Execution, Executor, Exit, Job } from "../engine/world.js";
+import type { ShellPool } from "../exec/shell-pool.js";
+import { commandOf, placeVariables } from "./commands.js";
+import { fileActionOf } from "./file-actions.js";
+
+/** What differs from step to step in their environment. */
+export function jobVariables(root: string, job: Job): Record<string, string> {
+  return {
+    ...placeVariables(root, job.workdir),
+    STEPUP_STEP_I: String(job.stepId),
+    STEPUP_STEP_INP_DIGEST: job.inputDigest,
+  };
+}
+
+/** For work that cannot be stopped, or has failed before it began. */
+export function executionOf(work: () => Promise<unknown>): Execution {
+  const done = work().then(
+    (): Exit => ({ code: 0 }),
+    (error): Exit => ({ code: null, error: errorMessage(error) }),
+  );
+  return { done, stop: () => {} };
+}
+
+export class LocalExecutor implements Executor {
+  readonly #root: string;
+  readonly #shells: ShellPool;
+
+  constructor(root: string, shells: ShellPool) {
+    this.#root = root;
+    this.#shells = shells;
+  }
+
+  start(job: Job): Execution {
+    const { action, workdir, print } = job;
+    const dir = absolutePath(this.#root, workdir);
+    try {
+      const fileAction = fileActionOf(action, dir);
+      if (fileAction) return executionOf(fileAction);
+      const script = commandOf(action, dir);
+      return this.#shells.run(job.attempt, { script, workdir, env: jobVariables(this.#root, job), print });
+    } catch (error) {
+      return executionOf(() => Promise.reject(error));
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#shells.close();
+  }
+}

@@ -1,0 +1,2 @@
+// The public module `stepup/call`.
+export { type Callable, driver } from "../plan/call-driver.js";

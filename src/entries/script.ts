@@ -1,0 +1,2 @@
+// The public module `stepup/script`.
+export { driver, type RunInfo, type Script } from "../plan/script-driver.js";

@@ -1,0 +1,40 @@
+// Words an error that ends a script: the place in the user's code first, and nothing of ours.
+import { inspect } from "node:util";
+import { UserError } from "../../base/errors.js";
+import { RpcError } from "../../protocol/errors.js";
+import { isLoggedAlready, session } from "../session.js";
+import { isInPackage, readSource, SourceError, shown } from "./sources.js";
+
+const FRAME = /^ {4}at (?:.*? \()?(\/.*):(\d+):\d+\)?$/gm;
+
+/** Ends in a newline, unless there is nothing to say. */
+export function describeFailure(error: unknown): string {
+  if (isLoggedAlready(error)) return "";
+  if (!(error instanceof Error)) return `The script threw ${inspect(error)}\n`;
+  const hasPlace =
+    error instanceof SourceError || (error instanceof RpcError && (error.data as { at?: string })?.at);
+  if (hasPlace) return `${error.message}\n`;
+
+  const frames = [...String(error.stack).matchAll(FRAME)];
+  const [, file, line] = frames.find((frame) => !isInPackage(frame[1] as string)) ?? [];
+  const headline = error instanceof UserError ? error.message : `${error.name}: ${error.message}`;
+  const lines = [file ? `${shown(file)}:${line}: ${headline}` : headline];
+  if (file) lines.push(...excerpt(file, Number(line)));
+  if (frames.length > 1) lines.push(...frames.map(([text]) => text.replace(`${session().scope.root}/`, "")));
+  if (error.cause !== undefined) lines.push(`Caused by: ${describeFailure(error.cause).trimEnd()}`);
+  return `${lines.join("\n")}\n`;
+}
+
+function excerpt(file: string, line: number): string[] {
+  try {
+    const text = readSource(file).split("\n")[line - 1]?.trim();
+    return text && text.length < 200 ? [`    ${text}`] : [];
+  } catch {
+    return [];
+  }
+}
+
+export function exitWithFailure(error: unknown): never {
+  process.stderr.write(describeFailure(error));
+  process.exit(1);
+}

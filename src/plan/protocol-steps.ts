@@ -1,0 +1,183 @@
+// The steps of the script and call protocols, and of templates. Like steps.ts, for any language.
+import { posix } from "node:path";
+import { UserError } from "../base/errors.js";
+import { quote } from "../base/shell.js";
+import { aString, type Check, checkOptions, expect, oneOf, toList } from "./arguments.js";
+import { FILES, type Files, RESOURCES, type Resources, SCHEDULING, type Scheduling } from "./options.js";
+import { runnerOf } from "./plan-files.js";
+import type { Scope } from "./scope.js";
+import type { StepInfo } from "./step-info.js";
+import { addStep, argument, destinationOf } from "./steps.js";
+
+export interface ScriptOptions extends Files, Resources {
+  /** Where the script is and runs. */
+  workdir?: string;
+  /** A JSON file that gets the steps that the script declares. Read it with `loadStepInfo`. */
+  stepInfo?: string;
+}
+
+/** A file name; `true` for one made from the prefix; or a list that starts so, followed by further paths. */
+export type CallFile =
+  string | boolean | null | readonly [string | boolean | null, ...string[]] | readonly string[];
+
+export interface CallFiles extends Resources, Pick<Files, "env" | "vol"> {
+  /** The file that holds the arguments. By default they go on the command line. */
+  inp?: CallFile;
+  /** The file for the result. By default `PREFIX_out.json`, if there is a result; `false` for none. */
+  out?: CallFile;
+  /** Starts the names of those two files. By default the executable's name without its extension. */
+  prefix?: string;
+  /** Where the executable is and runs. */
+  workdir?: string;
+}
+
+export interface RenderOptions extends Scheduling {
+  /** `latex` uses `<< >>`, `<% %>` and `<# #>`. `auto`, the default, chooses it for a `.tex` output. */
+  mode?: "auto" | "plain" | "latex";
+}
+
+/** The start of an action that runs an executable, and the executable's path. */
+export function invocationOf(
+  scope: Scope,
+  owner: string,
+  executable: string,
+): { command: string; path: string } {
+  aString(executable, `The executable of ${owner}`);
+  const path = scope.expand(executable);
+  if (path.startsWith("/"))
+    throw new UserError(`The executable of ${owner} must be a relative path, not ${path}.`);
+  return { command: `${runnerOf(path)} ${quote(path.startsWith("../") ? path : `./${path}`)}`, path };
+}
+
+export function scriptStep(scope: Scope, executable: string, options: ScriptOptions): StepInfo {
+  checkOptions("script", options, { ...FILES, ...RESOURCES, workdir: aString, stepInfo: aString });
+  const { stepInfo, optional, ...rest } = options;
+  const { command, path } = invocationOf(scope, "script", executable);
+  const infoFile = stepInfo === undefined ? [] : [scope.expand(stepInfo)];
+  const words = [
+    command,
+    "plan",
+    ...infoFile.map((file) => `--step-info=${quote(file)}`),
+    ...(optional ? ["--optional"] : []),
+  ];
+  const out = [...toList(rest.out, "out"), ...infoFile];
+  return addStep(scope, words.join(" "), { ...rest, out }, { sources: [path], plans: true, verbatim: true });
+}
+
+const aCallFile = expect("a path, true, false, or a list that starts with one of these", (value) => {
+  const first = Array.isArray(value) ? value[0] : value;
+  return (
+    first === undefined ||
+    first === null ||
+    typeof first === "boolean" ||
+    (typeof first === "string" && first !== "")
+  );
+});
+
+export const CALL_FILES: Readonly<Record<keyof CallFiles, Check>> = {
+  ...RESOURCES,
+  env: FILES.env,
+  vol: FILES.vol,
+  inp: aCallFile,
+  out: aCallFile,
+  prefix: aString,
+  workdir: aString,
+};
+
+/** A call, worked out as far as it can be without knowing how the caller's language writes arguments. */
+export class CallPlan {
+  /** Paths for the function to get beside the caller's arguments. */
+  readonly extraArguments: Record<string, string[]> = {};
+  /** The extension of the files that the caller named, without its dot. */
+  readonly namedFormat: string | undefined;
+  readonly #scope: Scope;
+  readonly #options: CallFiles;
+  readonly #invocation: { command: string; path: string };
+  readonly #first: Record<"inp" | "out", string | boolean | undefined>;
+
+  /** The options must have been checked. */
+  constructor(scope: Scope, executable: string, options: CallFiles) {
+    this.#scope = scope;
+    this.#options = options;
+    this.#invocation = invocationOf(scope, "call", executable);
+    const split = (name: "inp" | "out"): string | boolean | undefined => {
+      const [first, ...others] = [options[name]].flat();
+      this.#addPaths(name, others);
+      return typeof first === "string" ? scope.expand(first) : (first ?? undefined);
+    };
+    this.#first = { inp: split("inp"), out: split("out") };
+    if (this.#first.inp === false)
+      throw new UserError("The option inp of call cannot be false. Leave it out.");
+    const env = toList(options.env, "env");
+    if (env.length > 0) this.extraArguments.env = env;
+    this.#addPaths("vol", options.vol);
+    const named = [this.#first.inp, this.#first.out].find((file) => typeof file === "string");
+    this.namedFormat = named === undefined ? undefined : posix.extname(named).slice(1);
+  }
+
+  /** The file with the arguments, relative to the workdir, and whether the caller is to write it. */
+  inputFile(format: string, hasArguments: boolean): { path: string; write: boolean } | undefined {
+    const { inp } = this.#first;
+    if (typeof inp === "string") return { path: inp, write: hasArguments };
+    return inp === true || format !== "json"
+      ? { path: this.#derived("inp", format), write: true }
+      : undefined;
+  }
+
+  /** `json` goes on the command line, unless there is an input file. */
+  declare(format: string, inputFile: string | undefined, json: string | undefined): StepInfo {
+    const { out } = this.#first;
+    const outputFile = typeof out === "string" ? out : this.#derived("out", format);
+    const words = [this.#invocation.command];
+    if (inputFile !== undefined) words.push(`--inp=${quote(inputFile)}`);
+    else if (json !== undefined) words.push(quote(json));
+    if (out !== false) words.push(`--out=${quote(outputFile)}`);
+    if (out === undefined) words.push("--amend-out");
+    const { prefix: _, ...options } = this.#options;
+    const { inp: moreInp = [], out: moreOut = [], env, vol } = this.extraArguments;
+    const files = {
+      inp: inputFile === undefined ? moreInp : [inputFile, ...moreInp],
+      out: out ? [outputFile, ...moreOut] : moreOut,
+    };
+    const extras = { sources: [this.#invocation.path], verbatim: true };
+    return addStep(this.#scope, words.join(" "), { ...options, ...files, env, vol }, extras);
+  }
+
+  #addPaths(name: string, value: unknown): void {
+    const paths = toList(value, name).map((path) => this.#scope.expand(path));
+    if (paths.length > 0) this.extraArguments[name] = paths;
+  }
+
+  #derived(role: "inp" | "out", format: string): string {
+    return this.#scope.expand(
+      `${this.#options.prefix ?? posix.parse(this.#invocation.path).name}_${role}.${format}`,
+    );
+  }
+}
+
+export const RENDER_OPTIONS: Readonly<Record<keyof RenderOptions, Check>> = {
+  ...SCHEDULING,
+  mode: oneOf("auto", "plain", "latex"),
+};
+
+/** `json` holds the variables that the plan gave directly. */
+export function renderStep(
+  scope: Scope,
+  files: { template: string; variables: readonly string[]; destination: string },
+  json: string | undefined,
+  options: RenderOptions,
+): StepInfo {
+  checkOptions("renderJinja", options, RENDER_OPTIONS);
+  if (files.variables.length === 0 && json === undefined) {
+    throw new UserError(
+      "A template needs variables: give a file or an object between the template and the output.",
+    );
+  }
+  const { mode = "auto", ...scheduling } = options;
+  const inp = [files.template, ...files.variables].map((path) => scope.expand(path));
+  const out = destinationOf(scope, inp[0] as string, files.destination);
+  const words = ["render-jinja", ...[...inp, out].map(argument)];
+  if (mode !== "auto") words.push(`--mode=${mode}`);
+  if (json !== undefined) words.push(`--json=${quote(json)}`);
+  return addStep(scope, words.join(" "), { ...scheduling, inp, out }, { verbatim: true });
+}

@@ -1,0 +1,52 @@
+// Variable files, for plans and for templates.
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { UserError } from "../base/errors.js";
+import { absolutePath } from "../base/paths.js";
+import { loadVariables } from "../formats/variables.js";
+import { aFlag, aString, checkOptions, isRecord, type Paths, splitOptions, toList } from "./arguments.js";
+import { requireModule } from "./loader/require.js";
+import { session } from "./session.js";
+
+export interface LoadnsOptions {
+  /** Set to false to leave the files out of the running step's inputs. */
+  amend?: boolean;
+  /** For Python files: the folder that their paths are made relative to. */
+  dirOut?: string;
+}
+
+/** The variables of a file that is a program: a module's exports, with the entries of a default object. */
+export function runVariableFile(path: string, _dirOut: string): Record<string, unknown> {
+  if (path.endsWith(".py")) throw new UserError(`${path}: Python variable files are not supported.`);
+  const { default: defaults, ...named } = requireModule(resolve(path));
+  if (defaults !== undefined && !isRecord(defaults)) {
+    throw new UserError(`${path}: the default export of a variable file must be an object.`);
+  }
+  const entries = Object.entries({ ...defaults, ...named });
+  return Object.fromEntries(entries.filter(([name]) => !name.startsWith("_")));
+}
+
+/**
+ * Reads variables from JSON, TOML and YAML files and from the exports of modules. Later files win.
+ * The files become inputs of the running step, so each must be static or built.
+ *
+ * @example const { title } = loadns<{ title: string }>("site.yaml");
+ */
+// biome-ignore lint/suspicious/noExplicitAny: like JSON.parse, it cannot know what the files hold.
+export function loadns<Variables = Record<string, any>>(
+  ...args: Paths[] | [...Paths[], LoadnsOptions]
+): Variables {
+  const [given, options] = splitOptions<LoadnsOptions>(args);
+  checkOptions("loadns", options, { amend: aFlag, dirOut: aString });
+  const current = session();
+  const { scope } = current;
+  const paths = toList(given, "the files of loadns").map((path) => scope.expand(path));
+  if (options.amend !== false) {
+    const inRoot = paths.map((path) => scope.toRoot(path));
+    const absent = inRoot.filter((path) => !existsSync(absolutePath(scope.root, path)));
+    // Without a step that builds it, an absent file is an error of this line, and not a reason to wait.
+    if (absent.length > 0) current.useSources(absent);
+    else current.amend({ inp: inRoot });
+  }
+  return loadVariables(paths, (path) => runVariableFile(path, options.dirOut ?? ".")) as Variables;
+}
