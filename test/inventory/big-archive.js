@@ -5,14 +5,14 @@ import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { buildStandalone } from "./standalone.js";
+import { fileURLToPath } from "node:url";
 
 const BYTES = 5e9;
 const MAX_MEGABYTES = 300;
 const PRINT_PEAK =
   'data:text/javascript,process.on("exit", () => console.log(process.resourceUsage().maxRSS))';
 
-const program = buildStandalone();
+const program = fileURLToPath(new URL("../../bin/stepup.js", import.meta.url));
 const cwd = mkdtempSync(join(tmpdir(), "big-archive-"));
 const run = (file, ...args) =>
   execFileSync(file, args, { cwd, encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] });

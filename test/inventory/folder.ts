@@ -34,7 +34,7 @@ export const listed = (path = "inventory.txt") =>
 export async function run(args: string | string[], host = {}) {
   const program = new Command().exitOverride();
   const outsideStep = { glob: () => undefined, amendInputs() {}, workflowFiles: async () => [] };
-  addInventoryCommands(program, { ...outsideStep, ...host });
+  addInventoryCommands(program, async () => ({ ...outsideStep, ...host }));
   await program.parseAsync(typeof args === "string" ? args.split(" ") : args, { from: "user" });
 }
 

@@ -14,12 +14,11 @@ import {
   watch,
 } from "node:fs";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { STEPUP } from "../rig/project.js";
 import { makeSample, read, refusal, run, SAVED_FORMS, useFreshFolder, write } from "./folder.js";
-import { buildStandalone } from "./standalone.js";
 
 useFreshFolder();
 
-const program = buildStandalone();
 const unzip = (...args) =>
   execFileSync("unzip", args, { encoding: "utf8", env: { ...process.env, LC_ALL: "C.UTF-8" } });
 const digest = (path) => createHash("sha256").update(readFileSync(path)).digest("hex");
@@ -59,7 +58,7 @@ test("the bytes depend on neither time zone, modification times nor run", async 
   await run("make-inventory numbers run.sh latest.csv -o inventory.txt");
   const digests = ["UTC", "Pacific/Kiritimati", "America/St_Johns", "Asia/Kathmandu"].map((TZ, i) => {
     for (const path of ["run.sh", "inventory.txt"]) utimesSync(path, i * 1e9, i * 1e9);
-    execFileSync(process.execPath, [program, "zip-inventory", "inventory.txt"], {
+    execFileSync(process.execPath, [STEPUP, "zip-inventory", "inventory.txt"], {
       env: { ...process.env, TZ },
     });
     return digest("inventory.zip");
@@ -123,7 +122,7 @@ async function startLongArchive() {
   write("inventory.txt", line("big", 1e11));
   write("inventory.zip", "old");
   const watcher = watch(".");
-  const child = spawn(process.execPath, [program, "zip-inventory", "inventory.txt"]);
+  const child = spawn(process.execPath, [STEPUP, "zip-inventory", "inventory.txt"]);
   onTestFinished(() => void child.kill("SIGKILL"));
   while (readdirSync(".").length === 3) await once(watcher, "change");
   watcher.close();

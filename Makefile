@@ -1,0 +1,70 @@
+PREFIX ?= /usr/local
+BIN := node_modules/.bin
+SOURCES := $(shell find src -name '*.ts')
+PAGES := $(patsubst man/%.md,build/man/%,$(wildcard man/*.md))
+
+.PHONY: all test lint check demo demo-native bench soak test-slurm test-install man install uninstall clean
+
+all: dist/.built
+
+node_modules/.package-lock.json: package-lock.json
+	npm ci --ignore-scripts
+
+dist/.built: node_modules/.package-lock.json $(SOURCES) tools/bundle.js tsconfig.json
+	node tools/bundle.js
+	$(BIN)/tsc
+	touch $@
+
+test: all
+	$(BIN)/vitest run
+
+lint: all
+	$(BIN)/biome ci --error-on-warnings .
+	$(BIN)/depcruise --config tools/import-rules.cjs src
+	sh tools/lint-python.sh
+
+check: lint test
+
+# Watches on a terminal, and elsewhere builds once.
+demo: all
+	@if [ -t 0 ] && [ -t 1 ]; then command=watch; else command=build; fi; node bin/stepup.js -C demo/report $$command
+	@echo "The report is demo/report/public/index.html"
+
+demo-native: all
+	sh demo/native/fetch.sh
+	node bin/stepup.js -C demo/native build
+
+bench: all
+	node test/bench/run.js $(ARGS)
+
+soak: all
+	$(BIN)/vitest run --config test/soak/vitest.config.ts
+
+test-slurm: all
+	sh test/slurm/run.sh
+
+test-install: all
+	sh test/install.sh
+
+man: $(PAGES)
+
+build/man/%: man/%.md node_modules/.package-lock.json
+	@mkdir -p build/man
+	$(BIN)/marked-man --manual "stepup manual" --version "$$(node -p 'require("./package.json").version')" $< > $@
+
+install: all man
+	npm install --global --prefix "$(PREFIX)" "./build/$$(npm pack --silent --ignore-scripts --pack-destination build | tail -n 1)"
+	for page in $(PAGES); do \
+	  dir="$(PREFIX)/share/man/man$${page##*.}"; mkdir -p "$$dir" && cp "$$page" "$$dir/"; \
+	done
+	mkdir -p "$(PREFIX)/share/bash-completion/completions" "$(PREFIX)/share/zsh/site-functions"
+	node bin/stepup.js completion bash > "$(PREFIX)/share/bash-completion/completions/stepup"
+	node bin/stepup.js completion zsh > "$(PREFIX)/share/zsh/site-functions/_stepup"
+
+uninstall:
+	npm uninstall --global --prefix "$(PREFIX)" stepup
+	rm -f "$(PREFIX)"/share/man/man[17]/stepup*.[17]
+	rm -f "$(PREFIX)/share/bash-completion/completions/stepup" "$(PREFIX)/share/zsh/site-functions/_stepup"
+
+clean:
+	rm -rf build dist

@@ -1,0 +1,124 @@
+// `stepup build`: builds once, by itself or through the daemon that is watching.
+import { writeFileSync } from "node:fs";
+import { resolve } from "node:path";
+import type { Command } from "commander";
+import { UserError } from "../base/errors.js";
+import type { DaemonOptions } from "../daemon/options.js";
+import type { Forecast } from "../protocol/facts.js";
+import { type Client, connectTo, tryConnect } from "../rpc/client.js";
+import { formatEntry, LOGGED_EVENTS, PLAIN } from "../wording/log.js";
+import { describeHold, describeReason } from "../wording/phrases.js";
+import { ConsoleLog } from "./console-log.js";
+import { type DaemonFlags, daemonOptions, withDaemonFlags } from "./flags.js";
+import { askProject, type Project } from "./project.js";
+import { Trace } from "./trace.js";
+
+interface BuildFlags extends DaemonFlags {
+  readonly dryRun?: boolean;
+  readonly trace?: string;
+}
+
+export function addBuildCommand(program: Command, project: Project): void {
+  withDaemonFlags(program.command("build").description("build once; a running daemon is handed the request"))
+    .option("-n, --dry-run", "say what would run, and change nothing")
+    .option("--trace <file>", "write a timeline that Perfetto opens")
+    .action(async (targets: string[], flags: BuildFlags) => {
+      const options = daemonOptions(project, "build", targets, flags);
+      if (!flags.dryRun) project.refuseInsideStep("build");
+      process.exitCode = await (flags.dryRun ? dryRun(options) : build(options, flags));
+    });
+}
+
+async function build(options: DaemonOptions, flags: BuildFlags): Promise<number> {
+  const { root } = options;
+  const trace = flags.trace && resolve(flags.trace);
+  if (trace) writeFileSync(trace, "");
+  let client = await tryConnect(root);
+  if (!client) {
+    const { serve, AlreadyRunning } = await import("./serve.js");
+    try {
+      return await serve(options, { show: "log", progress: flags.progress, trace });
+    } catch (error) {
+      if (!(error instanceof AlreadyRunning)) throw error;
+      // It has the store, and its socket may be a moment away.
+      client = await connectTo(root).catch(() => {
+        throw error;
+      });
+    }
+  }
+  try {
+    return await handOver(client, options, flags.progress, trace);
+  } finally {
+    client.close();
+  }
+}
+
+async function handOver(
+  client: Client,
+  options: DaemonOptions,
+  progress: boolean,
+  trace?: string,
+): Promise<number> {
+  const { mode, pid } = await client.call("daemon.info");
+  if (mode === "build") {
+    throw new UserError(
+      `Another stepup build (process ${pid}) is already running in ${options.root}. Let it finish.`,
+    );
+  }
+  const log = new ConsoleLog({ ...options.verbosity, progress });
+  const timeline = new Trace();
+  const events = await client.events(...LOGGED_EVENTS);
+  let mistyped = false;
+  const printed = (async () => {
+    for await (const event of events) {
+      if (event.type === "phase" && event.phase === "watch") continue;
+      if (event.type === "build.finished")
+        mistyped = options.targets.some((text) => event.unknownTargets.includes(text));
+      log.print(event);
+      if (trace) timeline.record(event);
+    }
+  })();
+  const { targets, failFast, clean } = options;
+  const { exitCode } = await client
+    .call("build.run", {
+      wait: true,
+      ...(targets.length > 0 ? { targets: [...targets] } : { all: true }),
+      ...(failFast ? { failFast } : {}),
+      ...(clean ? {} : { clean }),
+      environment: process.env as Record<string, string>,
+    })
+    .finally(async () => {
+      client.close();
+      await printed;
+      log.close();
+    });
+  if (trace) writeFileSync(trace, timeline.toJson());
+  return exitCode || Number(mistyped);
+}
+
+const FORECAST_TAGS: Record<Forecast["verdict"], string> = {
+  run: "WOULD RUN",
+  maybe: "MAY RUN",
+  stuck: "WAITS",
+};
+
+async function dryRun({ root, targets, stateDir }: DaemonOptions): Promise<number> {
+  const { steps, unknownTargets } = await askProject(
+    root,
+    (caller) => caller.call("build.forecast", { targets: [...targets] }),
+    stateDir,
+  );
+  const say = (tag: string, text: string): boolean => process.stdout.write(formatEntry({ tag, text }, PLAIN));
+  for (const { label, verdict, reason, hold, plans } of steps) {
+    say(FORECAST_TAGS[verdict], label);
+    const causes = reason ? describeReason(reason) : hold ? [describeHold(hold)] : [];
+    for (const cause of causes) say("", `  because ${cause}`);
+    if (verdict === "maybe") say("", "  if a step before it changes one of its inputs");
+    if (plans && verdict !== "stuck")
+      say("", "  This is a plan: the steps that it declares are unknown until it has run.");
+  }
+  const mistyped = steps.some(({ plans }) => plans) ? [] : unknownTargets;
+  for (const target of mistyped) say("ERROR", `No step matches ${target}.`);
+  if (steps.length + mistyped.length === 0) say("DIRECTOR", "Up to date: nothing would run");
+  return Number(mistyped.length > 0);
+}

@@ -1,0 +1,75 @@
+// The command line. Each command loads its heavy parts only when it runs.
+import { Argument, Command } from "commander";
+import { errorCode, errorMessage, UserError } from "../base/errors.js";
+import { realFolder } from "../daemon/project.js";
+import { packageVersion } from "../install.js";
+import { addInventoryCommands } from "../inventory/commands.js";
+import { addAttachCommand } from "./attach.js";
+import { addBuildCommand } from "./build.js";
+import { addCleanCommand } from "./clean.js";
+import { completionScript, SHELLS } from "./completion.js";
+import { addControlCommands } from "./control.js";
+import { addInspectCommands } from "./inspect.js";
+import { Project } from "./project.js";
+import { addScriptingCommands } from "./scripting.js";
+import { addStepup3Commands } from "./stepup3.js";
+import { addWatchCommand } from "./watch.js";
+
+export function createProgram(): Command {
+  const project = new Project();
+  const program = new Command("stepup")
+    .description("Runs the steps of a plan.ts, and after each change only those that it affects.")
+    .version(packageVersion())
+    .option("-C <dir>", "act as if started in that folder")
+    .option("--root <dir>", "the project's root, instead of searching for it")
+    .enablePositionalOptions()
+    .showSuggestionAfterError()
+    .addHelpText("after", '\nStart with "stepup init". The manual is "man stepup".')
+    .hook("preAction", () => {
+      const { C: dir, root } = program.opts<{ C?: string; root?: string }>();
+      if (dir !== undefined) process.chdir(realFolder(dir));
+      // Inside a step the variable names the step's project, and a command there may be meant for another.
+      const fromEnvironment =
+        dir === undefined && !process.env.STEPUP_ATTEMPT ? process.env.STEPUP_ROOT : undefined;
+      project.explicitRoot = root ?? (fromEnvironment || undefined);
+    });
+
+  program.commandsGroup("Building:");
+  program
+    .command("init")
+    .description("write a starter plan, a .gitignore line and the types for an editor")
+    .action(async () => (await import("./init.js")).init());
+  addBuildCommand(program, project);
+  addWatchCommand(program, project, process.cwd());
+  program.commandsGroup("Steering a daemon:");
+  addAttachCommand(program, project);
+  addControlCommands(program, project);
+  program.commandsGroup("With or without a daemon:");
+  addInspectCommands(program, project);
+  addCleanCommand(program, project);
+  program.commandsGroup("For scripts and steps:");
+  addScriptingCommands(program, project);
+  addInventoryCommands(program, async () => (await import("./inventory-host.js")).inventoryHost);
+  program
+    .command("completion")
+    .description("print the completion script for a shell")
+    .addArgument(new Argument("<shell>").choices(SHELLS))
+    .action((shell) => void process.stdout.write(completionScript(program, shell)));
+  program.commandsGroup("As in StepUp 3:");
+  addStepup3Commands(program, project);
+  return program;
+}
+
+export async function main(): Promise<void> {
+  // A reader such as `head` may leave early, and a terminal may hang up.
+  for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+  try {
+    await createProgram().parseAsync();
+  } catch (error) {
+    const isExpected = error instanceof UserError || /^E[A-Z]+$/.test(errorCode(error) ?? "");
+    const text = isExpected
+      ? errorMessage(error)
+      : `Internal error. Please report it:\n${(error as Error).stack}`;
+    process.stderr.write(`stepup: ${text}\n`, () => process.exit(1));
+  }
+}

@@ -1,0 +1,64 @@
+// Runs a daemon in this process: its log or TUI, its signals, and its exit.
+import { type ChildProcess, spawn } from "node:child_process";
+import { once } from "node:events";
+import { writeFileSync } from "node:fs";
+import { Daemon } from "../daemon/daemon.js";
+import type { Listener } from "../daemon/event-bus.js";
+import type { DaemonOptions } from "../daemon/options.js";
+import { entryPath } from "../install.js";
+import { ConsoleLog } from "./console-log.js";
+import { Trace } from "./trace.js";
+
+export { AlreadyRunning } from "../daemon/claim.js";
+
+export interface Presentation {
+  readonly show: "log" | "tui" | "nothing";
+  readonly progress: boolean;
+  /** An absolute path for the timeline. */
+  readonly trace?: string;
+  /** Is called once the socket answers, before anything is built. */
+  onOpen?(daemon: Daemon): void;
+}
+
+/** Resolves with the exit code. */
+export async function serve(
+  options: DaemonOptions,
+  { show, progress, trace, onOpen }: Presentation,
+): Promise<number> {
+  const log = new ConsoleLog({ ...options.verbosity, progress });
+  const timeline = trace === undefined ? undefined : new Trace();
+  let tui: ChildProcess | undefined;
+  const listener: Listener = (event) => {
+    if (show !== "nothing" && !tui) log.print(event);
+    timeline?.record(event);
+  };
+  try {
+    const daemon = await Daemon.open(options, listener);
+    handleSignals(daemon);
+    onOpen?.(daemon);
+    if (show === "tui") {
+      // In a process of its own, it answers keys however busy the daemon is, and restores the terminal if we are killed.
+      const args = [entryPath("cli"), "--root", options.root, "attach", "--owner"];
+      log.close();
+      tui = spawn(process.execPath, args, { stdio: "inherit" }).once("exit", () => {
+        tui = undefined;
+      });
+    }
+    return await daemon.run();
+  } finally {
+    if (tui) await once(tui, "exit");
+    log.close();
+    if (trace && timeline) writeFileSync(trace, timeline.toJson());
+  }
+}
+
+function handleSignals(daemon: Daemon): void {
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => daemon.shutdown(true));
+  // Steps have sessions of their own, which the terminal does not reach.
+  process.on("SIGTSTP", () => {
+    daemon.signalSteps("SIGSTOP");
+    process.kill(process.pid, "SIGSTOP");
+  });
+  process.on("SIGCONT", () => daemon.signalSteps("SIGCONT"));
+  process.on("uncaughtException", (error) => daemon.fail(error));
+}

@@ -1,0 +1,77 @@
+// Makes this process the one daemon of a project, and deals with what a killed one left behind.
+import { randomUUID } from "node:crypto";
+import { existsSync, rmSync } from "node:fs";
+import { dirname } from "node:path";
+import { UserError } from "../base/errors.js";
+import { STATE_DIR } from "../base/paths.js";
+import { endFamily, familyOfDaemon } from "../exec/processes.js";
+import { type Address, makeSocketPath, openSocket, readAddress } from "../rpc/address.js";
+import { openStore, StoreBusy } from "../store/open.js";
+import type { Store } from "../store/store.js";
+import type { EventBus } from "./event-bus.js";
+import type { DaemonOptions } from "./options.js";
+import { defaultStateDir, stateDirOf } from "./project.js";
+
+export class AlreadyRunning extends UserError {
+  constructor(root: string, pid?: number) {
+    const which = pid === undefined ? "Another stepup" : `Another stepup (process ${pid})`;
+    super(
+      `${which} is already running in ${root}. Let it finish, or use "stepup attach" or "stepup shutdown".`,
+    );
+  }
+}
+
+/** The lock is LevelDB's, which the system releases however its holder ends. */
+export async function claimProject(
+  options: DaemonOptions,
+  bus: EventBus,
+): Promise<{ store: Store; address: Address }> {
+  const { root } = options;
+  const say = (level: "startup" | "warning", text: string): void =>
+    bus.publish({ type: "notice", level, text });
+  const stateDir = stateDirOf(root, options.stateDir);
+  const isFirst = !existsSync(`${stateDir}/graph`);
+  const store = await openStore(stateDir, (text) => say("warning", text)).catch((error) => {
+    const holder = readAddress(root);
+    throw error instanceof StoreBusy
+      ? new AlreadyRunning(root, holder?.stopped ? undefined : holder?.pid)
+      : error;
+  });
+  if (isFirst && existsSync(`${root}/${STATE_DIR}graph.db`)) {
+    say(
+      "startup",
+      `${STATE_DIR}graph.db is StepUp 3's and is left alone, so this first build runs everything.`,
+    );
+  }
+
+  const previous = readAddress(root);
+  if (previous && !previous.stopped) {
+    const answering = await openSocket(previous.socket).catch(() => undefined);
+    answering?.destroy();
+    if (answering && previous.root === root) {
+      await store.close("discard");
+      throw new AlreadyRunning(root, previous.pid);
+    }
+    if (!answering) {
+      const found = await endFamily(familyOfDaemon(previous.id), "SIGKILL", () => 0);
+      if (found > 0) say("startup", `Ended ${found} process(es) that an earlier daemon left running.`);
+      removeSocketFolder(previous.socket);
+    }
+  }
+  const custom = stateDir === defaultStateDir(root) ? undefined : stateDir;
+  const id = randomUUID().slice(-12);
+  return {
+    store,
+    address: { socket: makeSocketPath(), root, pid: process.pid, id, stateDir: custom, stopped: false },
+  };
+}
+
+export function removeSocketFolder(socket: string): void {
+  // The path comes from a file in the project, so make sure that it is one of ours.
+  if (!/\/stepup-\w{6}\/director$/.test(socket)) return;
+  try {
+    rmSync(dirname(socket), { recursive: true, force: true });
+  } catch {
+    // It is someone else's by now.
+  }
+}

@@ -1,0 +1,274 @@
+// Wires the engine to the store, the disk, the watcher, the executors and the socket, for one run of the daemon.
+import { statSync } from "node:fs";
+import { errorMessage, UserError } from "../base/errors.js";
+import { STATE_DIR } from "../base/paths.js";
+import { Engine } from "../engine/engine.js";
+import { summarize } from "../engine/inspect.js";
+import { unknownTargets } from "../engine/targets.js";
+import { endFamily, familyOfDaemon, signalFamily } from "../exec/processes.js";
+import { digestText } from "../files/blake3.js";
+import { ProjectDisk } from "../files/disk.js";
+import { drain } from "../graph/journal.js";
+import { packageVersion } from "../install.js";
+import { PLAN_FILES, planFileIn } from "../plan/plan-files.js";
+import type { BuildEvent } from "../protocol/events.js";
+import { type Address, addressFile, writeAddress } from "../rpc/address.js";
+import { RpcServer } from "../rpc/server.js";
+import type { Store } from "../store/store.js";
+import { Watcher } from "../watch/watcher.js";
+import { claimProject, removeSocketFolder } from "./claim.js";
+import { systemClock } from "./clock.js";
+import { EventBus, type Listener } from "./event-bus.js";
+import { type Executors, startExecutors } from "./executors.js";
+import type { Controls } from "./handlers.js";
+import { LogFiles } from "./log-files.js";
+import type { DaemonOptions } from "./options.js";
+import { rootPlanOf } from "./project.js";
+import { targetOf } from "./selectors.js";
+
+const HEALTH_CHECK_MS = 2000;
+
+export class Daemon implements Controls {
+  readonly root: string;
+  readonly socket: string;
+  readonly bus: EventBus;
+  readonly store: Store;
+  readonly engine: Engine;
+
+  readonly #address: Address;
+  readonly #fixedPlan: DaemonOptions["plan"];
+  readonly #disk: ProjectDisk;
+  readonly #executors: Executors;
+  readonly #logFiles: LogFiles;
+  readonly #server: RpcServer;
+  readonly #watcher: Watcher | undefined;
+  readonly #ended: Promise<void>;
+  #end: (error?: unknown) => void = () => {};
+  #addressInode = 0;
+  #shutdowns = 0;
+  #planTrouble: string | undefined;
+
+  /** Resolves once the socket answers. Nothing is built until `run`. */
+  static async open(options: DaemonOptions, listener: Listener): Promise<Daemon> {
+    if (!options.plan) rootPlanOf(options.root);
+    process.chdir(options.root);
+    const bus = new EventBus();
+    bus.listen(listener);
+    const { store, address } = await claimProject(options, bus);
+    try {
+      const daemon = new Daemon(
+        options,
+        bus,
+        store,
+        address,
+        await startExecutors(options, address, store, bus),
+      );
+      await daemon.#listen();
+      return daemon;
+    } catch (error) {
+      removeSocketFolder(address.socket);
+      await store.close("discard");
+      throw error;
+    }
+  }
+
+  private constructor(
+    options: DaemonOptions,
+    bus: EventBus,
+    store: Store,
+    address: Address,
+    executors: Executors,
+  ) {
+    const { root, mode, jobs, clean, failFast } = options;
+    const { graph } = store;
+    this.root = root;
+    this.socket = address.socket;
+    this.bus = bus;
+    this.store = store;
+    this.#address = address;
+    this.#fixedPlan = options.plan;
+    this.#executors = executors;
+    this.#disk = new ProjectDisk(root, options.ignore);
+    this.#logFiles = new LogFiles(root, options.verbosity);
+    this.#ended = new Promise((resolve, reject) => {
+      this.#end = (error) => (error === undefined ? resolve() : reject(error));
+    });
+    this.#ended.catch(() => {});
+    this.engine = new Engine(
+      graph,
+      {
+        disk: this.#disk,
+        executor: executors,
+        clock: systemClock,
+        env: { ...process.env },
+        digest: digestText,
+        report: (happening) => bus.publish(happening),
+        turned: () => this.#afterTurn(),
+        crash: (error) => this.fail(error),
+      },
+      { id: address.id, mode, jobs, clean, failFast, clusterJobs: executors.clusterJobs },
+      options.targets.map((text) => targetOf(root, graph, text)),
+    );
+    bus.graph = graph;
+    bus.listen((event) => this.#onEvent(event));
+    store.onFailure = (error) => this.fail(error);
+    this.#server = new RpcServer(
+      async () => (await import("./handlers.js")).createHandlers(this),
+      (error) => this.#say("error", `Internal error in a call: ${(error as Error).stack}`),
+    );
+    this.#watcher = mode === "build" ? undefined : this.#createWatcher(options.poll);
+    this.#disk.examiner.sentry = this.#watcher?.sentry;
+  }
+
+  /** Builds, and watches if asked to. Resolves with the exit code when the daemon has left. */
+  async run(): Promise<number> {
+    const { engine } = this;
+    const health = setInterval(() => this.#checkHealth(), HEALTH_CHECK_MS);
+    let failure: unknown;
+    try {
+      await this.#watcher?.start();
+      await Promise.race([engine.catchUp(this.#fixedPlan ?? rootPlanOf(this.root)), this.#ended]);
+      engine.start();
+      await this.#ended;
+    } catch (error) {
+      // Whatever broke first, a vanished folder is the cause worth telling.
+      failure = this.#lostGround() ?? error;
+      engine.stop();
+      await endFamily(familyOfDaemon(this.#address.id), "SIGKILL", () => 0);
+    }
+    clearInterval(health);
+    await this.#close(failure === undefined);
+    if (failure !== undefined) throw failure;
+    const mistyped =
+      engine.settings.mode === "build" && unknownTargets(engine.graph, engine.wanted.targets).length > 0;
+    return engine.exitCode || Number(mistyped);
+  }
+
+  /** Each call is more forceful than the one before: wait for running steps, interrupt them, kill them. */
+  shutdown(interrupt: boolean): void {
+    this.#shutdowns = Math.max(this.#shutdowns + 1, interrupt ? 2 : 1);
+    this.engine.stop(this.#shutdowns === 1 ? undefined : this.#shutdowns === 2 ? "interrupt" : "kill");
+  }
+
+  /** Ends the daemon at once; `run` then throws this. */
+  fail(error: unknown): void {
+    this.#end(error);
+  }
+
+  signalSteps(signal: "SIGSTOP" | "SIGCONT"): void {
+    signalFamily(familyOfDaemon(this.#address.id), signal);
+  }
+
+  rescan(): Promise<void> {
+    this.checkRootPlan();
+    return this.engine.survey.rescan("live");
+  }
+
+  /** The root plan may be renamed from plan.js to plan.ts. While there is none, the old one counts as missing. */
+  checkRootPlan(): void {
+    if (this.#fixedPlan || this.engine.phase === "startup") return;
+    try {
+      if (planFileIn(this.root, this.root)) this.engine.setRootPlan(rootPlanOf(this.root));
+      this.#planTrouble = undefined;
+    } catch (error) {
+      if (this.#planTrouble !== errorMessage(error)) this.#say("error", errorMessage(error));
+      this.#planTrouble = errorMessage(error);
+    }
+  }
+
+  flush(): Promise<void> {
+    this.#logFiles.flush();
+    return this.store.save();
+  }
+
+  seq(): number {
+    const { graph } = this.engine;
+    const steps = drain(graph.journal.restated);
+    const isWanted =
+      steps.length > 0 && (this.bus.isWanted("step.state") || this.bus.isWanted("step.removed"));
+    for (const step of steps) {
+      if (!graph.steps.has(step.label)) {
+        this.store.setOutput(step.label, undefined);
+        if (isWanted) this.bus.publish({ type: "step.removed", label: step.label });
+      } else if (isWanted && graph.has(step))
+        this.bus.publish({ type: "step.state", step: summarize(this.engine, step) });
+    }
+    return this.bus.seq;
+  }
+
+  async #listen(): Promise<void> {
+    await this.#server.listen(this.socket);
+    writeAddress(this.#address);
+    this.#addressInode = statSync(addressFile(this.root)).ino;
+    this.#say("director", `Listening on ${this.socket} (stepup ${packageVersion()})`);
+  }
+
+  #createWatcher(poll: boolean): Watcher {
+    const { graph, survey } = this.engine;
+    const listener = {
+      hint: (paths: string[]): void => {
+        if (paths.some((path) => PLAN_FILES.includes(path))) this.checkRootPlan();
+        if (paths.includes(STATE_DIR.slice(0, -1))) this.#checkHealth();
+        survey.hint(paths);
+      },
+      rescan: () => this.rescan(),
+      knows: (path: string) =>
+        graph.files.knowsFolder(`${path}/`) ? "folder" : graph.files.get(path)?.seen ? "file" : undefined,
+      warn: (text: string) => this.#say("warning", text),
+    } as const;
+    return new Watcher(this.root, listener, poll);
+  }
+
+  #afterTurn(): void {
+    this.seq();
+    this.store.saveSoon();
+  }
+
+  #onEvent(event: BuildEvent): void {
+    this.#logFiles.record(event);
+    if (event.type === "step.finished") this.store.setOutput(event.label, event);
+    else if (event.type === "phase" && event.phase === "stopping")
+      void this.engine.idle().then(() => this.#end());
+    else if (event.type === "build.finished") queueMicrotask(() => this.#pruneRescued());
+  }
+
+  #pruneRescued(): void {
+    for (const folder of this.#disk.rescuer.prune()) {
+      this.#say(
+        "warning",
+        `Deleted ${folder}, the oldest of the rescued files, to keep them within their limit.`,
+      );
+    }
+  }
+
+  #checkHealth(): void {
+    this.bus.dropStalled();
+    const lost = this.#lostGround();
+    if (lost) this.fail(lost);
+  }
+
+  #lostGround(): UserError | undefined {
+    const inodeOf = (path: string): number | undefined => statSync(path, { throwIfNoEntry: false })?.ino;
+    if (inodeOf(addressFile(this.root)) !== this.#addressInode) {
+      const gone = inodeOf(this.root) === undefined ? this.root : `${this.root}/${STATE_DIR}`;
+      return new UserError(`${gone} was deleted or moved, so the daemon stops. Start it again.`);
+    }
+    if (inodeOf(this.socket) !== undefined) return undefined;
+    return new UserError(`The socket ${this.socket} was deleted, so the daemon stops. Start it again.`);
+  }
+
+  async #close(inOrder: boolean): Promise<void> {
+    await Promise.all([this.#watcher?.close(), this.#executors.close(), this.#disk.examiner.close()]);
+    this.#logFiles.flush();
+    if (inOrder) await this.store.save();
+    // A client that sees its connection close may start the next daemon at once.
+    if (inOrder && !this.#lostGround()) writeAddress({ ...this.#address, stopped: true });
+    await this.store.close("discard");
+    await this.#server.close();
+    removeSocketFolder(this.socket);
+  }
+
+  #say(level: "director" | "warning" | "error", text: string): void {
+    this.bus.publish({ type: "notice", level, text });
+  }
+}

@@ -1,0 +1,53 @@
+// Answers questions from a copy of the stored graph, when no daemon runs. The project is left as it is.
+import { UserError } from "../base/errors.js";
+import { Engine } from "../engine/engine.js";
+import type { World } from "../engine/world.js";
+import { digestText } from "../files/blake3.js";
+import { ProjectDisk } from "../files/disk.js";
+import type { Caller, MethodName, Params, Result } from "../protocol/methods.js";
+import { withStoreCopy } from "../store/open.js";
+import { systemClock } from "./clock.js";
+import { rootPlanOf, stateDirOf } from "./project.js";
+import { type HandlersOf, queries } from "./queries.js";
+
+export function withStoredGraph<Answer>(
+  root: string,
+  use: (caller: Caller) => Promise<Answer>,
+  stateDir?: string,
+): Promise<Answer> {
+  return withStoreCopy(stateDirOf(root, stateDir), async (store) => {
+    const disk = new ProjectDisk(root, []);
+    const unreachable = (error: unknown): never => {
+      throw error;
+    };
+    const world: World = {
+      disk,
+      executor: { start: () => unreachable(new Error("An engine that was never started ran a step.")) },
+      clock: systemClock,
+      env: process.env,
+      digest: digestText,
+      report: () => {},
+      turned: () => {},
+      crash: unreachable,
+    };
+    const settings = {
+      id: "",
+      mode: "build",
+      jobs: 0,
+      clusterJobs: 0,
+      clean: false,
+      failFast: false,
+    } as const;
+    const engine = new Engine(store.graph, world, settings);
+    engine.phase = "stopped";
+    const handlers: Partial<HandlersOf<MethodName>> = queries({ root, engine, store, seq: () => 0 });
+
+    async function call<Name extends MethodName>(name: Name, params: Params<Name>): Promise<Result<Name>> {
+      const handler = handlers[name];
+      if (!handler) throw new UserError(`${name} needs a running daemon.`);
+      if (name === "build.forecast") await engine.catchUp(rootPlanOf(root));
+      return handler(params, { connection: undefined, isNotification: false });
+    }
+    return use({ call }).finally(() => disk.examiner.close());
+  });
+}

@@ -1,0 +1,19 @@
+import type { Settings } from "../engine/world.js";
+import type { StepDeclaration } from "../protocol/declarations.js";
+import type { Verbosity } from "../wording/log.js";
+
+export interface DaemonOptions extends Pick<Settings, "mode" | "jobs" | "clean" | "failFast"> {
+  /** With links resolved. */
+  readonly root: string;
+  /** Stands in for the project's plan file. */
+  readonly plan?: StepDeclaration;
+  /** None means everything. */
+  readonly targets: readonly string[];
+  readonly ignore: readonly string[];
+  readonly poll: boolean;
+  readonly verbosity: Verbosity;
+  /** Where the store goes; by default where it was last time. */
+  readonly stateDir?: string;
+  readonly executor?: "local" | "slurm";
+  readonly clusterJobs?: number;
+}

@@ -1,0 +1,61 @@
+// STEP on the command line and `step` in a call: a label, an output path, or a glob over output paths.
+import { isDirectoryPath, toRootPath } from "../base/paths.js";
+import { nearest } from "../base/suggest.js";
+import { selectSteps, type Target } from "../engine/targets.js";
+import { pathMatcher } from "../files/ignore.js";
+import type { Graph } from "../graph/graph.js";
+import type { StepNode } from "../graph/nodes.js";
+import { rpcError } from "../protocol/errors.js";
+import { MAX_LISTED } from "../protocol/limits.js";
+import { oneLine } from "../wording/text.js";
+
+/** Longer selectors can only be labels. */
+const MAX_PATTERN_LENGTH = 4096;
+/** More stars than this could backtrack for minutes on one long name. */
+const MAX_STARS = 6;
+
+export function targetOf(root: string, graph: Graph, text: string): Target {
+  const path = toRootPath(root, "./", text);
+  const isPattern =
+    /[*?[{]/.test(path) && path.length <= MAX_PATTERN_LENGTH && path.split(/\*+/).length <= MAX_STARS + 1;
+  const fits = isPattern ? pathMatcher([path]) : undefined;
+  const folder = path === "./" ? "" : isDirectoryPath(path) ? path : `${path}/`;
+  return {
+    text,
+    selects: (step) => {
+      if (step.label === text) return true;
+      // A name that exists is never a pattern.
+      const exact = graph.files.get(path)?.producer;
+      if (exact?.active && !isDirectoryPath(path)) return exact === step;
+      if (graph.steps.has(text)) return false;
+      return step.outputs.some((file) => file.path.startsWith(folder) || fits?.(file.path));
+    },
+  };
+}
+
+/** At least one step. */
+export function stepsOf(root: string, graph: Graph, text: string): StepNode[] {
+  const exact = graph.files.get(text)?.producer;
+  const steps =
+    exact?.active && !isDirectoryPath(text) ? [exact] : selectSteps(graph, targetOf(root, graph, text));
+  if (steps.length > 0) return steps;
+  const active = [...graph.steps.values()].filter((step) => step.active).slice(0, 2000);
+  const containing = active.find((step) => step.label.includes(text))?.label;
+  const meant =
+    nearest(
+      text,
+      active.flatMap((step) => step.outputs.map((file) => file.path)),
+    ) ?? containing;
+  const hint = meant
+    ? `Did you mean "${oneLine(meant)}"?`
+    : "Give a label, an output or a glob over outputs.";
+  throw rpcError("noSuchStep", `No step matches "${oneLine(text)}". ${hint}`, { step: text });
+}
+
+export function stepOf(root: string, graph: Graph, text: string): StepNode {
+  const steps = stepsOf(root, graph, text);
+  if (steps.length === 1) return steps[0] as StepNode;
+  const labels = steps.slice(0, MAX_LISTED).map((step) => step.label);
+  const message = `"${oneLine(text)}" matches ${steps.length} steps. Choose one:\n  ${labels.map(oneLine).join("\n  ")}`;
+  throw rpcError("ambiguousStep", message, { labels });
+}

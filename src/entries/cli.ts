@@ -1,0 +1,4 @@
+// The `stepup` command.
+import { main } from "../cli/main.js";
+
+await main();

@@ -1,0 +1,56 @@
+// Runs a Markdown file as a test, in a fresh folder.
+//
+// A code block right after a line that ends in `PATH`: is written to that file. In a `console` block, `$ ` starts a
+// bash command and `> ` continues it; the lines after it are its output, with `[N]` last for an exit code other
+// than 0. In the output, `...` stands for any text, and alone on a line for any lines. Commands can use the functions
+// of scenario.sh. With UPDATE_SCENARIOS=1, output that differs is rewritten.
+import { readFileSync, writeFileSync } from "node:fs";
+import { expect } from "vitest";
+import { Project, REPOSITORY } from "./project.js";
+
+const BLOCK = /(?:`([^`\n]+)`:\n\n)?^(`{3,})(\w*)\n([\s\S]*?)^\2$/gm;
+const COMMAND = /^\$ (.*(?:\n> .*)*)\n((?:(?!\$ ).*\n)*)/gm;
+
+function fits(expected, actual) {
+  const escaped = expected.replace(/[\\^$*+?()[\]{}|]|(?<!\.)\.(?!\.)/g, "\\$&");
+  return new RegExp(`^${escaped.replace(/^\.\.\.\n/gm, "(?:.*\n)*?").replaceAll("...", ".*")}$`).test(actual);
+}
+
+/** Returns the number of commands that it ran. */
+export async function runScenario(file, text = readFileSync(file, "utf8")) {
+  const project = new Project();
+  let commands = 0;
+  let updated = text;
+  let shift = 0;
+  for (const block of text.matchAll(BLOCK)) {
+    const [whole, path, fence, language, body] = block;
+    if (language !== "console") {
+      if (path) project.write(path, body);
+      continue;
+    }
+    for (const match of body.matchAll(COMMAND)) {
+      const [said, written, expected] = match;
+      const command = written.replaceAll("\n> ", "\n");
+      const { code, log } = await project.sh(`. '${REPOSITORY}test/rig/scenario.sh'; exec 2>&1\n${command}`);
+      const lines = log
+        .replaceAll(project.dir, "/project")
+        .replace(/ +$/gm, "")
+        .replace(/[^\n]$/, "$&\n");
+      const actual = lines + (code === 0 ? "" : `[${code}]\n`);
+      commands++;
+      // A wildcard never hides an exit code.
+      if (fits(expected, actual) && (code === 0 || expected.endsWith(`[${code}]\n`))) continue;
+      const end = block.index + whole.length - fence.length - body.length + match.index + said.length;
+      const place = `${file}:${text.slice(0, end - expected.length).split("\n").length - 1}: ${command}`;
+      if (!process.env.UPDATE_SCENARIOS) expect(actual, place).toBe(expected);
+      updated = updated.slice(0, end + shift - expected.length) + actual + updated.slice(end + shift);
+      shift += actual.length - expected.length;
+    }
+  }
+  if (updated !== text)
+    writeFileSync(
+      file,
+      readFileSync(file, "utf8").replace(text, () => updated),
+    );
+  return commands;
+}
