@@ -60,6 +60,8 @@ export interface Exit {
   readonly error?: string;
   /** Scripts that a job loaded where it could not tell the daemon, to be treated like the entries of a depfile. */
   readonly sources?: readonly string[];
+  /** For a job that an earlier daemon began: when, by `Clock.now`. An input written since may have been read half-way. */
+  readonly adoptedFrom?: number;
 }
 
 export interface Execution {
