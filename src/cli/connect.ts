@@ -1,3 +1,4 @@
+// How a script finds the daemon of its project.
 import { findRoot } from "../daemon/project.js";
 import { type Client, connectTo } from "../rpc/client.js";
 

@@ -5,10 +5,22 @@ import type { Connection } from "../rpc/server.js";
 
 export type Listener = (event: BuildEvent) => void;
 
+/** What happened to files and builds, which no snapshot of the steps tells a client that comes later. */
+const REMEMBERED: ReadonlySet<EventType> = new Set([
+  "file.changed",
+  "file.cleaned",
+  "file.rescued",
+  "build.finished",
+  "notice",
+]);
+const MAX_REMEMBERED = 100;
+
 export class EventBus {
   /** The number of the last event. */
   seq = 0;
   graph: Graph | undefined;
+  /** The latest events about files and builds, oldest first. */
+  readonly recent: BuildEvent[] = [];
   readonly #listeners: Listener[] = [];
   /** With the types that each wants; undefined for all. */
   readonly #subscribers = new Map<Connection, ReadonlySet<EventType> | undefined>();
@@ -18,7 +30,6 @@ export class EventBus {
   }
 
   subscribe(connection: Connection, types: readonly EventType[] | undefined): void {
-    if (!this.#subscribers.has(connection)) connection.onClose(() => this.unsubscribe(connection));
     this.#subscribers.set(connection, types && new Set(types));
     connection.isListening = true;
   }
@@ -37,6 +48,7 @@ export class EventBus {
   publish(happening: Happening): void {
     this.seq++;
     const event = this.#stamp(happening);
+    if (REMEMBERED.has(event.type) && this.recent.push(event) > MAX_REMEMBERED) this.recent.shift();
     for (const listener of this.#listeners) listener(event);
     let json: string | undefined;
     for (const [connection, types] of this.#subscribers) {
@@ -47,9 +59,11 @@ export class EventBus {
     this.dropStalled();
   }
 
+  /** Also forgets the subscribers that have left. */
   dropStalled(): void {
     for (const connection of this.#subscribers.keys()) {
-      if (!connection.hasStalled) continue;
+      if (connection.isClosed) this.unsubscribe(connection);
+      if (connection.isClosed || !connection.hasStalled) continue;
       this.unsubscribe(connection);
       connection.drop("event", JSON.stringify(this.#stamp({ type: "dropped" })));
       this.publish({

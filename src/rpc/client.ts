@@ -28,13 +28,49 @@ export interface EventStream<Type extends EventType = EventType>
   readonly seq: number;
 }
 
+/** The params of a method, which can be left out if none is required. */
+type Arguments<Name extends MethodName> =
+  Record<never, never> extends Params<Name> ? [params?: Params<Name>] : [params: Params<Name>];
+
+/** Holds the events that have come and have not been asked for. */
+class Subscription {
+  #events: BuildEvent[] = [];
+  #isOver = false;
+  #wake = (): void => {};
+
+  add(event: BuildEvent): void {
+    this.#events.push(event);
+    this.#wake();
+  }
+
+  end(): void {
+    this.#isOver = true;
+    this.#wake();
+  }
+
+  async *after(seq: number, onLeave: () => void): AsyncGenerator<BuildEvent> {
+    try {
+      while (this.#events.length > 0 || !this.#isOver) {
+        if (this.#events.length === 0) await new Promise<void>((resolve) => (this.#wake = resolve));
+        // Older ones were on their way to an earlier subscription.
+        for (const event of this.#events.splice(0))
+          if (event.seq > seq || event.type === "dropped") yield event;
+      }
+    } finally {
+      onLeave();
+    }
+  }
+}
+
 /** A connection to the daemon of one project. See stepup-rpc(7) for its methods and events. */
 export class Client implements Caller {
   /** Resolves when the connection has ended, from either side. */
   readonly closed: Promise<void>;
   readonly #socket: Socket;
   readonly #rpc: JSONRPCClient;
-  #onEvent: ((event: BuildEvent) => void) | undefined;
+  #subscription: Subscription | undefined;
+  /** Why the daemon closes the connection, if it said so. */
+  #refusal: RpcError | undefined;
 
   /** @internal */
   constructor(socket: Socket) {
@@ -44,68 +80,56 @@ export class Client implements Caller {
     socket.on("data", (chunk) => {
       for (const line of lines.push(chunk)) {
         const message = JSON.parse(line as string);
-        if (message.method === "event") this.#onEvent?.(message.params);
+        if (message.method === "event") this.#subscription?.add(message.params);
+        else if (message.id === null) this.#refusal = new RpcError(message.error.code, message.error.message);
         else this.#rpc.receive(message);
       }
     });
     socket.on("error", () => {});
     this.closed = new Promise((resolve) => socket.once("close", () => resolve()));
-    socket.once("close", () => this.#rpc.rejectAllPendingRequests("closed"));
+    socket.once("close", () => {
+      this.#rpc.rejectAllPendingRequests("closed");
+      this.#subscription?.end();
+    });
   }
 
   /** Calls a method. Rejects with `RpcError` if the daemon refuses, and with `Disconnected` if it goes away. */
-  async call<Name extends MethodName>(
-    name: Name,
-    params: Params<Name> = {} as Params<Name>,
-  ): Promise<Result<Name>> {
+  call<Name extends MethodName>(name: Name, ...params: Arguments<Name>): Promise<Result<Name>>;
+  call<Name extends MethodName>(name: Name, params: Params<Name>): Promise<Result<Name>>;
+  async call(name: MethodName, params: object = {}): Promise<unknown> {
     try {
       if (this.#socket.destroyed) throw new Error("closed");
       return await this.#rpc.request(name, params);
     } catch (error) {
       const { code, message, data } = error as RpcError;
-      throw code
-        ? new RpcError(code, message, data)
-        : new Disconnected("The daemon went away before it answered.");
+      if (code) throw new RpcError(code, message, data);
+      // With the connection open, it is the params that could not be written as JSON.
+      if (!this.#socket.destroyed) throw new TypeError(message);
+      throw this.#refusal ?? new Disconnected("The daemon went away before it answered.");
     }
   }
 
   /**
-   * Subscribes to events, by default of all types. A connection has one subscription at a time.
+   * Subscribes to events, by default of all types. They wait in memory until they are read. A connection has one
+   * subscription at a time: a new one ends the one before, and so does leaving the loop.
    *
    * @example
    * for await (const event of await client.events("build.finished")) console.log(event);
    */
   async events<Type extends EventType = EventType>(...types: Type[]): Promise<EventStream<Type>> {
-    const socket = this.#socket;
-    let queue: BuildEvent[] = [];
-    let wake = (): void => {};
-    const onEvent = (event: BuildEvent): void => {
-      queue.push(event);
-      wake();
-    };
-    this.#onEvent = onEvent;
-    void this.closed.then(() => wake());
+    const subscription = new Subscription();
+    this.#subscription?.end();
+    this.#subscription = subscription;
     const { seq } = await this.call("events.subscribe", types.length > 0 ? { types } : {});
-    const unsubscribe = (): void => {
-      if (this.#onEvent !== onEvent) return;
-      this.#onEvent = undefined;
+    const events = subscription.after(seq, () => {
+      if (this.#subscription !== subscription) return;
+      this.#subscription = undefined;
       this.call("events.unsubscribe").catch(() => {});
-    };
-    async function* iterate(): AsyncGenerator<EventOf<Type | "dropped">> {
-      try {
-        while (queue.length > 0 || !socket.destroyed) {
-          if (queue.length === 0) await new Promise<void>((resolve) => (wake = resolve));
-          const events = queue;
-          queue = [];
-          yield* events as EventOf<Type | "dropped">[];
-        }
-      } finally {
-        unsubscribe();
-      }
-    }
-    return { seq, [Symbol.asyncIterator]: iterate };
+    });
+    return { seq, [Symbol.asyncIterator]: () => events as AsyncGenerator<EventOf<Type | "dropped">> };
   }
 
+  /** Ends the connection, and leaves the daemon running. An open connection keeps a script from exiting. */
   close(): void {
     this.#socket.destroy();
   }

@@ -6,14 +6,17 @@ const PIECE_LENGTH = 64 * 2 ** 10;
 
 export class Outbox {
   readonly #socket: Socket;
+  readonly #onRoom: () => void;
   /** Whole lines, joined into pieces. */
   #pieces: string[] = [];
   #length = 0;
   #blockedSince: number | undefined;
   #ending = false;
 
-  constructor(socket: Socket) {
+  /** `onRoom` is called whenever it has sent something and is not backed up. */
+  constructor(socket: Socket, onRoom: () => void) {
     this.#socket = socket;
+    this.#onRoom = onRoom;
     socket.on("drain", () => {
       this.#blockedSince = undefined;
       this.#flush();
@@ -60,6 +63,6 @@ export class Outbox {
       if (!this.#socket.write(piece)) this.#blockedSince = performance.now();
     }
     if (this.#ending && this.#pieces.length === 0) this.#socket.end();
-    if (!this.isBackedUp) this.#socket.resume();
+    if (!this.isBackedUp) this.#onRoom();
   }
 }

@@ -2,7 +2,7 @@
 import { once } from "node:events";
 import { createServer, type Server, type Socket } from "node:net";
 import { setTimeout as delay } from "node:timers/promises";
-import type { JSONRPCID, JSONRPCRequest, JSONRPCResponse, JSONRPCServer } from "json-rpc-2.0";
+import type { JSONRPCID, JSONRPCRequest, JSONRPCResponse } from "json-rpc-2.0";
 import { errorMessage, UserError } from "../base/errors.js";
 import { lazyPackage } from "../base/lazy.js";
 import { ERRORS, RpcError } from "../protocol/errors.js";
@@ -14,7 +14,10 @@ const library = lazyPackage<typeof import("json-rpc-2.0")>("json-rpc-2.0");
 
 const PARSE_ERROR = -32700;
 const INVALID_REQUEST = -32600;
+const METHOD_NOT_FOUND = -32601;
 const INTERNAL_ERROR = -32603;
+/** A call of two bytes has an answer of eighty, so the size of a batch is not limit enough. */
+export const MAX_BATCH_CALLS = 10_000;
 /** How long a leaving daemon waits for clients to take their last answers. */
 const FAREWELL_MS = 1000;
 
@@ -42,31 +45,32 @@ function isRequest(value: unknown): value is JSONRPCRequest {
   return jsonrpc === "2.0" && typeof method === "string" && paramsFit && (id === undefined || isId(id));
 }
 
+type Dispatch = (request: JSONRPCRequest, context: CallContext) => PromiseLike<JSONRPCResponse | null>;
+
 export class Connection {
   readonly #socket: Socket;
   readonly #outbox: Outbox;
-  readonly #dispatcher: JSONRPCServer<CallContext>;
+  readonly #dispatch: Dispatch;
+  /** Lines that have not been looked at, the oldest last. Null stands for one that was too long. */
+  #inbox: (string | null)[] = [];
+  #isTakingTurns = false;
   #unanswered = 0;
   #peerIsDone = false;
   #leaving = false;
+  /** It broke a limit, and what else it says is ignored. */
+  #isDeaf = false;
   #isListening = false;
 
-  constructor(socket: Socket, dispatcher: JSONRPCServer<CallContext>) {
+  constructor(socket: Socket, dispatch: Dispatch) {
     this.#socket = socket;
-    this.#outbox = new Outbox(socket);
-    this.#dispatcher = dispatcher;
-    let lines: LineSplitter | undefined = new LineSplitter(MAX_MESSAGE_BYTES);
+    this.#outbox = new Outbox(socket, () => this.#work());
+    this.#dispatch = dispatch;
+    let splitter: LineSplitter | undefined = new LineSplitter(MAX_MESSAGE_BYTES);
     const receive = (chunk: Buffer): void => {
-      for (const line of lines?.push(chunk) ?? []) {
-        if (line !== null) void this.#answer(line);
-        else {
-          lines = undefined;
-          const message = `A message may have at most ${MAX_MESSAGE_BYTES} bytes.`;
-          this.#outbox.send(JSON.stringify(failure(null, ERRORS.tooLarge.code, message)));
-          this.#outbox.end();
-        }
-      }
-      if (this.#outbox.isBackedUp) socket.pause();
+      const lines = splitter?.push(chunk) ?? [];
+      if (lines.at(-1) === null) splitter = undefined;
+      this.#inbox = lines.reverse().concat(this.#inbox);
+      this.#work();
     };
     socket.on("data", receive);
     socket.on("error", () => socket.destroy());
@@ -87,8 +91,8 @@ export class Connection {
     return this.#outbox.hasStalled;
   }
 
-  onClose(action: () => void): void {
-    this.#socket.once("close", action);
+  get isClosed(): boolean {
+    return this.#socket.destroyed;
   }
 
   notify(method: string, paramsJson: string): void {
@@ -97,6 +101,7 @@ export class Connection {
 
   /** Throws away what is unsent, and closes after one last notification. */
   drop(method: string, paramsJson: string): void {
+    this.#isDeaf = true;
     this.#outbox.discard();
     this.notify(method, paramsJson);
     this.#outbox.end();
@@ -111,39 +116,82 @@ export class Connection {
     socket.destroy();
   }
 
-  async #answer(line: string): Promise<void> {
+  /** Takes no more calls while answers lie unread, so that they cannot pile up in our memory. */
+  #work(): void {
+    while (this.#inbox.length > 0 && !this.#isTakingTurns && (this.isClosed || !this.#outbox.isBackedUp)) {
+      const expectsAnswer = this.#take(this.#inbox.pop() as string | null);
+      if (!expectsAnswer || this.#inbox.length === 0) continue;
+      // The answer gets to the outbox meanwhile, and the build and other clients get their turn.
+      this.#isTakingTurns = true;
+      setImmediate(() => {
+        this.#isTakingTurns = false;
+        this.#work();
+        this.#endIfDone();
+      });
+    }
+    if (this.#inbox.length > 0) this.#socket.pause();
+    else this.#socket.resume();
+  }
+
+  /** Tells whether the line gets an answer. */
+  #take(line: string | null): boolean {
+    if (this.#isDeaf) return false;
+    if (line === null) return this.#refuse(`A message may have at most ${MAX_MESSAGE_BYTES} bytes.`);
     let message: unknown;
     try {
       message = JSON.parse(line);
     } catch {
       this.#outbox.send(JSON.stringify(failure(null, PARSE_ERROR, "Parse error")));
-      return;
+      return true;
+    }
+    const batch = Array.isArray(message) && message.length > 0 ? message : undefined;
+    if (batch && batch.length > MAX_BATCH_CALLS) {
+      return this.#refuse(`A batch may have at most ${MAX_BATCH_CALLS} calls.`);
     }
     this.#unanswered++;
-    // The library answers a batch that has one answer with that answer alone, not with a list.
-    const answer =
-      Array.isArray(message) && message.length > 0
-        ? (await Promise.all(message.map((request) => this.#call(request)))).filter((one) => one !== null)
-        : await this.#call(message);
-    if (answer && !(Array.isArray(answer) && answer.length === 0)) this.#outbox.send(JSON.stringify(answer));
-    this.#unanswered--;
-    this.#endIfDone();
+    void (batch ? this.#answerAll(batch) : this.#answer(message)).then((json) => {
+      if (json) this.#outbox.send(json);
+      this.#unanswered--;
+      this.#endIfDone();
+    });
+    return !isRequest(message) || message.id !== undefined;
   }
 
-  #call(request: unknown): PromiseLike<JSONRPCResponse | null> | JSONRPCResponse {
-    if (isRequest(request)) {
-      return this.#dispatcher.receive(request, {
-        connection: this,
-        isNotification: request.id === undefined,
-      });
+  #refuse(message: string): true {
+    this.#outbox.send(JSON.stringify(failure(null, ERRORS.tooLarge.code, message)));
+    this.#isDeaf = true;
+    this.#endIfDone();
+    return true;
+  }
+
+  /** Not left to the library, which answers a batch that has one answer with that answer alone. */
+  async #answerAll(batch: readonly unknown[]): Promise<string | undefined> {
+    const answers: string[] = [];
+    let length = 0;
+    for (const request of batch) {
+      const json = await this.#answer(request, length > MAX_MESSAGE_BYTES);
+      if (json) answers.push(json);
+      length += json?.length ?? 0;
     }
-    const id = (request as { id?: unknown } | null)?.id;
-    return failure(isId(id) ? id : null, INVALID_REQUEST, "Invalid Request");
+    return answers.length > 0 ? `[${answers.join(",")}]` : undefined;
+  }
+
+  async #answer(request: unknown, batchIsFull = false): Promise<string | undefined> {
+    if (!isRequest(request)) {
+      const id = (request as { id?: unknown } | null)?.id;
+      return JSON.stringify(failure(isId(id) ? id : null, INVALID_REQUEST, "Invalid Request"));
+    }
+    const { id } = request;
+    const answer =
+      batchIsFull && id !== undefined
+        ? failure(id, ERRORS.invalidUse.code, "The answer to this batch is full. Make this call by itself.")
+        : await this.#dispatch(request, { connection: this, isNotification: id === undefined });
+    return answer ? JSON.stringify(answer) : undefined;
   }
 
   #endIfDone(): void {
-    if (this.#unanswered === 0 && (this.#leaving || (this.#peerIsDone && !this.#isListening)))
-      this.#outbox.end();
+    const hasSaidAll = this.#peerIsDone && this.#inbox.length === 0 && !this.#isListening;
+    if (this.#unanswered === 0 && (this.#leaving || this.#isDeaf || hasSaidAll)) this.#outbox.end();
   }
 }
 
@@ -154,13 +202,13 @@ export class RpcServer {
   /** `onBug` is told of errors in handlers that are not the caller's fault. */
   constructor(loadHandlers: () => Promise<Handlers>, onBug: (error: unknown) => void) {
     // Most builds with nothing to do get no call, and need none of this.
-    let dispatcher: Promise<JSONRPCServer<CallContext>> | undefined;
+    let dispatcher: Promise<Dispatch> | undefined;
     this.#server = createServer({ allowHalfOpen: true, pauseOnConnect: true }, async (socket) => {
       socket.on("error", () => {});
       dispatcher ??= loadHandlers().then((handlers) => createDispatcher(handlers, onBug));
       const connection = new Connection(socket, await dispatcher);
       this.#connections.add(connection);
-      connection.onClose(() => this.#connections.delete(connection));
+      socket.once("close", () => this.#connections.delete(connection));
       socket.resume();
     });
   }
@@ -175,7 +223,7 @@ export class RpcServer {
   }
 }
 
-function createDispatcher(handlers: Handlers, onBug: (error: unknown) => void): JSONRPCServer<CallContext> {
+function createDispatcher(handlers: Handlers, onBug: (error: unknown) => void): Dispatch {
   const dispatcher = new (library().JSONRPCServer)<CallContext>({
     errorListener: (_, error) => error instanceof UserError || onBug(error),
   });
@@ -190,5 +238,9 @@ function createDispatcher(handlers: Handlers, onBug: (error: unknown) => void): 
     return { jsonrpc: "2.0", id, error: { code, message: errorMessage(error), data } };
   };
   for (const [name, handler] of Object.entries(handlers)) dispatcher.addMethod(name, handler);
-  return dispatcher;
+  return async (request, context) => {
+    // The library would also find `constructor` and the like in its table of methods.
+    if (Object.hasOwn(handlers, request.method)) return dispatcher.receive(request, context);
+    return request.id === undefined ? null : failure(request.id, METHOD_NOT_FOUND, "Method not found");
+  };
 }
