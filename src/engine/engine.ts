@@ -146,6 +146,7 @@ export class Engine {
       if (paused) this.#drain();
       else this.#build?.renew({});
       this.#setPhase(this.phase);
+      if (!paused && this.phase === "watch" && this.#lastBuild?.drained) this.#beginBuild({});
     }
     this.poke();
   }
@@ -210,7 +211,6 @@ export class Engine {
   #turn(): void {
     const { graph, dispatcher, survey } = this;
     for (const step of drain(graph.journal.disturbed)) dispatcher.attemptAt(step)?.stop({ kind: "outdated" });
-    this.requests.resume();
     if (this.#surveying > 0) return;
     survey.examineNew();
     if (!this.#isHeld) {
@@ -218,6 +218,7 @@ export class Engine {
       dispatcher.advance();
     }
     dispatcher.stopAbandoned((attempt) => this.requests.isSuspended(attempt));
+    this.requests.resume();
     if (dispatcher.isBusy || survey.isBusy || (this.#persistence.hasGaps && !this.#isHeld)) return;
     if (this.#build && !this.#tryToEnd(this.#build)) return;
     for (const resolve of this.#idlers.splice(0)) resolve();

@@ -5,7 +5,7 @@ import { ATTEMPT_VARIABLE, endFamily, type Family } from "./processes.js";
 import { type Command, Shell } from "./shell.js";
 
 /** The first signal, and the time to tidy up before the kill. A save is waiting behind a cancelled step. */
-const WAYS_TO_STOP = {
+export const WAYS_TO_STOP = {
   cancel: { signal: "SIGTERM", graceMs: 1000 },
   interrupt: { signal: "SIGINT", graceMs: 3000 },
   kill: { signal: "SIGKILL", graceMs: 0 },
@@ -64,6 +64,11 @@ export class ShellPool {
       ending ??= endFamily(family, signal, () => killAt);
     };
     return { done, stop };
+  }
+
+  /** A shell for a process that outlives its step, and a private path for a socket. The borrower retires it. */
+  lend(): { shell: Shell; socket: string } {
+    return { shell: this.#take(), socket: `${this.#privateDir}/w${++this.#serial}` };
   }
 
   close(): void {

@@ -216,13 +216,19 @@ function evictProducer(graph: Graph, file: FileNode): void {
 
 /** Withdraws doubtful claims until nothing is in the way, or throws. */
 function clearWay(graph: Graph, claimant: StepNode | undefined, find: () => Obstacle | undefined): void {
-  for (let obstacle = find(); obstacle; obstacle = find()) {
+  const doubtfulOwner = ({ owners }: Obstacle): StepNode | undefined => {
     const ours = new Set(claimant?.lineage());
-    const doubtful = obstacle.owners.find(
-      (owner) => !ours.has(owner) && [...owner.lineage()].some((step) => step.inDoubt && !ours.has(step)),
-    );
-    if (!doubtful) throw new Refusal(obstacle.message, () => find() !== undefined);
-    withdraw(graph, doubtful);
+    return owners.find((owner) => [...owner.lineage()].some((step) => step.inDoubt && !ours.has(step)));
+  };
+  for (let obstacle = find(); obstacle; obstacle = find()) {
+    const doubtful = doubtfulOwner(obstacle);
+    if (doubtful) withdraw(graph, doubtful);
+    else {
+      throw new Refusal(obstacle.message, () => {
+        const remaining = find();
+        return remaining !== undefined && !doubtfulOwner(remaining);
+      });
+    }
   }
 }
 

@@ -1,0 +1,166 @@
+// A tiny build language for the model test, and what building it from scratch gives. Nothing here uses the engine.
+//
+// A plan file holds a JSON list of statements. A source holds a word: `bad` fails its readers, `use:PATH` makes an
+// amending reader read PATH too, and `more` makes a reader with an `extra` path write that as well.
+import fc from "fast-check";
+
+export const SOURCES = ["s0", "s1", "s2"];
+export const GLOBBED = ["g/a.x", "g/b.x", "g/a.y", "g/b.y"];
+export const OUTPUTS = ["o0", "o1", "o2", "out/o3", "out/o4"];
+export const PLANS = ["root", "p1", "p2"];
+
+const rarely = (one) => fc.nat({ max: one - 1 }).map((n) => n === one - 1);
+
+export const word = fc.oneof(
+  { weight: 6, arbitrary: fc.constantFrom("a", "b", "cc", "dd", "more") },
+  { weight: 1, arbitrary: fc.constantFrom("bad", "") },
+  { weight: 3, arbitrary: fc.constantFrom(...SOURCES, ...OUTPUTS.slice(0, 3)).map((path) => `use:${path}`) },
+);
+
+/** Mostly reads what comes before its output, so that most plans are free of cycles. */
+export const stepFor = (index) =>
+  fc.record({
+    do: fc.constant("step"),
+    tool: fc.constantFrom("join", "count"),
+    out: fc.constant(OUTPUTS[index]),
+    inp: fc.uniqueArray(
+      fc.oneof(
+        { weight: 24, arbitrary: fc.constantFrom(...SOURCES, ...OUTPUTS.slice(0, index)) },
+        { weight: 1, arbitrary: fc.constantFrom(...OUTPUTS, "o0+", "g/a.x") },
+      ),
+      { maxLength: 2 },
+    ),
+    amends: fc.constantFrom("no", "no", "first", "afterwards"),
+    optional: rarely(4),
+    block: rarely(25),
+    extra: rarely(4),
+    pool: rarely(4),
+  });
+
+export const otherStatement = fc.oneof(
+  { weight: 5, arbitrary: fc.constantFrom({ do: "each" }, { do: "pairs" }) },
+  { weight: 2, arbitrary: fc.constantFrom(...SOURCES).map((path) => ({ do: "static", path })) },
+  {
+    weight: 1,
+    arbitrary: fc.constantFrom({ do: "throw" }, { do: "read", path: "o0" }, { do: "plan", file: "p2" }),
+  },
+);
+
+export const PATTERNS = { each: ["g/*.x"], pairs: ["g/${*n}.x", "g/${*n}.y"] };
+
+/** The steps that a glob statement declares for the files that exist. */
+export function stepsOfGlob(statement, paths) {
+  const step = (inp, out) => ({ do: "step", tool: "join", inp, out, amends: "no" });
+  const xs = paths.filter((path) => path.endsWith(".x")).sort();
+  if (statement.do === "each")
+    return [
+      ...xs.map((x) => step([x], `${x}.o`)),
+      step(
+        xs.map((x) => `${x}.o`),
+        "all",
+      ),
+    ];
+  const partner = (x) => x.replace(/x$/, "y");
+  return xs.filter((x) => paths.includes(partner(x))).map((x) => step([x, partner(x)], `pair/${x[2]}`));
+}
+
+export function labelOf({ tool, inp, out, amends, extra, optional }) {
+  return JSON.stringify({ tool, inp, out, amends, extra: extra && !optional });
+}
+
+export function wantedBy(step, texts) {
+  return step.amends === "no"
+    ? []
+    : texts.filter((text) => text.startsWith("use:")).map((text) => text.slice(4));
+}
+
+/** What a step writes, or undefined if it fails. `count` often repeats itself, which allows an early cut-off. */
+export function productOf(step, texts) {
+  if (texts.includes("bad")) return undefined;
+  const text = step.tool === "join" ? `(${texts.join(",")})` : `#${texts.join("").length % 2}`;
+  return {
+    [step.out]: text,
+    ...(step.extra && !step.optional && texts.includes("more") ? { [`${step.out}+`]: text } : {}),
+  };
+}
+
+/**
+ * `verdict` is `complete`, `incomplete`, or `conflict` if what gets built depends on who comes first.
+ * `outputs` holds what any build must have made, and for a complete one all of it.
+ */
+export function fromScratch(sources) {
+  const steps = new Map();
+  const statics = new Set();
+  const plansRun = new Set();
+  const reads = [];
+  let conflict = false;
+  let complete = true;
+
+  const runPlan = (file, above) => {
+    conflict ||= plansRun.has(file);
+    if (plansRun.has(file)) return;
+    plansRun.add(file);
+    const plan = { above, sound: true };
+    for (const statement of JSON.parse(sources.get(file))) {
+      if (statement.do === "throw") {
+        plan.sound = complete = false;
+        return;
+      }
+      const matched =
+        statement.do in PATTERNS &&
+        GLOBBED.filter((path) => sources.has(path) && (statement.do === "pairs" || path.endsWith("x")));
+      for (const path of matched || []) statics.add(path);
+      if (statement.do === "static") statics.add(statement.path);
+      if (statement.do === "plan") runPlan(statement.file, plan);
+      if (statement.do === "read") reads.push(statement.path);
+      for (const step of matched
+        ? stepsOfGlob(statement, matched)
+        : statement.do === "step"
+          ? [statement]
+          : []) {
+        conflict ||= steps.has(step.out);
+        steps.set(step.out, { ...step, plan });
+      }
+    }
+  };
+  runPlan("root", undefined);
+
+  const producerOf = (path) => steps.get(path.replace(/\+$/, ""));
+  const isOnCycle = (step, trail) =>
+    trail.includes(step) ||
+    step.inp.some((path) => steps.has(path) && isOnCycle(steps.get(path), [...trail, step]));
+  conflict ||= [...steps.values()].some((step) => isOnCycle(step, []));
+
+  const results = new Map();
+  const underway = new Set();
+  const isSound = (plan) => !plan || (plan.sound && isSound(plan.above));
+  const contentOf = (path) => {
+    if (statics.has(path)) return sources.get(path);
+    const step = producerOf(path);
+    // Nobody knows of an extra output before its step has run, so wanting one does not make that step needed.
+    return step && (step.out === path || !step.optional) ? build(step)?.[path] : undefined;
+  };
+  const build = (step) => {
+    // An amendment closes a cycle.
+    conflict ||= underway.has(step);
+    if (!results.has(step)) {
+      results.set(step, undefined);
+      underway.add(step);
+      const texts = step.inp.map(contentOf);
+      const ready = !step.block && isSound(step.plan) && !texts.includes(undefined);
+      if (ready) texts.push(...wantedBy(step, texts).map(contentOf));
+      if (ready && !texts.includes(undefined)) results.set(step, productOf(step, texts));
+      underway.delete(step);
+    }
+    return results.get(step);
+  };
+  for (const step of steps.values()) if (!step.optional && !build(step)) complete = false;
+  const blocks = [...steps.values()].some((step) => step.block);
+  if (reads.some((path) => contentOf(path) === undefined)) {
+    // The plan stops at its read, and what it would have declared after that is unknown to the build.
+    return { verdict: "conflict", outputs: {}, blocks };
+  }
+  if (conflict) return { verdict: "conflict", outputs: {}, blocks };
+  const products = Array.from(results, ([step, product]) => (complete || !step.optional ? product : {}));
+  return { verdict: complete ? "complete" : "incomplete", outputs: Object.assign({}, ...products), blocks };
+}

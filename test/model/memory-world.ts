@@ -1,0 +1,166 @@
+// The engine's world in memory. Everything that takes time is a chore, and the test decides which is done next.
+import { setImmediate } from "node:timers/promises";
+import { Engine } from "../../src/engine/engine.js";
+import { restoreGraph, takeChangedRecords } from "../../src/graph/records.js";
+import { RpcError } from "../../src/protocol/errors.js";
+
+export class MemoryDisk {
+  files = new Map();
+  rescued = [];
+  /** Paths whose events have not been delivered. */
+  events = new Set();
+  now = 1000;
+  #tick = 0;
+
+  write(path, text) {
+    this.now += 2;
+    this.files.set(path, { text, time: this.now });
+    this.events.add(path);
+  }
+
+  remove(path) {
+    this.events.add(path);
+    return this.files.delete(path);
+  }
+
+  read(path) {
+    return this.files.get(path)?.text;
+  }
+
+  look({ path, seen }) {
+    const file = this.files.get(path);
+    const tick = ++this.#tick;
+    if (!file || seen?.ctime === file.time) return { sighting: file ? seen : null, tick };
+    const times = { mtime: file.time, ctime: file.time, inode: 1, links: 1, recent: false };
+    return { sighting: { digest: `<${file.text}>`, size: file.text.length, mode: 0o100644, ...times }, tick };
+  }
+
+  tree = {
+    list: (dir) => {
+      const below = [...this.files.keys()]
+        .filter((path) => path.startsWith(dir))
+        .map((path) => path.slice(dir.length).split("/"));
+      return [
+        ...new Map(below.map(([name, more]) => [name, { name, isDirectory: more !== undefined }])).values(),
+      ];
+    },
+    kind: (path) =>
+      this.files.has(path) ? "file" : this.tree.list(`${path}/`).length > 0 ? "directory" : undefined,
+  };
+}
+
+/** One run of a daemon. `program(job, requests)` is an async generator that yields between its actions and returns an exit code. */
+export class MemoryDaemon {
+  chores = new Set();
+  timers = new Set();
+  running = new Set();
+  happenings = [];
+  engine;
+  #disk;
+  #records;
+  #crash;
+
+  constructor(disk, records, program, settings) {
+    this.#disk = disk;
+    this.#records = records;
+    const graph = restoreGraph([...records.values()].map((text) => JSON.parse(text)));
+    const world = {
+      disk: {
+        tree: disk.tree,
+        ignored: () => false,
+        examine: (files) => {
+          const looks = files.map((file) => disk.look(file));
+          return new Promise((resolve) => this.chores.add(() => resolve(looks)));
+        },
+        makeFolders: () => [],
+        remove: (path) => disk.remove(path),
+        rescue: (path, how) => {
+          if (!disk.files.has(path)) return undefined;
+          disk.rescued.push(disk.read(path));
+          if (how === "move") disk.remove(path);
+          return `${disk.rescued.length - 1}`;
+        },
+        discardRescued: (index) => disk.rescued.fill(undefined, Number(index), Number(index) + 1),
+        readDepfile: () => undefined,
+      },
+      executor: { start: (job) => this.#execute(job, program(job, this.engine.requests)) },
+      clock: {
+        now: () => disk.now,
+        after: (milliseconds, action) => {
+          const timer = { at: disk.now + milliseconds, action };
+          this.timers.add(timer);
+          return () => this.timers.delete(timer);
+        },
+      },
+      env: {},
+      digest: (text) => text,
+      report: (happening) => this.happenings.push(happening),
+      turned: () => {},
+      crash: (error) => {
+        this.#crash ??= error;
+      },
+    };
+    const defaults = { id: "model", mode: "watch", jobs: 2, clusterJobs: 0, clean: true, failFast: false };
+    this.engine = new Engine(graph, world, { ...defaults, ...settings });
+  }
+
+  save() {
+    for (const [key, record] of takeChangedRecords(this.engine.graph)) {
+      if (record) this.#records.set(key, JSON.stringify(record));
+      else this.#records.delete(key);
+    }
+  }
+
+  deliverEvents() {
+    const paths = [...this.#disk.events];
+    this.#disk.events.clear();
+    this.engine.survey.hint(paths);
+  }
+
+  /** Does one thing that is due, and tells whether there was any. */
+  async advance(pick) {
+    await setImmediate();
+    if (this.#crash) throw this.#crash;
+    const options = [...this.chores].map((chore) => () => this.chores.delete(chore) && chore());
+    if (this.#disk.events.size > 0) options.push(() => this.deliverEvents());
+    const [timer] = [...this.timers].sort((a, b) => a.at - b.at);
+    if (timer) {
+      options.push(() => {
+        this.#disk.now = Math.max(this.#disk.now, timer.at);
+        this.timers.delete(timer);
+        timer.action();
+      });
+    }
+    if (options.length > 0) options[pick(options.length)]();
+    return options.length > 0;
+  }
+
+  #execute(job, actions) {
+    if (this.running.has(job.label)) throw new Error(`${job.label} overlaps itself`);
+    this.running.add(job.label);
+    let stopped = false;
+    const run = async () => {
+      try {
+        for (;;) {
+          // Like a real process, one that is told to stop may get one more thing done.
+          const isLast = stopped;
+          await new Promise((resolve) => this.chores.add(resolve));
+          if (isLast) return { code: 143 };
+          const { done, value } = await actions.next();
+          if (done) return { code: value };
+        }
+      } catch (error) {
+        if (!(error instanceof RpcError)) this.#crash ??= error;
+        return { code: 1 };
+      } finally {
+        this.running.delete(job.label);
+      }
+    };
+    return {
+      done: run(),
+      stop: () => {
+        stopped = true;
+      },
+    };
+  }
+}

@@ -1,0 +1,340 @@
+// The promise, on random projects under random edits, timing and crashes: once the daemon is idle, the outputs
+// equal those of a build from scratch, and only steps that had to run have run.
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { exportGraph } from "../../src/graph/export.js";
+import { restoreGraph } from "../../src/graph/records.js";
+import {
+  fromScratch,
+  GLOBBED,
+  labelOf,
+  OUTPUTS,
+  otherStatement,
+  PATTERNS,
+  PLANS,
+  productOf,
+  SOURCES,
+  stepFor,
+  stepsOfGlob,
+  wantedBy,
+  word,
+} from "./language.js";
+import { MemoryDaemon, MemoryDisk } from "./memory-world.js";
+
+const planStep = (file) => ({ kind: "step", action: `plan ${file}`, sources: [file], plans: true });
+
+const brief = ({ type, label, path, outcome, faults, exitCode, stalls }) =>
+  [type, label ?? path, outcome, exitCode, JSON.stringify(faults ?? stalls)].join(" ").replace(/[\\"]/g, "");
+
+class Simulation {
+  disk = new MemoryDisk();
+  records = new Map();
+  sources = new Map();
+  handWritten = new Map();
+  /** For each label, the files that its last attempt read and wrote, if that succeeded. */
+  successes = new Map();
+  needless = [];
+  writing = new Set();
+  daemon;
+
+  constructor(jobs, seed) {
+    this.jobs = jobs;
+    const random = fc.sample(fc.nat({ max: 10_000 }), { seed, numRuns: 499, unbiased: true });
+    let i = 0;
+    this.pick = (count) => random[i++ % random.length] % count;
+  }
+
+  edit(path, text) {
+    if (text === undefined) {
+      this.sources.delete(path);
+      this.disk.remove(path);
+    } else {
+      this.sources.set(path, text);
+      this.disk.write(path, text);
+    }
+  }
+
+  start() {
+    this.disk.events.clear();
+    this.writing = new Set();
+    const daemon = new MemoryDaemon(this.disk, this.records, (job, requests) => this.program(job, requests), {
+      jobs: this.jobs,
+    });
+    this.daemon = daemon;
+    daemon.engine.catchUp(planStep("root")).then(() => daemon.engine.start());
+  }
+
+  async *program(job, requests) {
+    const last = this.successes.get(job.label);
+    const unchanged = last && Object.entries(last).every(([path, text]) => this.disk.read(path) === text);
+    if (unchanged) this.needless.push(job.label);
+    this.successes.delete(job.label);
+    const touched = {};
+    const read = (path) => {
+      touched[path] = this.disk.read(path);
+      return touched[path];
+    };
+    const isPlan = job.action.startsWith("plan ");
+    const code = yield* isPlan ? this.plan(job, requests, read) : this.step(job, requests, read);
+    if (code === 0) this.successes.set(job.label, touched);
+    return code;
+  }
+
+  async *plan({ action, attempt }, requests, read) {
+    const declare = (declaration) => requests.declare(attempt, [declaration], false);
+    for (const statement of JSON.parse(read(action.slice(5)))) {
+      yield;
+      let steps = statement.do === "step" ? [statement] : [];
+      if (statement.do === "throw") return 1;
+      if (statement.do === "static") await declare({ kind: "static", paths: [statement.path] });
+      if (statement.do === "plan") await declare(planStep(statement.file));
+      if (statement.do === "read") {
+        if ((await requests.amend(attempt, { inp: [statement.path] })).length > 0) return 1;
+        read(statement.path);
+      }
+      if (statement.do in PATTERNS) {
+        steps = stepsOfGlob(statement, await requests.glob(attempt, { patterns: PATTERNS[statement.do] }));
+        for (const path of GLOBBED) if (!this.disk.files.has(path)) read(path);
+        for (const step of steps)
+          for (const path of step.inp) if (path.endsWith(".x") || path.endsWith(".y")) read(path);
+      }
+      for (const step of steps) {
+        const { inp, out, optional, block } = step;
+        if (step.pool) await declare({ kind: "pool", name: "one", size: 1 });
+        await declare({
+          kind: "step",
+          action: labelOf(step),
+          inp,
+          out: [out],
+          optional,
+          block,
+          pool: step.pool ? "one" : undefined,
+        });
+        yield;
+      }
+    }
+    return 0;
+  }
+
+  async *step({ action, attempt }, requests, read) {
+    const step = JSON.parse(action);
+    const texts = step.inp.map(read);
+    if (texts.includes(undefined)) return 1;
+    yield;
+    const wanted = wantedBy(step, texts);
+    const early = wanted.map(read);
+    yield;
+    if (wanted.length > 0 && (await requests.amend(attempt, { inp: wanted })).length > 0) return 1;
+    texts.push(...(step.amends === "afterwards" ? early : wanted.map(read)));
+    const product = texts.includes(undefined) ? undefined : productOf(step, texts);
+    if (!product) return 1;
+    for (const [path, text] of Object.entries(product)) {
+      if (path !== step.out) await requests.amend(attempt, { out: [path] });
+      this.handWritten.delete(path);
+      this.disk.write(path, `half of ${attempt}`);
+      yield;
+      if (this.disk.read(path)?.startsWith("half of") && this.disk.read(path) !== `half of ${attempt}`) {
+        throw new Error(`Two steps write ${path} at once`);
+      }
+      this.disk.write(path, text);
+      read(path);
+    }
+    return 0;
+  }
+
+  async advance(times) {
+    for (let i = 0; i < times && (await this.daemon?.advance(this.pick)); i++)
+      if (this.pick(4) === 0) this.daemon.save();
+  }
+
+  async settle() {
+    await this.advance(20_000);
+    let idle = false;
+    this.daemon.engine.idle().then(() => {
+      idle = true;
+    });
+    expect(await this.daemon.advance(this.pick), `The build goes on:\n${this.history}`).toBe(false);
+    expect(idle, "the engine knows that it has").toBe(true);
+    this.daemon.save();
+  }
+
+  get history() {
+    return this.daemon.happenings.slice(-25).map(brief).join("\n");
+  }
+
+  check() {
+    const { engine } = this.daemon;
+    const { verdict, outputs, blocks } = fromScratch(this.sources);
+    const live = exportGraph(engine.graph).text;
+    const onDisk = Object.fromEntries(Array.from(this.disk.files, ([path, { text }]) => [path, text]));
+    const context = this.history;
+    // A block does not undo a step that is up to date.
+    if (!blocks) expect(engine.exitCode === 0, context).toBe(verdict === "complete");
+    expect(onDisk, context).toMatchObject({ ...Object.fromEntries(this.sources), ...outputs });
+    if (verdict === "complete" && !this.crashed) {
+      const strays = Object.keys(onDisk).filter(
+        (path) => !(this.sources.has(path) || path in outputs || this.handWritten.has(path)),
+      );
+      expect(strays, context).toEqual([]);
+    }
+    const reloaded = restoreGraph([...this.records.values()].map((text) => JSON.parse(text)));
+    expect(exportGraph(reloaded).text).toBe(live);
+    expect(reloaded.census.counts).toEqual(engine.graph.census.counts);
+    return verdict;
+  }
+}
+
+/** Each output's step stands in at most one plan, and other statements anywhere. */
+const layout = fc.record({
+  steps: fc.tuple(...OUTPUTS.map((_, i) => fc.tuple(stepFor(i), fc.nat({ max: 3 })))),
+  others: fc.array(fc.tuple(otherStatement, fc.nat({ max: 2 })), { maxLength: 2 }),
+  nested: fc.boolean(),
+  reversed: fc.boolean(),
+});
+
+function planTexts({ steps, others, nested, reversed }) {
+  const plans = [
+    [...SOURCES.map((path) => ({ do: "static", path })), { do: "plan", file: "p1" }],
+    [],
+    [],
+    [],
+  ];
+  plans[nested ? 1 : 0].push({ do: "plan", file: "p2" });
+  for (const [step, where] of steps) plans[where].push(step);
+  if (reversed) for (const plan of plans) plan.reverse();
+  for (const [statement, where] of others) plans[where].push(statement);
+  // A plan that waits for a file has to declare all else first.
+  return PLANS.map((_, i) =>
+    JSON.stringify(plans[i].toSorted((a, b) => Number(a.do === "read") - Number(b.do === "read"))),
+  );
+}
+
+const sourceEdit = fc.oneof(
+  {
+    weight: 6,
+    arbitrary: fc.record({
+      kind: fc.constant("edit"),
+      path: fc.constantFrom(...SOURCES, ...GLOBBED),
+      text: word,
+    }),
+  },
+  {
+    weight: 1,
+    arbitrary: fc.record({
+      kind: fc.constant("edit"),
+      path: fc.constantFrom(...SOURCES, ...GLOBBED, ...GLOBBED),
+    }),
+  },
+);
+
+const action = fc.oneof(
+  { weight: 8, arbitrary: sourceEdit },
+  {
+    weight: 4,
+    arbitrary: fc.record({
+      kind: fc.constant("restep"),
+      entry: fc
+        .nat({ max: 4 })
+        .chain((i) => fc.tuple(fc.constant(i), fc.option(stepFor(i)), fc.nat({ max: 3 }))),
+    }),
+  },
+  { weight: 2, arbitrary: fc.record({ kind: fc.constant("replan"), layout }) },
+  {
+    weight: 2,
+    arbitrary: fc.record({
+      kind: fc.constant("tamper"),
+      path: fc.constantFrom(...OUTPUTS),
+      remove: fc.boolean(),
+    }),
+  },
+  { weight: 2, arbitrary: fc.record({ kind: fc.constantFrom("crash", "restart", "pause", "lose events") }) },
+);
+
+/** After each action the daemon gets so many moves, or null to settle. */
+const script = fc.array(fc.tuple(action, fc.option(fc.nat({ max: 40 }), { freq: 2 })), {
+  maxLength: 14,
+  size: "max",
+});
+
+async function simulate(first, words, steps, jobs, seed, tally) {
+  const simulation = new Simulation(jobs, seed);
+  let current = first;
+  const writePlans = async (gap) => {
+    for (const [i, text] of planTexts(current).entries()) {
+      if (simulation.sources.get(PLANS[i]) === text) continue;
+      simulation.edit(PLANS[i], text);
+      await simulation.advance(gap);
+    }
+  };
+  [...SOURCES, ...GLOBBED.slice(0, 3)].forEach((path, i) => {
+    simulation.edit(path, words[i]);
+  });
+  await writePlans(0);
+  simulation.start();
+  await simulation.settle();
+  let verdict = simulation.check();
+  let isIdle = true;
+  let undisturbed = true;
+
+  for (const [one, moves] of [...steps, [{ kind: "none" }, null]]) {
+    const { engine } = simulation.daemon;
+    undisturbed =
+      isIdle && verdict === "complete" && ["edit", "tamper", "restart", "none"].includes(one.kind);
+    simulation.needless = [];
+    if (one.kind === "edit") simulation.edit(one.path, one.text);
+    else if (one.kind === "replan" || one.kind === "restep") {
+      const [i, step, where] = one.entry ?? [];
+      current = one.layout ?? {
+        ...current,
+        steps: current.steps.with(i, [step ?? current.steps[i][0], where]),
+      };
+      await writePlans(moves ?? 0);
+    } else if (one.kind === "tamper" && isIdle) {
+      if (one.remove) simulation.disk.remove(one.path);
+      else {
+        simulation.disk.write(one.path, "by hand");
+        simulation.handWritten.set(one.path, true);
+      }
+    } else if (one.kind === "crash" || (one.kind === "restart" && isIdle)) {
+      // Nothing knows of an output whose step was declared after the last save.
+      simulation.crashed ||= !isIdle;
+      simulation.start();
+    } else if (one.kind === "pause") engine.setPaused(true);
+    else if (one.kind === "lose events") {
+      simulation.edit("s0", `${simulation.disk.now}`);
+      simulation.disk.events.clear();
+      engine.survey.rescan("live");
+    }
+
+    isIdle = moves === null;
+    if (!isIdle) await simulation.advance(moves);
+    else {
+      simulation.daemon.engine.setPaused(false);
+      await simulation.settle();
+      verdict = simulation.check();
+      tally[verdict]++;
+      if (undisturbed && verdict === "complete") expect(simulation.needless, "ran for nothing").toEqual([]);
+      for (const label of simulation.successes.keys()) {
+        if (!simulation.daemon.engine.graph.steps.get(label)?.receipt) simulation.successes.delete(label);
+      }
+    }
+  }
+}
+
+test("an idle engine has built what a build from scratch would, and nothing needlessly", async () => {
+  const tally = { complete: 0, incomplete: 0, conflict: 0 };
+  const numRuns = Number(process.env.MODEL_RUNS ?? 600);
+  await fc.assert(
+    fc.asyncProperty(
+      layout,
+      fc.array(word, { minLength: 6, maxLength: 6 }),
+      script,
+      fc.integer({ min: 1, max: 3 }),
+      fc.nat(),
+      (...args) => simulate(...args, tally),
+    ),
+    { numRuns, path: process.env.MODEL_PATH },
+  );
+  // The generators must keep reaching every kind of project.
+  for (const count of Object.values(tally)) expect(count).toBeGreaterThan(numRuns / 10);
+}, 3_600_000);
