@@ -1,11 +1,21 @@
 // Who carries out the steps of a daemon.
 import { dirname } from "node:path";
-import { LocalExecutor } from "../actions/local-executor.js";
+import { commandOf } from "../actions/commands.js";
+import { fileActionOf } from "../actions/file-actions.js";
+import { jobVariables, LocalExecutor } from "../actions/local-executor.js";
 import { stepEnvironment } from "../actions/step-environment.js";
-import type { Execution, Executor, Job } from "../engine/world.js";
+import { UserError } from "../base/errors.js";
+import { absolutePath } from "../base/paths.js";
+import type { Executor, Job } from "../engine/world.js";
 import { ShellPool } from "../exec/shell-pool.js";
+import type { Graph } from "../graph/graph.js";
+import type { BuildEvent } from "../protocol/events.js";
 import type { Address } from "../rpc/address.js";
+import { SlurmExecutor } from "../slurm/executor.js";
+import type { Task } from "../slurm/job-folder.js";
+import { InstalledPrograms, missingProgram } from "../slurm/programs.js";
 import type { Store } from "../store/store.js";
+import { systemClock } from "./clock.js";
 import type { EventBus } from "./event-bus.js";
 import type { DaemonOptions } from "./options.js";
 
@@ -17,17 +27,67 @@ export interface Executors extends Executor {
 }
 
 export async function startExecutors(
-  _options: DaemonOptions,
-  address: Address,
-  _store: Store,
-  _bus: EventBus,
+  { executor, clusterJobs = 1 }: DaemonOptions,
+  { root, socket, id }: Address,
+  store: Store,
+  bus: EventBus,
 ): Promise<Executors> {
-  const { root, socket, id } = address;
-  const shells = new ShellPool(root, stepEnvironment(root, socket, id), dirname(socket));
-  const local = new LocalExecutor(root, shells);
+  const { graph } = store;
+  const env = stepEnvironment(root, socket, id);
+  const local = new LocalExecutor(root, new ShellPool(root, env, dirname(socket)));
+  // Even without a cluster, the jobs of an earlier daemon must be kept apart from local steps.
+  const slurm = await SlurmExecutor.open({
+    root,
+    notebook: store,
+    programs: new InstalledPrograms(root, { ...env, STEPUP_DIRECTOR_SOCKET: undefined }),
+    clock: systemClock,
+    local,
+    taskOf: (job) => clusterTaskOf(root, job),
+    writesOf: ({ label }) => graph.steps.get(label)?.outputs.map((file) => file.path) ?? [],
+    warn: (text) => bus.publish({ type: "notice", level: "warning", text }),
+  });
+  if (executor === "slurm" || slurm.hasLeftovers) {
+    const missing = missingProgram(env);
+    if (missing && executor === "slurm") {
+      throw new UserError(
+        `--executor slurm needs ${missing}, which is not on the PATH. Without that flag, all steps run on this machine.`,
+      );
+    }
+    if (missing) await slurm.doWithoutSlurm();
+    bus.listen((event) => keepInformed(slurm, graph, event));
+  }
   return {
-    clusterJobs: 0,
-    start: (job: Job): Execution => local.start(job),
-    close: () => local.close(),
+    clusterJobs: executor === "slurm" ? clusterJobs : 0,
+    start: (job) => slurm.start(job),
+    close: async () => void (await Promise.all([slurm.close(), local.close()])),
   };
+}
+
+/** Undefined for what runs here. Throws if the action cannot work. */
+function clusterTaskOf(root: string, job: Job): Task | undefined {
+  if (!job.cluster) return undefined;
+  const dir = absolutePath(root, job.workdir);
+  if (fileActionOf(job.action, dir)) return undefined;
+  const variables = { ...jobVariables(root, job), STEPUP_ROOT: root };
+  return { script: commandOf(job.action, dir), dir, variables };
+}
+
+/** Tells the executor which results are safe in the graph, and which jobs of earlier daemons nobody will adopt. */
+function keepInformed(slurm: SlurmExecutor, graph: Graph, event: BuildEvent): void {
+  if (event.type === "step.finished") slurm.recorded(event.label);
+  if (!slurm.hasLeftovers) return;
+  const mayHavePlanned =
+    event.type === "phase" || (event.type === "step.finished" && graph.steps.get(event.label)?.plans);
+  if (mayHavePlanned && isPlanned(graph)) {
+    slurm.giveUp((label) => {
+      const step = graph.steps.get(label);
+      return !step?.active || step.blocked;
+    });
+  } else if (event.type === "build.finished" && !event.drained && isPlanned(graph)) slurm.giveUp(() => true);
+}
+
+/** While a plan has yet to succeed, it may bring a step back. A typing error must not cost a long computation. */
+function isPlanned(graph: Graph): boolean {
+  const { PENDING, QUEUED, RUNNING, FAILED } = graph.census.needed;
+  return ![...PENDING, ...QUEUED, ...RUNNING, ...FAILED].some((step) => step.plans);
 }

@@ -49,8 +49,8 @@ export interface Job {
   /** Set only if the step is to run on the cluster. */
   readonly cluster: ClusterOptions | undefined;
   print(stream: Stream, bytes: Uint8Array): void;
-  /** Reports a cluster job's id and state. */
-  setRemoteState(text: string): void;
+  /** Reports a cluster job's id and state, or with undefined that there is none any more. */
+  setRemoteState(text: string | undefined): void;
 }
 
 export interface Exit {

@@ -1,0 +1,183 @@
+// Sends cluster steps to Slurm and the others to the local executor, each once no earlier daemon's job is in its way.
+import { errorMessage, UserError } from "../base/errors.js";
+import type { Clock, Execution, Executor, Exit, Job } from "../engine/world.js";
+import { ClusterRun } from "./cluster-run.js";
+import type { Task } from "./job-folder.js";
+import { Leftovers } from "./leftovers.js";
+import { Monitor } from "./monitor.js";
+import type { Programs } from "./programs.js";
+import { JOBS_DIR, type Notebook, type Site } from "./submission.js";
+import { Timers } from "./timers.js";
+
+/** A daemon that leaves gives its last cancellations this long: a few queries, and not the patience of a person. */
+const FAREWELL_MS = 5000;
+
+export interface Host {
+  readonly root: string;
+  readonly notebook: Notebook;
+  readonly programs: Programs;
+  readonly clock: Clock;
+  readonly local: Executor;
+  /** Undefined for a step that runs locally. Throws if the action cannot work. */
+  taskOf(job: Job): Task | undefined;
+  /** All files that a step may write. */
+  writesOf(job: Job): readonly string[];
+  warn(text: string): void;
+}
+
+export class SlurmExecutor implements Executor {
+  readonly #host: Host;
+  readonly #site: Site;
+  readonly #leftovers: Leftovers;
+  /** By label, until the engine has recorded the result. */
+  readonly #runs = new Map<string, { run: ClusterRun; isOver: boolean }>();
+  readonly #tidying = new Set<Promise<unknown>>();
+  readonly #timers: Timers;
+  #lastTurn: Promise<unknown> = Promise.resolve();
+
+  static async open(host: Host): Promise<SlurmExecutor> {
+    const { root, notebook, programs, warn } = host;
+    const clock = new Timers(host.clock);
+    const site = { root, notebook, programs, clock, monitor: new Monitor(programs, clock, warn) };
+    return new SlurmExecutor(host, site, clock, await Leftovers.find(site, warn));
+  }
+
+  private constructor(host: Host, site: Site, timers: Timers, leftovers: Leftovers) {
+    this.#host = host;
+    this.#site = site;
+    this.#timers = timers;
+    this.#leftovers = leftovers;
+  }
+
+  get hasLeftovers(): boolean {
+    return !this.#leftovers.isEmpty;
+  }
+
+  /** For a machine without Slurm. Throws unless the folders of all earlier jobs show that they are over. */
+  async doWithoutSlurm(): Promise<void> {
+    for (const job of this.#leftovers.all) {
+      if (await job.folder.mayRun()) {
+        throw new UserError(
+          `${job.title} may still be writing to this project, and Slurm's commands are not on the PATH. ` +
+            `Start stepup where they are, or delete ${JOBS_DIR} if you know that its jobs have ended.`,
+        );
+      }
+      await this.#leftovers.drop(job);
+    }
+  }
+
+  start(job: Job): Execution {
+    try {
+      return this.#start(job);
+    } catch (error) {
+      return { done: Promise.resolve({ code: null, error: errorMessage(error) }), stop: () => {} };
+    }
+  }
+
+  /** The engine has put a step's result in the graph. */
+  recorded(label: string): void {
+    const { run, isOver } = this.#runs.get(label) ?? {};
+    if (run && isOver) {
+      this.#runs.delete(label);
+      if (run.submission) this.#tidy(run.submission.forget());
+    }
+    // The step was cancelled before its turn came.
+    this.giveUp((other) => other === label);
+  }
+
+  /** Cancels the jobs of earlier daemons that these steps have not adopted. */
+  giveUp(isUnwanted: (label: string) => boolean): void {
+    if (!this.hasLeftovers) return;
+    void this.#leftovers.giveUp(
+      this.#leftovers.all.filter(({ note }) => !note || note.cancelled || isUnwanted(note.label)),
+    );
+  }
+
+  /** Jobs that are left keep their notes. */
+  async close(): Promise<void> {
+    const stopped = [...this.#runs].filter(([, { run }]) => run.submission?.note?.cancelled);
+    const endings = stopped.map(([label, { run }]) => run.done.then(() => this.recorded(label)));
+    await Promise.race([
+      Promise.all([...endings, this.#leftovers.gone()]),
+      new Promise<void>((resolve) => this.#timers.after(FAREWELL_MS, resolve)),
+    ]);
+    this.#timers.close();
+    this.#host.programs.close();
+    await Promise.all(this.#tidying);
+    for (const job of [
+      ...this.#leftovers.all,
+      ...[...this.#runs.values()].map(({ run }) => run.submission),
+    ]) {
+      if (job) this.#host.warn(`${job.title} may still be there. The next daemon adopts or cancels it.`);
+    }
+  }
+
+  #start(job: Job): Execution {
+    const { local, taskOf, writesOf } = this.#host;
+    const task = taskOf(job);
+    if (!task && !this.hasLeftovers) return local.start(job);
+    const writes = writesOf(job);
+    const adopted = task && this.#leftovers.adopt(job);
+    const begin = (): Execution => {
+      if (!task) return local.start(job);
+      const inTurn = this.#inTurn.bind(this);
+      return this.#track(job.label, new ClusterRun(this.#site, { job, writes, adopted, task, inTurn }));
+    };
+    const rivals = adopted ? [] : this.#leftovers.rivalsOf(job.label, writes);
+    if (rivals.length === 0) return begin();
+    job.setRemoteState(`Waiting for the end of ${rivals.map(({ title }) => title).join(", ")}`);
+    return startAfter(this.#leftovers.giveUp(rivals), () => {
+      job.setRemoteState(undefined);
+      return begin();
+    });
+  }
+
+  /** A kill does not wait for Slurm, which may be away. */
+  #track(label: string, run: ClusterRun): Execution {
+    const entry = { run, isOver: false };
+    this.#runs.set(label, entry);
+    let leave: (exit: Exit) => void;
+    const done = new Promise<Exit>((resolve) => {
+      leave = resolve;
+      void run.done.then((exit) => {
+        entry.isOver = true;
+        resolve(exit);
+      });
+    });
+    const stop: Execution["stop"] = (how) => {
+      run.stop();
+      if (how === "kill") leave({ code: null });
+    };
+    return { done, stop };
+  }
+
+  #inTurn<T>(submit: () => Promise<T>): Promise<T> {
+    const turn = this.#lastTurn.then(submit);
+    this.#lastTurn = turn.catch(() => {});
+    return turn;
+  }
+
+  #tidy(work: Promise<void>): void {
+    this.#tidying.add(work);
+    void work.then(() => this.#tidying.delete(work));
+  }
+}
+
+/** An execution that is stopped while it waits never begins. */
+function startAfter(ready: Promise<void>, begin: () => Execution): Execution {
+  let stop: Execution["stop"];
+  const done = new Promise<Exit>((resolve) => {
+    let isStopped = false;
+    stop = () => {
+      isStopped = true;
+      resolve({ code: null });
+    };
+    void ready.then(() => {
+      if (isStopped) return;
+      const execution = begin();
+      stop = (how) => execution.stop(how);
+      resolve(execution.done);
+    });
+  });
+  return { done, stop: (how) => stop(how) };
+}

@@ -1,0 +1,163 @@
+// The folder on the shared file system through which a job and the daemon talk.
+//
+//   batch            the script for sbatch, the same for all jobs
+//   command          the step's command. The job renames it to `running`, which only one can do
+//   outputs          the files whose sizes the job reports
+//   status           "started", then "stopped" or "exit CODE SIZE...", a line each
+//   stdout, stderr   what the job prints
+//   sources          the scripts that it loaded
+//
+// NFS remembers that a name was absent, and checks a file with the server only when it is opened. So the files
+// that we read exist from the start, and are opened anew for each look.
+import { constants } from "node:fs";
+import { type FileHandle, mkdir, open, opendir, readFile, rm, stat, writeFile } from "node:fs/promises";
+import { dirname } from "node:path";
+import { errorCode } from "../base/errors.js";
+import { quote } from "../base/shell.js";
+import type { Stream } from "../engine/world.js";
+
+/** Their sizes come first in the status. */
+const LOGS = ["stdout", "stderr", "sources"] as const;
+
+// No text of the user's is in here: sbatch would look for directives in it, and refuse some line endings.
+const BATCH_SCRIPT = `#!/bin/sh
+folder=$1
+# Outliving the command keeps all its processes in Slurm's sight.
+trap 'echo stopped >>"$folder/status"' TERM
+command -p mv "$folder/command" "$folder/running" || exit
+echo started >>"$folder/status"
+/bin/sh "$folder/running"
+code=$?
+. "$folder/outputs"
+sizes=$(for file in ${LOGS.map((name) => `"$folder/${name}"`).join(" ")} "$@"; do
+  if [ -f "$file" ] && [ -r "$file" ]; then command -p wc -c <"$file"; else echo -; fi
+done)
+echo exit $code $sizes >>"$folder/status"
+exit $code
+`;
+
+export interface Task {
+  readonly script: string;
+  /** Absolute. */
+  readonly dir: string;
+  readonly variables: Readonly<Record<string, string>>;
+}
+
+export type Status =
+  | { readonly kind: "waiting" | "started" | "stopped" }
+  /** NaN is the size of what is no file. */
+  | { readonly kind: "exited"; readonly code: number; readonly sizes: readonly number[] };
+
+export class JobFolder {
+  readonly path: string;
+  readonly #offsets: Record<Stream, number> = { stdout: 0, stderr: 0 };
+
+  constructor(path: string) {
+    this.path = path;
+  }
+
+  file(name: "batch" | "command" | "running" | "outputs" | "status" | (typeof LOGS)[number]): string {
+    return `${this.path}/${name}`;
+  }
+
+  /** The outputs are absolute. */
+  async create({ script, dir, variables }: Task, outputs: readonly string[]): Promise<void> {
+    const exports = Object.entries({ ...variables, STEPUP_SOURCES_FILE: this.file("sources") }).map(
+      ([name, value]) => `${name}=${quote(value)}`,
+    );
+    await mkdir(this.path, { recursive: true });
+    for (const name of [...LOGS, "status"] as const) await writeFile(this.file(name), "");
+    await writeFile(this.file("batch"), BATCH_SCRIPT);
+    await writeFile(this.file("outputs"), `set -- ${outputs.map(quote).join(" ")}\n`);
+    await writeFile(
+      this.file("command"),
+      `cd ${quote(dir)} || exit; export ${exports.join(" ")}; eval ${quote(script)}\n`,
+    );
+  }
+
+  /** Takes the command away from a job that may yet turn up. False if one has taken it first. */
+  async withdraw(): Promise<boolean> {
+    await rm(this.file("command"), { force: true });
+    return !(await exists(this.file("running")));
+  }
+
+  /** False if no job can write any more, whatever Slurm says. */
+  async mayRun(): Promise<boolean> {
+    if (await exists(this.file("command"))) return true;
+    return (await exists(this.file("running"))) && (await this.status()).kind !== "exited";
+  }
+
+  async status(): Promise<Status> {
+    const text = await this.#read("status");
+    // A command that is told to stop may well exit with 0.
+    if (text.includes("stopped\n")) return { kind: "stopped" };
+    const [code, ...sizes] = /^exit (.*)\n/m.exec(text)?.[1]?.split(" ").map(Number) ?? [];
+    return code === undefined ? { kind: text ? "started" : "waiting" } : { kind: "exited", code, sizes };
+  }
+
+  async sources(): Promise<string[]> {
+    return [...new Set((await this.#read("sources")).split("\0").slice(0, -1))].filter(Boolean);
+  }
+
+  /** Passes on what the job has printed since the last call, and tells whether there was any. */
+  async relay(stream: Stream, print: (bytes: Uint8Array) => void): Promise<boolean> {
+    const before = this.#offsets[stream];
+    await withFile(this.file(stream), async (file) => {
+      const { size } = await file.stat();
+      // `> /dev/stderr` empties the file.
+      if (size < before) this.#offsets[stream] = 0;
+      while (this.#offsets[stream] < size) {
+        const room = Buffer.allocUnsafe(Math.min(size - this.#offsets[stream], 2 ** 20));
+        const { bytesRead } = await file.read(room, 0, room.length, this.#offsets[stream]);
+        if (bytesRead === 0) break;
+        this.#offsets[stream] += bytesRead;
+        print(room.subarray(0, bytesRead));
+      }
+    });
+    return this.#offsets[stream] !== before;
+  }
+
+  /** The first file that does not yet look here as it did on the node. */
+  async firstLate(sizes: readonly number[], outputs: readonly string[]): Promise<string | undefined> {
+    for (const dir of new Set(outputs.map((path) => dirname(path)))) {
+      await opendir(dir).then((opened) => opened.close(), ignore);
+    }
+    for (const [i, path] of [...LOGS.map((name) => this.file(name)), ...outputs].entries()) {
+      const there = sizes[i] ?? NaN;
+      if (Number.isNaN(there)) continue;
+      const here = (await withFile(path, (file) => file.stat()))?.size ?? -1;
+      // Slurm may add to a log after the job has measured it.
+      if (i < LOGS.length ? here < there : here !== there) return path;
+    }
+    return undefined;
+  }
+
+  /** What cannot be deleted now is left to the next daemon. */
+  async remove(): Promise<void> {
+    await rm(this.file("command"), { force: true }).catch(ignore);
+    await rm(this.path, { recursive: true, force: true }).catch(ignore);
+  }
+
+  #read(name: "status" | "sources"): Promise<string> {
+    return readFile(this.file(name), "utf8").catch(() => "");
+  }
+}
+
+function ignore(): undefined {}
+
+/** In doubt, it does. */
+function exists(path: string): Promise<boolean> {
+  return stat(path).then(
+    () => true,
+    (error) => errorCode(error) !== "ENOENT",
+  );
+}
+
+/** Undefined if the file cannot be read for now. */
+async function withFile<T>(path: string, use: (file: FileHandle) => Promise<T>): Promise<T | undefined> {
+  const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch(ignore);
+  if (!file) return undefined;
+  const result = await use(file).catch(ignore);
+  await file.close().catch(ignore);
+  return result;
+}

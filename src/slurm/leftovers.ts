@@ -1,0 +1,85 @@
+// The jobs of earlier daemons, until each is adopted or has ended.
+import { readdir } from "node:fs/promises";
+import type { Job } from "../engine/world.js";
+import { JOBS_DIR, NOTE_PREFIX, type Note, namePrefixOf, type Site, Submission } from "./submission.js";
+
+export class Leftovers {
+  /** With the promise of its end, once it has been given up. */
+  readonly #jobs = new Map<Submission, Promise<void> | undefined>();
+  readonly #tell: (text: string) => void;
+
+  private constructor(tell: (text: string) => void) {
+    this.#tell = tell;
+  }
+
+  static async find(site: Site, tell: (text: string) => void): Promise<Leftovers> {
+    const notes = new Map<string, Note | undefined>();
+    for (const name of await readdir(`${site.root}/${JOBS_DIR}`).catch(() => [])) notes.set(name, undefined);
+    for (const [key, text] of await site.notebook.notes()) {
+      if (key.startsWith(NOTE_PREFIX)) notes.set(key.slice(NOTE_PREFIX.length), JSON.parse(text));
+    }
+    const leftovers = new Leftovers(tell);
+    for (const [name, note] of notes) {
+      const job = new Submission(site, note, name);
+      const matters = name.startsWith(namePrefixOf(site.root)) && (note || (await job.folder.mayRun()));
+      if (matters) leftovers.#jobs.set(job, undefined);
+      else await job.forget();
+    }
+    return leftovers;
+  }
+
+  get all(): Submission[] {
+    return [...this.#jobs.keys()];
+  }
+
+  get isEmpty(): boolean {
+    return this.#jobs.size === 0;
+  }
+
+  /** Hands over the job that does this very work, if there is one. */
+  adopt({ label, inputDigest }: Job): Submission | undefined {
+    for (const [job, givenUp] of this.#jobs) {
+      const { note } = job;
+      if (givenUp || note?.label !== label || note.inputDigest !== inputDigest || note.cancelled) continue;
+      this.#jobs.delete(job);
+      return job;
+    }
+    return undefined;
+  }
+
+  /** The jobs that a step must not run beside. */
+  rivalsOf(label: string, writes: readonly string[]): Submission[] {
+    const paths = new Set(writes);
+    return this.all.filter(
+      ({ note }) => !note || note.label === label || note.writes.some((path) => paths.has(path)),
+    );
+  }
+
+  /** Cancels jobs, and resolves when they can write no more. */
+  async giveUp(jobs: readonly Submission[]): Promise<void> {
+    for (const job of jobs) if (!this.#jobs.get(job)) this.#jobs.set(job, this.#end(job));
+    await Promise.all(jobs.map((job) => this.#jobs.get(job)));
+  }
+
+  /** For jobs that are known to be over without asking Slurm. */
+  async drop(job: Submission): Promise<void> {
+    await job.forget();
+    this.#jobs.delete(job);
+  }
+
+  /** Resolves when all that were given up have ended. */
+  async gone(): Promise<void> {
+    await Promise.all(this.#jobs.values());
+  }
+
+  async #end(job: Submission): Promise<void> {
+    await job.cancel();
+    let hasTold = false;
+    await job.ended(({ id }) => {
+      const what = job.note ? `: ${job.note.label}` : ".";
+      if (!hasTold) this.#tell(`Cancelling Slurm job ${id}, which an earlier daemon left${what}`);
+      hasTold = true;
+    });
+    await this.drop(job);
+  }
+}
