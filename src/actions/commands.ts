@@ -4,6 +4,7 @@ import { UserError } from "../base/errors.js";
 import { absolutePath, fromRootPath } from "../base/paths.js";
 import { quote, splitWords } from "../base/shell.js";
 import { entryPath } from "../install.js";
+import { NO_PYTHON, PYTHON, PYTHON_MAIN } from "../plan/python.js";
 
 /** What the script loader needs of Node. */
 const NODE_FLAGS =
@@ -26,11 +27,30 @@ export function firstWordOf(action: string): [word: string, rest: string] {
 export function commandOf(action: string, dir: string): string {
   const [word, rest] = firstWordOf(action);
   if (word === "runjs") return nodeCommand("runjs", splitWords(rest));
+  if (word === "runpy") return pythonCommand(dir, splitWords(rest));
   if (SUBCOMMANDS.has(word)) return nodeCommand("cli", splitWords(action));
   const command = word === "runsh" ? rest : action;
   const program = /^\.{0,2}[\w-]*\/[\w./+-]+(?=\s|$)/.exec(command)?.[0];
   if (program) checkProgram(dir, program);
   return command;
+}
+
+/** Python is looked for by the shell that needs it, which may be on another machine. */
+function pythonCommand(dir: string, words: readonly string[]): string {
+  const [script] = words;
+  if (script === undefined) throw new UserError("runpy needs the path of a script.");
+  checkPythonScript(dir, script);
+  const complaint = `{ echo ${quote(NO_PYTHON)} >&2; exit 127; }`;
+  const args = [PYTHON_MAIN, "run", ...words].map(quote).join(" ");
+  return `command -v ${PYTHON} >/dev/null || ${complaint}; exec ${PYTHON} ${args}`;
+}
+
+export function checkPythonScript(dir: string, script: string): void {
+  if (!statSync(absolutePath(dir, script), { throwIfNoEntry: false })?.isFile())
+    throw new UserError(`There is no script ${script}.`);
+  const wanted = "#!/usr/bin/env python3";
+  if (!/^#!\/usr\/bin\/env python3?\s*$/.test(checkProgram(dir, script, wanted) ?? ""))
+    throw new UserError(`The first line of ${script} must be ${wanted}.`);
 }
 
 /** The variables that tell a step where it stands. */
@@ -40,7 +60,7 @@ export function placeVariables(root: string, workdir: string): { HERE: string; R
 }
 
 /** The shell's own messages for these mistakes do not say what to do. */
-export function checkProgram(dir: string, program: string): string | undefined {
+export function checkProgram(dir: string, program: string, sample = "#!/bin/sh"): string | undefined {
   const path = absolutePath(dir, program);
   if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return undefined;
   try {
@@ -59,6 +79,6 @@ export function checkProgram(dir: string, program: string): string | undefined {
       `${program} cannot be run as it is saved. Save it as UTF-8 with no byte-order mark and LF line endings.`,
     );
   }
-  if (!/^#! ?\//.test(line)) throw new UserError(`${program} needs a first line such as #!/bin/sh.`);
+  if (!/^#! ?\//.test(line)) throw new UserError(`${program} needs a first line such as ${sample}.`);
   return line;
 }

@@ -1,9 +1,11 @@
 // The environment that all steps of a daemon share.
 import { ATTEMPT_VARIABLE } from "../exec/processes.js";
+import { pythonVariables } from "../plan/python.js";
 
 export function stepEnvironment(root: string, socket: string, daemonId: string): NodeJS.ProcessEnv {
   return {
     ...process.env,
+    ...pythonVariables(),
     PWD: root,
     STEPUP_ROOT: root,
     STEPUP_DIRECTOR_SOCKET: socket,

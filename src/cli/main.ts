@@ -12,7 +12,7 @@ import { addControlCommands } from "./control.js";
 import { addInspectCommands } from "./inspect.js";
 import { Project } from "./project.js";
 import { addScriptingCommands } from "./scripting.js";
-import { addStepup3Commands } from "./stepup3.js";
+import { addStepup3Commands, logLevelOption } from "./stepup3.js";
 import { addWatchCommand } from "./watch.js";
 
 export function createProgram(): Command {
@@ -22,6 +22,7 @@ export function createProgram(): Command {
     .version(packageVersion())
     .option("-C <dir>", "act as if started in that folder")
     .option("--root <dir>", "the project's root, instead of searching for it")
+    .addOption(logLevelOption())
     .enablePositionalOptions()
     .showSuggestionAfterError()
     .addHelpText("after", '\nStart with "stepup init". The manual is "man stepup".')

@@ -12,6 +12,10 @@ export class Backlog {
     this.#world = world;
   }
 
+  get isEmpty(): boolean {
+    return this.#changes.size === 0;
+  }
+
   has(path: string): boolean {
     return this.#changes.has(path);
   }

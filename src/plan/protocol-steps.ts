@@ -64,6 +64,18 @@ export function scriptStep(scope: Scope, executable: string, options: ScriptOpti
   return addStep(scope, words.join(" "), { ...rest, out }, { sources: [path], plans: true, verbatim: true });
 }
 
+/** One run of a script: of its single case, or of the one with this name. */
+export function scriptRunStep(
+  scope: Scope,
+  executable: string,
+  name: string | undefined,
+  options: Files & Scheduling,
+): StepInfo {
+  const { command, path } = invocationOf(scope, "script", scope.derived(executable));
+  const words = name === undefined ? [] : quote(name).startsWith("-") ? ["--", quote(name)] : [quote(name)];
+  return addStep(scope, [command, "run", ...words].join(" "), options, { sources: [path], verbatim: true });
+}
+
 const aCallFile = expect("a path, true, false, or a list that starts with one of these", (value) => {
   const first = Array.isArray(value) ? value[0] : value;
   return (
@@ -149,9 +161,10 @@ export class CallPlan {
   }
 
   #derived(role: "inp" | "out", format: string): string {
-    return this.#scope.expand(
-      `${this.#options.prefix ?? posix.parse(this.#invocation.path).name}_${role}.${format}`,
-    );
+    const { prefix } = this.#options;
+    const ending = `_${role}.${format}`;
+    if (prefix !== undefined) return this.#scope.expand(prefix + ending);
+    return this.#scope.derived(posix.parse(this.#invocation.path).name + ending);
   }
 }
 

@@ -62,6 +62,11 @@ export class Scope {
     return normalize(path.includes("$") ? this.substitute(path) : path);
   }
 
+  /** For a path put together from expanded ones, in which no `$` is a variable any more. */
+  derived(path: string): string {
+    return path;
+  }
+
   protected substitute(path: string): string {
     return path.replace(BRACED_VARIABLE, (text, name: string) =>
       this.#literal.has(text) ? text : this.required(name, path),

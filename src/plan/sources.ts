@@ -1,5 +1,5 @@
 // Static files, globs and amendments, between the plan's spelling and the graph's. Like steps.ts, for any language.
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { UserError } from "../base/errors.js";
 import { absolutePath, isDirectoryPath, withoutSlash } from "../base/paths.js";
 import { escapeGlob, hasWildcards } from "../nglob/syntax.js";
@@ -78,6 +78,13 @@ export function amendmentOf(scope: Scope, files: Files): Amendment {
       ? undefined
       : toList(files[name], name).map((path) => scope.toRoot(scope.expand(path)));
   return { inp: paths("inp"), env: toList(files.env, "env"), out: paths("out"), vol: paths("vol") };
+}
+
+/** For expanded paths. Without a step that builds it, an absent file is an error, and not a reason to wait. */
+export function variableFilesAmendment(scope: Scope, paths: readonly string[]): Amendment {
+  const inp = paths.map((path) => scope.toRoot(path));
+  const absent = inp.filter((path) => !existsSync(absolutePath(scope.root, path)));
+  return absent.length > 0 ? { sources: absent } : { inp };
 }
 
 export function stepInfoOf(scope: Scope, facts: StepFacts): StepInfo {

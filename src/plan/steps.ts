@@ -103,7 +103,7 @@ export function commandStep(
 /** The destination of something made from `source`, which lends its name if the destination is a folder. */
 export function destinationOf(scope: Scope, source: string, destination: string): string {
   const path = scope.expand(destination);
-  return isDirectoryPath(path) ? posix.join(path, posix.basename(source)) : path;
+  return isDirectoryPath(path) ? scope.derived(posix.join(path, posix.basename(source))) : path;
 }
 
 export function copyStep(scope: Scope, source: string, destination: string, options: Scheduling): StepInfo {

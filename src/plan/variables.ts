@@ -1,12 +1,13 @@
 // Variable files, for plans and for templates.
-import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { UserError } from "../base/errors.js";
-import { absolutePath } from "../base/paths.js";
+import { toPlain } from "../formats/python-values.js";
 import { loadVariables } from "../formats/variables.js";
 import { aFlag, aString, checkOptions, isRecord, type Paths, splitOptions, toList } from "./arguments.js";
 import { requireModule } from "./loader/require.js";
+import { runPythonVariables } from "./python.js";
 import { session } from "./session.js";
+import { variableFilesAmendment } from "./sources.js";
 
 export interface LoadnsOptions {
   /** Set to false to leave the files out of the running step's inputs. */
@@ -16,8 +17,8 @@ export interface LoadnsOptions {
 }
 
 /** The variables of a file that is a program: a module's exports, with the entries of a default object. */
-export function runVariableFile(path: string, _dirOut: string): Record<string, unknown> {
-  if (path.endsWith(".py")) throw new UserError(`${path}: Python variable files are not supported.`);
+export function runVariableFile(path: string, dirOut: string): Record<string, unknown> {
+  if (path.endsWith(".py")) return runPythonVariables(path, dirOut);
   const { default: defaults, ...named } = requireModule(resolve(path));
   if (defaults !== undefined && !isRecord(defaults)) {
     throw new UserError(`${path}: the default export of a variable file must be an object.`);
@@ -42,11 +43,14 @@ export function loadns<Variables = Record<string, any>>(
   const { scope } = current;
   const paths = toList(given, "the files of loadns").map((path) => scope.expand(path));
   if (options.amend !== false) {
-    const inRoot = paths.map((path) => scope.toRoot(path));
-    const absent = inRoot.filter((path) => !existsSync(absolutePath(scope.root, path)));
-    // Without a step that builds it, an absent file is an error of this line, and not a reason to wait.
-    if (absent.length > 0) current.useSources(absent);
-    else current.amend({ inp: inRoot });
+    const amendment = variableFilesAmendment(scope, paths);
+    if (amendment.sources) current.useSources(amendment.sources);
+    else current.amend(amendment);
   }
-  return loadVariables(paths, (path) => runVariableFile(path, options.dirOut ?? ".")) as Variables;
+  return loadVariables(paths, (path) => {
+    const variables = runVariableFile(path, options.dirOut ?? ".");
+    return (
+      path.endsWith(".py") ? toPlain(new Map(Object.entries(variables))) : variables
+    ) as typeof variables;
+  }) as Variables;
 }

@@ -13,6 +13,7 @@ import {
   StepSummary,
   WhyLink,
 } from "./facts.js";
+import { PLAN_CALLS } from "./plan-calls.js";
 import { count, doc, method, nothing, optional, stringMap, strings } from "./schema.js";
 
 const step = doc("A label, an output path, or a glob over output paths.", v.string());
@@ -168,6 +169,7 @@ export const METHODS = {
     { attempt, path: v.string(), source: v.string(), format: v.picklist(["esm", "cjs"]) },
     v.object({ code: v.string(), map: v.string() }),
   ),
+  ...PLAN_CALLS,
 } as const;
 
 export type MethodName = keyof typeof METHODS;

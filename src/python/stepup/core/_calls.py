@@ -1,0 +1,101 @@
+"""Has the daemon carry out a function of the plan API, from where this script stands."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from collections.abc import Iterable
+from typing import Any, TypeAlias, cast
+
+from . import _rpc
+from .exceptions import DeferredNotConfirmedError, InputNotFoundError
+from .stepinfo import StepInfo
+
+PathArg: TypeAlias = "str | os.PathLike[str]"
+Paths: TypeAlias = "PathArg | Iterable[Paths]"
+
+_VARIABLE = re.compile(r"\$\{?(\w+)", re.ASCII)
+_CALLER = {
+    "attempt": _rpc.attempt(),
+    "here": os.environ.get("HERE", ".") if _rpc.in_step() else ".",
+}
+_shown_files: dict[str, str] = {}
+
+
+def to_list(given: Paths | None) -> list[str]:
+    """Flatten one path, or nested collections of them."""
+    if isinstance(given, str):
+        return [given]
+    if isinstance(given, os.PathLike):
+        return [os.fspath(given)]
+    if given is None:
+        return []
+    unchecked = cast(object, given)
+    if isinstance(unchecked, bytes) or not isinstance(unchecked, Iterable):
+        raise TypeError(f"Expected a string or a list of strings, not {given!r}.")
+    return [path for item in given for path in to_list(item)]
+
+
+def files(inp: Paths, env: Paths, out: Paths, vol: Paths) -> dict[str, list[str]]:
+    given = (("inp", inp), ("env", env), ("out", out), ("vol", vol))
+    return {name: to_list(paths) for name, paths in given if paths != ()}
+
+
+def folder(path: PathArg) -> str | None:
+    """The parent of a bare name is empty, and means the folder that we are in."""
+    return None if path == "./" else os.fspath(path) or None
+
+
+def place() -> str | None:
+    """The nearest line of the user's code on the stack, as FILE:LINE."""
+    frame = sys._getframe(1)  # pyright: ignore[reportPrivateUsage]
+    while frame:
+        file = frame.f_code.co_filename
+        if not file.startswith((_rpc.LIBRARY + "/", "<")):
+            if file not in _shown_files:
+                _shown_files[file] = os.path.relpath(file, _rpc.project_root())
+            return f"{_shown_files[file]}:{frame.f_lineno}"
+        frame = frame.f_back
+    return None
+
+
+def _mentioned_variables(arguments: dict[str, Any]) -> dict[str, str]:
+    """The whole environment would be most of each request. An action's variables are its own."""
+    text = repr([value for key, value in arguments.items() if key not in ("action", "json")])
+    names: list[str] = _VARIABLE.findall(text) if "$" in text else []
+    return {name: os.environ[name] for name in names if name in os.environ}
+
+
+def invoke(method: str, name: str, arguments: dict[str, Any]) -> Any:
+    """Arguments that are None are left to their defaults."""
+    call = {key: value for key, value in arguments.items() if value is not None}
+    params: dict[str, Any] = {**_CALLER, "call": call}
+    if variables := _mentioned_variables(call):
+        params["env"] = variables
+    if at := place():
+        params["at"] = at
+    call["name"] = name
+    answer = _rpc.ask(method, params)
+    if absent := answer.get("absent"):
+        raise DeferredNotConfirmedError(
+            f"These inputs match a deferred glob, and do not exist: {', '.join(absent)}"
+        )
+    if unavailable := answer.get("unavailable"):
+        raise InputNotFoundError(f"These inputs are not ready: {', '.join(unavailable)}")
+    return answer
+
+
+def on_paths(name: str, /, **arguments: Any) -> Any:
+    return invoke("plan.paths", name, arguments)
+
+
+def declare(name: str, /, **arguments: Any) -> StepInfo:
+    return StepInfo(**invoke("plan.step", name, with_flags(arguments))["step"])
+
+
+def with_flags(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Any value is a flag in Python, such as the result of `getenv`."""
+    for flag in ("optional", "block"):
+        arguments[flag] = True if arguments.get(flag) else None
+    return arguments

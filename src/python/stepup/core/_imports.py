@@ -1,0 +1,84 @@
+"""Makes the project's modules that a script imports inputs of its step."""
+
+from __future__ import annotations
+
+import os
+import sys
+from importlib.machinery import SourceFileLoader
+from types import CodeType
+
+from . import _rpc
+from ._path_filter import VARIABLES, PathFilter
+
+
+class ImportTracker:
+    def __init__(self) -> None:
+        self._filter = PathFilter()
+        self._files: set[str] = set()
+        self._judged: set[str] = set()
+
+    def start(self) -> None:
+        """From now on, the project's modules are read from their source alone.
+
+        Bytecode counts as fresh if size and whole seconds agree, so it can hide a quick edit.
+        """
+        from_cache = SourceFileLoader.get_code
+
+        def get_code(loader: SourceFileLoader, fullname: str) -> CodeType | None:
+            path = loader.get_filename(fullname)
+            real_path = os.path.realpath(path)
+            self._judged.add(path)
+            if self._filter.keeps(real_path):
+                # A module that fails to load never gets into `sys.modules`.
+                self._files.add(real_path)
+            elif not real_path.startswith(_rpc.LIBRARY + "/"):
+                return from_cache(loader, fullname)
+            return loader.source_to_code(loader.get_data(path), path)
+
+        setattr(SourceFileLoader, "get_code", get_code)
+        if os.environ.get("PYTHONDONTWRITEBYTECODE") == "stepup":
+            sys.dont_write_bytecode = False
+
+    def note_failure(self, error: BaseException) -> None:
+        """A module that was not found must wake the step when it is written or built."""
+        if not isinstance(error, ModuleNotFoundError) or not error.name:
+            return
+        package, _, name = error.name.rpartition(".")
+        folders = getattr(sys.modules.get(package), "__path__", ()) if package else sys.path
+        for folder in folders:
+            for ending in (".py", "/__init__.py"):
+                candidate = os.path.realpath(os.path.join(folder, name + ending))
+                if self._filter.keeps(candidate):
+                    self._files.add(candidate)
+
+    def report(self) -> None:
+        """Nothing is raised for a module that is not ready: the daemon runs the step again."""
+        if not _rpc.in_step():
+            return
+        sources = sorted(os.path.relpath(file, self._filter.root) for file in self._loaded())
+        if listing := _rpc.sources_file():
+            with open(listing, "ab") as file:
+                file.write(b"".join(os.fsencode(source) + b"\0" for source in sources))
+        else:
+            amendment = {"attempt": _rpc.attempt(), "sources": sources, "env": VARIABLES}
+            _rpc.ask("plan.amend", amendment)
+
+    def _loaded(self) -> set[str]:
+        """Compiled extensions and modules with other loaders do not pass through `get_code`."""
+        files = set(self._files)
+        for name, module in list(sys.modules.items()):
+            # Some packages import their parts at the first look at any attribute.
+            file = _attributes_of(module).get("__file__")
+            is_script = name in ("__main__", "__mp_main__")
+            if isinstance(file, str) and file not in self._judged and not is_script:
+                real_path = os.path.realpath(file)
+                if self._filter.keeps(real_path) and os.path.isfile(real_path):
+                    files.add(real_path)
+        return files
+
+
+def _attributes_of(module: object) -> dict[str, object]:
+    try:
+        return object.__getattribute__(module, "__dict__")
+    except AttributeError:
+        return {}

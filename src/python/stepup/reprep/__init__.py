@@ -1,0 +1,1 @@
+"""The inventories and archives of StepUp RepRep. See stepup-inventory(7)."""
