@@ -3,8 +3,10 @@ import { errorMessage } from "../base/errors.js";
 import { absolutePath } from "../base/paths.js";
 import type { Execution, Executor, Exit, Job } from "../engine/world.js";
 import type { ShellPool } from "../exec/shell-pool.js";
+import { WorkerPool } from "../exec/worker-pool.js";
 import { commandOf, placeVariables } from "./commands.js";
 import { fileActionOf } from "./file-actions.js";
+import { parsePipelineAction } from "./pipeline-action.js";
 
 /** What differs from step to step in their environment. */
 export function jobVariables(root: string, job: Job): Record<string, string> {
@@ -27,26 +29,31 @@ export function executionOf(work: () => Promise<unknown>): Execution {
 export class LocalExecutor implements Executor {
   readonly #root: string;
   readonly #shells: ShellPool;
+  readonly #workers: WorkerPool;
 
   constructor(root: string, shells: ShellPool) {
     this.#root = root;
     this.#shells = shells;
+    this.#workers = new WorkerPool(shells);
   }
 
   start(job: Job): Execution {
-    const { action, workdir, print } = job;
+    const { attempt, action, workdir, print } = job;
     const dir = absolutePath(this.#root, workdir);
     try {
       const fileAction = fileActionOf(action, dir);
       if (fileAction) return executionOf(fileAction);
-      const script = commandOf(action, dir);
-      return this.#shells.run(job.attempt, { script, workdir, env: jobVariables(this.#root, job), print });
+      const command = { script: commandOf(action, dir), workdir, env: jobVariables(this.#root, job), print };
+      const work = parsePipelineAction(action);
+      if (work) return this.#workers.run(`${workdir}\0${work.script}`, { ...command, attempt, work });
+      return this.#shells.run(attempt, command);
     } catch (error) {
       return executionOf(() => Promise.reject(error));
     }
   }
 
   async close(): Promise<void> {
+    this.#workers.close();
     this.#shells.close();
   }
 }

@@ -37,7 +37,7 @@ export async function claimProject(
       ? new AlreadyRunning(root, holder?.stopped ? undefined : holder?.pid)
       : error;
   });
-  if (isFirst && existsSync(`${root}/${STATE_DIR}graph.db`)) {
+  if (isFirst && !options.guest && existsSync(`${root}/${STATE_DIR}graph.db`)) {
     say(
       "startup",
       `${STATE_DIR}graph.db is StepUp 3's and is left alone, so this first build runs everything.`,
@@ -58,7 +58,8 @@ export async function claimProject(
       removeSocketFolder(previous.socket);
     }
   }
-  const custom = stateDir === defaultStateDir(root) ? undefined : stateDir;
+  const remembered = options.guest ? stateDirOf(root) : stateDir;
+  const custom = remembered === defaultStateDir(root) ? undefined : remembered;
   const id = randomUUID().slice(-12);
   return {
     store,

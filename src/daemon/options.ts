@@ -14,6 +14,8 @@ export interface DaemonOptions extends Pick<Settings, "mode" | "jobs" | "clean" 
   readonly verbosity: Verbosity;
   /** Where the store goes; by default where it was last time. */
   readonly stateDir?: string;
+  /** It builds something other than the project, which keeps its own store whatever `stateDir` is. */
+  readonly guest?: boolean;
   readonly executor?: "local" | "slurm";
   readonly clusterJobs?: number;
 }

@@ -3,7 +3,7 @@ import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, resolve } from "node:path";
 import { UserError } from "../base/errors.js";
-import { STATE_DIR } from "../base/paths.js";
+import { PIPELINE_DIR, STATE_DIR } from "../base/paths.js";
 import { PLAN_FILES, planFileIn, runnerOf } from "../plan/plan-files.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import { readAddress } from "../rpc/address.js";
@@ -18,6 +18,12 @@ export function realFolder(dir: string): string {
   return realpathSync(dir);
 }
 
+/** A pipeline that ran by itself leaves a state folder too, and makes no project of its folder. */
+function hasBeenBuilt(dir: string): boolean {
+  if (!existsSync(`${dir}/${PIPELINE_DIR}`)) return existsSync(`${dir}/${STATE_DIR}`);
+  return existsSync(`${stateDirOf(dir)}/graph`);
+}
+
 /**
  * The project that a folder is in: the nearest folder that has a plan and has been built. Failing that, the
  * highest with a plan, since a nearer one is a sub-plan; but never beyond the repository or the home folder.
@@ -26,7 +32,7 @@ export function findRoot(start: string): string {
   let highest: string | undefined;
   for (let dir = realFolder(start); ; dir = dirname(dir)) {
     const plans = planFilesIn(dir);
-    if (existsSync(`${dir}/${STATE_DIR}`) && (plans.length > 0 || readAddress(dir))) return dir;
+    if (hasBeenBuilt(dir) && (plans.length > 0 || readAddress(dir))) return dir;
     if (plans.some((path) => !highest || readFileSync(path, "utf8").includes("stepup"))) highest = dir;
     const above = dirname(dir);
     // Anyone can put a plan into a folder such as /tmp.

@@ -21,6 +21,14 @@ export function isLoggedAlready(error: unknown): boolean {
   return error instanceof RpcError && (error.data as { logged?: boolean } | undefined)?.logged === true;
 }
 
+/** Set while a script that has made its declarations is loaded again, for its functions alone. */
+let noteInputs: ((amendment: Amendment) => void) | undefined;
+
+/** Until the next call without `listener`, the daemon is told nothing, and `listener` gets what is amended. */
+export function withholdDeclarations(listener?: (amendment: Amendment) => void): void {
+  noteInputs = listener;
+}
+
 export class Session {
   readonly scope: Scope;
   /** `remote` is a step on a cluster node, which cannot reach the daemon; `alone` is no step at all. */
@@ -39,8 +47,8 @@ export class Session {
       here: inStep ? asDirectory(env.HERE ?? ".") : "./",
       env,
       declare: (declaration) => {
-        declaration.at = this.place();
-        this.#tell({ declarations: [declaration] });
+        if (!noteInputs) this.#tell({ declarations: [Object.assign(declaration, { at: this.place() })] });
+        else if (declaration.kind === "amend") noteInputs(declaration);
       },
       miss: (path) => this.useSources([path]),
     });
@@ -56,16 +64,23 @@ export class Session {
     method: Name,
     params: Omit<Params<Name>, "attempt">,
   ): Result<Name> | undefined {
+    if (noteInputs && method === "plan.glob") return undefined;
     this.#unconfirmed = false;
     return this.#connect(method, params)?.call(method, { attempt: this.#attempt, ...params } as Params<Name>);
   }
 
   writeGraph(prefix: string): void {
+    if (noteInputs) return;
     this.confirm();
     this.#connect("graph.export", { prefix })?.call("graph.export", { prefix });
   }
 
   amend(amendment: Amendment): void {
+    if (noteInputs) noteInputs(amendment);
+    else this.#amendNow(amendment);
+  }
+
+  #amendNow(amendment: Amendment): void {
     const unavailable = this.ask("plan.amend", { ...amendment, at: this.place() })?.unavailable ?? [];
     if (unavailable.length > 0)
       throw new InputNotFoundError(`These inputs are not ready: ${unavailable.join(", ")}`);
@@ -73,7 +88,7 @@ export class Session {
 
   /** Makes scripts inputs of the step, whether they exist or not. */
   useSources(paths: string[]): void {
-    if (this.kind === "step") this.amend({ sources: paths });
+    if (this.kind === "step") this.#amendNow({ sources: paths });
     else if (this.kind === "remote")
       appendFileSync(process.env.STEPUP_SOURCES_FILE as string, `${paths.join("\0")}\0`);
   }

@@ -12,7 +12,13 @@ export type Compiled = Result<"plan.compile">;
 /** In the `cjs` format, the name under which the module gets its `import.meta`. */
 export const IMPORT_META = "__stepupImportMeta";
 
-function optionsFor({ path, format }: Compilation): TransformOptions {
+/**
+ * esbuild renames the function in `const f = wrap(function f() {})`, and a pipeline knows a task by that name.
+ * Keeping names adds calls of a helper to the text of functions, so other sources are spared.
+ */
+const NAMES_MATTER = /["']stepup\/pipeline["']|\bconst (\w+) =[^;]{0,500}?function \1\b/;
+
+function optionsFor({ path, source, format }: Compilation): TransformOptions {
   return {
     loader: /\.[cm]?ts$/.test(path)
       ? "ts"
@@ -22,6 +28,7 @@ function optionsFor({ path, format }: Compilation): TransformOptions {
           ? "jsx"
           : "js",
     format,
+    keepNames: NAMES_MATTER.test(source),
     define: format === "cjs" ? { "import.meta": IMPORT_META } : undefined,
     target: `node${process.versions.node}`,
     sourcemap: "external",

@@ -21,6 +21,9 @@ import {
   readSource,
 } from "./sources.js";
 
+// Whoever words failures gets them from here, which keeps both files in one bundle and so saves each script a load.
+export { describeFailure } from "./failure.js";
+
 type Namespace = Record<string, unknown>;
 
 const modules = new Map<string, Promise<vm.Module>>();

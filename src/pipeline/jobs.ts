@@ -1,0 +1,204 @@
+// Works out the jobs of a task from its recipe and from what the tasks before it made.
+import { createHash } from "node:crypto";
+import { posix } from "node:path";
+import { sortedSet } from "../base/order.js";
+import { normalize } from "../base/paths.js";
+import { escapeGlob, hasWildcards } from "../nglob/index.js";
+import { indicates } from "./indicators.js";
+import type { ItemRecipe, Recipe } from "./recipes.js";
+import { substituteFor, type Use } from "./substitute.js";
+import { asList, mapNames, namesIn, show, sortedAsText, spell, splice } from "./values.js";
+
+/** What a task stands for as an input. */
+export interface Produce {
+  readonly items: readonly unknown[];
+  /** The task has one job by its nature, so its one item needs no list around it. */
+  readonly single: boolean;
+}
+
+export interface Surroundings {
+  produceOf(task: string): Produce;
+  /** Sorted. */
+  glob(pattern: string): string[];
+}
+
+export interface Job {
+  /** Ends the label of its step. It changes with any parameter that the step's files do not tell. */
+  readonly key: readonly string[];
+  /** What the function gets, once the globs of the output are expanded. */
+  readonly args: readonly unknown[];
+  readonly inputs: readonly string[];
+  readonly outputs: readonly string[];
+  /** Globs for further outputs, which only running the job can tell. */
+  readonly patterns: readonly string[];
+}
+
+export interface JobList {
+  readonly kind: Recipe["kind"];
+  readonly jobs: readonly Job[];
+  readonly single: boolean;
+  readonly warning?: string;
+}
+
+type Row = readonly unknown[];
+
+const ONE_JOB: readonly Recipe["kind"][] = ["file", "merge", "split", "plain"];
+
+/** Where the output is among the arguments, if anywhere. */
+export function outputIndex(kind: Recipe["kind"]): number | undefined {
+  return kind === "plain" || kind === "parallel" ? undefined : kind === "originate" ? 0 : 1;
+}
+
+/** `generated` are the rows that a function of the script gave. */
+export function listJobs(recipe: Recipe, around: Surroundings, generated: readonly Row[] = []): JobList {
+  const { kind } = recipe;
+  const list = (rows: readonly Row[], single = false): JobList => ({
+    kind,
+    jobs: jobsOf(kind, rows),
+    single,
+  });
+  switch (recipe.kind) {
+    case "plain":
+      return list([[]]);
+    case "parallel":
+      return list(recipe.rows ?? []);
+    case "files":
+      return list(recipe.rows?.map(([input, ...rest]) => [expandWhole(input, around), ...rest]) ?? generated);
+    case "originate":
+      return list(asList(recipe.output).map((item) => [item, ...recipe.extras]));
+    case "file":
+    case "merge":
+    case "split":
+      return list([[expandWhole(recipe.input, around), recipe.output, ...recipe.extras]], kind !== "split");
+    default: {
+      const items = sortedAsText(asList(expand(recipe.input, around)));
+      const rows = items.flatMap((item) => rowsFor(item, recipe, around));
+      if (items.length > 0 && rows.length === 0)
+        return { ...list([]), warning: `no input fits its ${recipe.filter.indicates}, so it has no jobs` };
+      const single = kind === "transform" && isSingle(recipe.input, around);
+      return list(kind === "collate" ? collated(rows) : rows, single);
+    }
+  }
+}
+
+/** `made` gives the files that a job with output globs wrote. */
+export function produceOf({ kind, jobs, single }: JobList, made: (job: Job) => readonly string[]): Produce {
+  const index = outputIndex(kind);
+  const items = jobs.flatMap((job): unknown[] => {
+    if (index === undefined) return [];
+    if (kind !== "split" && kind !== "subdivide" && job.patterns.length === 0) return [job.args[index]];
+    return [...new Set([...job.outputs, ...made(job)])];
+  });
+  return { items: sortedAsText(items), single: single && items.length === 1 };
+}
+
+/** As progress lines and errors show a job. */
+export function describeJob(kind: Recipe["kind"], { args }: Job): string {
+  const index = outputIndex(kind);
+  if (index === undefined) return args.length === 0 ? "Job" : `Job = ${show(args)}`;
+  return `Job = [${index === 0 ? "null" : show(args[0])} -> ${args.slice(index).map(show).join(", ")}]`;
+}
+
+export function shortDigest(text: string): string {
+  return createHash("sha256").update(text).digest("hex").slice(0, 10);
+}
+
+function isGlob(value: unknown): value is string {
+  return typeof value === "string" && hasWildcards(value);
+}
+
+function isSingle(input: unknown, around: Surroundings): boolean {
+  if (typeof input === "string") return !isGlob(input);
+  if (!indicates(input, "outputFrom")) return false;
+  return input.tasks.length === 1 && input.tasks.every((task) => around.produceOf(task).single);
+}
+
+function expand(input: unknown, around: Surroundings): unknown {
+  return splice(input, (leaf) => {
+    if (indicates(leaf, "outputFrom")) return leaf.tasks.flatMap((task) => around.produceOf(task).items);
+    return isGlob(leaf) ? around.glob(leaf) : undefined;
+  });
+}
+
+function expandWhole(input: unknown, around: Surroundings): unknown {
+  const expanded = expand(input, around);
+  return isSingle(input, around) ? asList(expanded)[0] : expanded;
+}
+
+/** One row, or none if the item does not match. */
+function rowsFor(item: unknown, recipe: ItemRecipe, around: Surroundings): Row[] {
+  const substitute = substituteFor(recipe.filter, item);
+  if (!substitute) return [];
+  let fits = true;
+  const fill = (template: unknown, use: Use): unknown =>
+    mapNames(template, (text) => {
+      const name = substitute(text, use);
+      fits &&= name !== undefined;
+      return name;
+    });
+  // Where the result may be a glob, a `[` in the item's name must stay a `[`.
+  const output = fill(recipe.output, {
+    isOutput: true,
+    protect: recipe.kind === "subdivide" ? escapeGlob : String,
+  });
+  const extras = fill(recipe.extras, {}) as unknown[];
+  const further = fill(recipe.modifier?.values ?? [], { protect: escapeGlob }) as unknown[];
+  if (!fits) return [];
+  if (!recipe.modifier) return [[item, output, ...extras]];
+  const input =
+    recipe.modifier.indicates === "inputs"
+      ? expandWhole(further[0], around)
+      : [item, ...asList(expand(further, around))];
+  return [[input, output, ...extras]];
+}
+
+function collated(rows: readonly Row[]): Row[] {
+  const groups = new Map<string, [items: unknown[], ...rest: unknown[]]>();
+  for (const [item, ...rest] of rows) {
+    const key = spell(rest);
+    const group = groups.get(key);
+    if (group) group[0].push(item);
+    else groups.set(key, [[item], ...rest]);
+  }
+  return [...groups.values()];
+}
+
+function jobsOf(kind: Recipe["kind"], rows: readonly Row[]): Job[] {
+  const seen = new Map<string, number>();
+  return rows.flatMap((args) => {
+    const job = jobOf(kind, args);
+    const text = job.key.join("\0");
+    const count = (seen.get(text) ?? 0) + 1;
+    seen.set(text, count);
+    return count === 1 ? job : { ...job, key: [...job.key, String(count)] };
+  });
+}
+
+function jobOf(kind: Recipe["kind"], args: Row): Job {
+  const index = outputIndex(kind);
+  const input = index === 1 ? args[0] : null;
+  const output = index === undefined ? null : args[index];
+  const inputs = [...new Set(namesIn(input))];
+  const read = new Set(inputs.map(normalize));
+  const expands = kind === "split" || kind === "subdivide" || kind === "originate";
+  const named = [...new Set(namesIn(output))];
+  const patterns = expands ? named.filter(isGlob) : [];
+  const outputs = named.filter((name) => !patterns.includes(name) && !read.has(normalize(name)));
+
+  const gathers = kind === "merge" || kind === "collate";
+  const isPlainInput = gathers
+    ? Array.isArray(input) && spell(input) === spell(sortedSet(inputs))
+    : typeof input === "string" || input === null;
+  const isTold =
+    index === undefined
+      ? args.length === 0
+      : isPlainInput && typeof output === "string" && args.length === index + 1;
+  const name = named[0] ?? inputs[0] ?? (ONE_JOB.includes(kind) ? "" : show(args[0]).slice(0, 40));
+  const words = [
+    name.startsWith("/") ? posix.relative(".", name) : name,
+    isTold ? "" : shortDigest(spell(args)),
+  ];
+  // A label cannot hold a NUL, or two spaces and a hash.
+  const key = words.filter((word) => word !== "").map((word) => word.replace(/\0|(?<= {2})#/g, "?"));
+  return { key, args, inputs, outputs, patterns };
+}

@@ -1,0 +1,185 @@
+// The steps that declare the others: one for the pipeline, and one for each task once its parents are done.
+import { existsSync, mkdirSync } from "node:fs";
+import type { Role } from "../actions/pipeline-action.js";
+import { errorCode, UserError } from "../base/errors.js";
+import { absolutePath } from "../base/paths.js";
+import { session } from "../plan/session.js";
+import type { StepDeclaration } from "../protocol/declarations.js";
+import type { Manifest, PipelineFolder, Request } from "./folder.js";
+import { inputGlob } from "./globs.js";
+import { type Job, type JobList, listJobs, type Surroundings } from "./jobs.js";
+import { checkRows } from "./recipes.js";
+import { type Definition, type TaskFacts, taskNamed } from "./registry.js";
+import { checkData } from "./values.js";
+
+/** What the script read while it loaded, and what all its steps therefore depend on. */
+export interface ScriptNeeds {
+  readonly sources: readonly string[];
+  readonly inp: readonly string[];
+  readonly env: readonly string[];
+}
+
+export interface Pipeline {
+  readonly folder: PipelineFolder;
+  readonly request: Request;
+  readonly needs: ScriptNeeds;
+}
+
+type Details = Omit<StepDeclaration, "kind" | "action" | "workdir">;
+
+/** A message to the daemon stays small, and the first jobs start while the others are declared. */
+const STEPS_PER_MESSAGE = 200;
+
+function stepOf({ folder, needs }: Pipeline, role: Role, words: string[], details: Details): StepDeclaration {
+  return {
+    kind: "step",
+    action: folder.action(role, ...words),
+    workdir: folder.here,
+    ...details,
+    inp: [...needs.inp, ...(details.inp ?? [])],
+    sources: [...needs.sources, ...(details.sources ?? [])],
+    env: [...needs.env],
+  };
+}
+
+/** The plan writes the request, or else the script does, before the engine starts. */
+function requestAsInput(folder: PipelineFolder): Details {
+  return { [folder.isStandalone ? "sources" : "inp"]: [folder.request.path] };
+}
+
+function declareAll(steps: readonly StepDeclaration[]): void {
+  for (let i = 0; i < steps.length; i += STEPS_PER_MESSAGE)
+    session().ask("plan.declare", { declarations: steps.slice(i, i + STEPS_PER_MESSAGE) });
+}
+
+export function declareTasks(pipeline: Pipeline): void {
+  const { folder, request, needs } = pipeline;
+  const current = session();
+  current.amend({ sources: [...needs.sources], inp: [...needs.inp], env: [...needs.env] });
+  const manifests = (names: Iterable<string>): string[] =>
+    [...names].map((name) => folder.manifest(name).path);
+  const { inp = [], sources } = requestAsInput(folder);
+  const steps: StepDeclaration[] = [];
+  for (const { name, parents, limit, at } of request.tasks.values()) {
+    if (limit) current.scope.declare({ kind: "pool", name: limit.pool, size: limit.size });
+    const out = [folder.jobs(name).path];
+    steps.push(
+      stepOf(pipeline, "plan", [name], {
+        inp: [...inp, ...manifests(parents)],
+        sources,
+        out,
+        plans: true,
+        at,
+      }),
+    );
+  }
+  if (!request.standalone)
+    steps.push(stepOf(pipeline, "cleanup", [], { inp: manifests(request.tasks.keys()) }));
+  declareAll(steps);
+}
+
+/** The names of all tasks that this one depends on, directly or not. */
+export function ancestorsOf(tasks: Request["tasks"], { parents }: TaskFacts): Set<string> {
+  const names = new Set(parents);
+  for (const name of names) for (const parent of tasks.get(name)?.parents ?? []) names.add(parent);
+  return names;
+}
+
+export async function jobsOfTask(facts: TaskFacts, around: Surroundings): Promise<JobList> {
+  const { generator } = taskNamed(facts.name);
+  if (!generator) return listJobs(facts.recipe, around);
+  const given = await generator();
+  const isAsync = Symbol.asyncIterator in Object(given);
+  const rows = checkRows("files", isAsync ? await collect(given as AsyncIterable<unknown>) : given);
+  checkData(rows, facts.name);
+  return listJobs(facts.recipe, around, rows);
+}
+
+async function collect(stream: AsyncIterable<unknown>): Promise<unknown[]> {
+  const items: unknown[] = [];
+  for await (const item of stream) items.push(item);
+  return items;
+}
+
+/** A job without outputs, or whose task must learn that it ran, leaves a stamp. */
+export function leavesStamp({ posttasks, check }: Definition, job: Job): boolean {
+  return job.outputs.length === 0 || job.patterns.length > 0 || posttasks.length > 0 || check !== undefined;
+}
+
+/** Nothing on disk can show that it is up to date. */
+export function runsEveryTime({ check }: Definition, job: Job): boolean {
+  return check !== undefined || job.outputs.length + job.patterns.length === 0;
+}
+
+export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<void> {
+  const { folder, request } = pipeline;
+  const current = session();
+  const manifests = new Map<string, Manifest>();
+  for (const name of ancestorsOf(request.tasks, facts)) manifests.set(name, folder.manifest(name).read());
+  const built = new Set([...manifests.values()].flatMap(({ files }) => files));
+  const leftBehind = (request.standalone?.bystanders ?? [])
+    .flatMap((name) => folder.manifest(name).peek()?.files ?? [])
+    .filter((path) => existsSync(absolutePath(folder.root, path)));
+  const around: Surroundings = {
+    produceOf: (name) => manifests.get(name) as Manifest,
+    glob: inputGlob(
+      current.scope,
+      new Set([...built, ...leftBehind]),
+      (patterns) => current.ask("plan.glob", { patterns, at: facts.at })?.paths ?? [],
+    ),
+  };
+  for (const recipe of facts.folders) {
+    for (const job of listJobs(recipe, around).jobs) for (const dir of job.outputs) makeFolder(dir);
+  }
+  const list = await jobsOfTask(facts, around);
+  if (list.warning && !request.standalone) console.error(`Warning: task ${facts.name}: ${list.warning}.`);
+  folder.jobs(facts.name).write(list);
+
+  const jobs = list.jobs.map((job) => jobDetails(pipeline, facts, job, built));
+  // A parent may have written these without naming them. This makes the engine look at them again.
+  if (facts.parents.length > 0) {
+    const read = new Set(jobs.flatMap(({ sources = [] }) => sources));
+    current.amend({ sources: [...read].filter((path) => existsSync(absolutePath(folder.root, path))) });
+  }
+  declareAll([
+    ...list.jobs.map((job, i) => stepOf(pipeline, "job", [facts.name, ...job.key], jobs[i] as Details)),
+    stepOf(pipeline, "done", [facts.name], {
+      inp: [folder.jobs(facts.name).path, ...jobs.flatMap(({ out = [] }) => out)],
+      out: [folder.manifest(facts.name).path],
+      at: facts.at,
+    }),
+  ]);
+}
+
+function makeFolder(dir: string): void {
+  try {
+    mkdirSync(dir, { recursive: true });
+  } catch (error) {
+    if (errorCode(error) !== "EEXIST" && errorCode(error) !== "ENOTDIR") throw error;
+    throw new UserError(`Cannot make the folder ${dir}, because a file is in the way. Remove or rename it.`);
+  }
+}
+
+function jobDetails({ folder }: Pipeline, facts: TaskFacts, job: Job, built: ReadonlySet<string>): Details {
+  const { name, cluster, at } = facts;
+  const definition = taskNamed(name);
+  if (cluster && (definition.check || job.patterns.length > 0)) {
+    throw new UserError(
+      `The task ${name} finds its outputs as it runs, which a job on a cluster node cannot tell the daemon. ` +
+        "Drop its option cluster, or name its outputs without globs and checkIfUptodate.",
+    );
+  }
+  const inputs = job.inputs.map((input) => folder.toRoot(input));
+  const inp = inputs.filter((path) => built.has(path));
+  // With a check of its own, a job need not have its inputs or make its outputs.
+  const sources = inputs.filter(
+    (path) => !built.has(path) && (!definition.check || existsSync(absolutePath(folder.root, path))),
+  );
+  const out = definition.check ? [] : job.outputs.map((output) => folder.toRoot(output));
+  if (leavesStamp(definition, job)) out.push(folder.stamp(name, job).path);
+  if (runsEveryTime(definition, job)) {
+    if (folder.isStandalone) sources.push(folder.request.path);
+    else inp.push(...facts.parents.map((parent) => folder.manifest(parent).path));
+  }
+  return { inp, sources, out, pool: facts.limit?.pool, cluster: cluster as Details["cluster"], at };
+}

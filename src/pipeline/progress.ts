@@ -1,0 +1,146 @@
+// Follows the engine's events for a standalone run: prints them in terms of tasks and jobs, and collects failures.
+import { type Assignment, parsePipelineAction } from "../actions/pipeline-action.js";
+import type { EventOf } from "../protocol/events.js";
+import type { Stall } from "../protocol/facts.js";
+import { describeFault, describeHold } from "../wording/phrases.js";
+import { type EngineMessage, lacksOnlyOutputs } from "./engine-protocol.js";
+import { describeJobFailure, type JobFailure } from "./errors.js";
+import type { Note, PipelineFolder, Request } from "./folder.js";
+import { JobIndex } from "./job-index.js";
+import { describeJob, type Job } from "./jobs.js";
+import { stderrLogger } from "./loggers.js";
+import { ancestorsOf } from "./planning.js";
+import { type TaskFacts, taskNamed } from "./registry.js";
+import type { RunOptions } from "./run-options.js";
+
+type Cause = NonNullable<Note["failure"]>;
+
+export class Progress {
+  readonly #folder: PipelineFolder;
+  readonly #tasks: Request["tasks"];
+  readonly #lenient: readonly string[];
+  readonly #options: RunOptions;
+  readonly #index: JobIndex;
+  /** The keys of the jobs that ran, for each task that has been announced. */
+  readonly #ran = new Map<string, Set<string>>();
+  /** Tasks that the engine does not close, because a job left an output unmade. */
+  readonly #unclosed = new Set<string>();
+  readonly #failures: JobFailure[] = [];
+  #end: EventOf<"build.finished"> | undefined;
+
+  constructor(
+    folder: PipelineFolder,
+    tasks: Request["tasks"],
+    lenient: readonly string[],
+    options: RunOptions,
+  ) {
+    this.#folder = folder;
+    this.#tasks = tasks;
+    this.#lenient = lenient;
+    this.#options = options;
+    this.#index = new JobIndex(folder);
+  }
+
+  follow(event: EngineMessage): void {
+    if (event.type === "build.finished") this.#end = event;
+    else if (event.type === "file.rescued")
+      this.#say(1, `Warning: no job wrote ${event.path}. It is kept as ${event.to}.`);
+    const step = "label" in event ? parsePipelineAction(event.label) : undefined;
+    if (!step) return;
+    const { role, task } = step;
+    if (event.type === "step.output") process[event.stream].write(event.text);
+    else if (event.type === "step.finished") this.#finishStep(step, event);
+    else if (event.type === "step.skipped" && role === "done") this.#close(task);
+    // A job with a check of its own starts in order to ask it, and may then have nothing to do.
+    else if (event.type === "step.started" && role === "job" && !taskNamed(task).check) this.#announce(task);
+  }
+
+  /** Returns what went wrong. */
+  finish(): JobFailure[] {
+    if (this.#failures.length > 0) return this.#failures;
+    for (const stall of this.#end?.stalls ?? []) this.#noteStall(stall);
+    if (this.#failures.length === 0 && (!this.#end || this.#end.drained))
+      this.#fail(undefined, { type: "Interrupted", message: "The run was stopped.", stack: "" });
+    if (this.#failures.length === 0) for (const task of this.#unclosed) this.#close(task);
+    return this.#failures;
+  }
+
+  #finishStep(step: Assignment, event: EventOf<"step.finished">): void {
+    const { role, task, key } = step;
+    const noteFile = this.#folder.note(role, task, key);
+    const note = noteFile.peek();
+    if (note) noteFile.remove();
+    const isForgiven = role === "job" && this.#lenient.includes(task) && lacksOnlyOutputs(event);
+    if (event.outcome === "fail" && !isForgiven) this.#fail(step, note?.failure ?? causeOf(event));
+    else if (event.outcome === "cancel" || event.outcome === "reschedule" || note?.unnecessary) return;
+    else if (role === "done") this.#close(task);
+    else if (role === "plan") {
+      const { warning } = this.#index.listOf(task);
+      if (warning) this.#say(1, `Warning: task ${task}: ${warning}.`);
+    } else if (role === "job") {
+      this.#announce(task).add(key.join("\0"));
+      this.#say(1, `    ${this.#describe(step)} completed`);
+      if (isForgiven) this.#unclosed.add(task);
+    }
+  }
+
+  #announce(task: string): Set<string> {
+    let ran = this.#ran.get(task);
+    if (ran) return ran;
+    ran = new Set();
+    this.#ran.set(task, ran);
+    this.#say(1, `Start Task = ${task}`);
+    const { description } = this.#tasks.get(task) as TaskFacts;
+    if (description) this.#say(2, `    ${description}`);
+    return ran;
+  }
+
+  /** A task is worth a word if it, or one before it, had something to do. */
+  #close(task: string): void {
+    const concerned = [task, ...ancestorsOf(this.#tasks, this.#tasks.get(task) as TaskFacts)];
+    if (!concerned.some((name) => this.#ran.has(name))) return;
+    const ran = this.#announce(task);
+    const { kind, jobs } = this.#index.listOf(task);
+    for (const job of jobs) {
+      if (!ran.has(job.key.join("\0")))
+        this.#say(2, `    ${describeJob(kind, job)} unnecessary: already up to date`);
+    }
+    this.#say(1, `${ran.size > 0 ? "Completed" : "Uptodate"} Task = ${task}`);
+  }
+
+  #noteStall({ cause, culprit }: Stall): void {
+    // A failure has been noted, or forgiven.
+    if (cause.kind === "failed") return;
+    const failure =
+      "path" in cause
+        ? { type: "MissingInputFileError", message: `The input ${cause.path} does not exist.` }
+        : { type: "Error", message: `It cannot start, because ${describeHold(cause)}.` };
+    this.#fail(parsePipelineAction(culprit), { ...failure, stack: "" });
+  }
+
+  #fail(step: Assignment | undefined, cause: Cause): void {
+    const job = step?.role === "job" ? this.#describe(step) : "";
+    const failure = { number: this.#failures.length + 1, ...cause, task: step?.task ?? "", job };
+    this.#failures.push(failure);
+    if (this.#options.logExceptions) this.#say(0, describeJobFailure(failure));
+  }
+
+  #describe({ task, key }: Assignment): string {
+    return describeJob(this.#index.listOf(task).kind, this.#index.find(task, key) as Job);
+  }
+
+  #say(level: number, message: string): void {
+    const { verbose = 1, logger = stderrLogger } = this.#options;
+    if (verbose >= level) logger.info(message);
+  }
+}
+
+/** For a step that did not end with an error of the script's. */
+function causeOf({ faults, exitCode }: EventOf<"step.finished">): Cause {
+  const told = faults.map((fault) => describeFault(fault).join(": ").replaceAll("\n", " "));
+  return {
+    type: "Error",
+    message: told.join(" ") || `Its process ended with exit code ${exitCode}.`,
+    stack: "",
+  };
+}

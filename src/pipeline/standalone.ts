@@ -1,0 +1,80 @@
+// Builds a pipeline for a script that runs by itself, with an engine and a store of its own.
+import { randomUUID } from "node:crypto";
+import { UserError } from "../base/errors.js";
+import { openSocket, readAddress } from "../rpc/address.js";
+import { removeRegistered, takeRegistered } from "./cleanup.js";
+import { askEngine, standaloneFolder } from "./engine-process.js";
+import { RethrownJobError } from "./errors.js";
+import { forecast } from "./forecast.js";
+import { ancestorsOf } from "./planning.js";
+import { Progress } from "./progress.js";
+import { definedTasks, taskNamed } from "./registry.js";
+import type { RunOptions } from "./run-options.js";
+import type { Selection } from "./selection.js";
+
+let latestRun: Promise<unknown> = Promise.resolve();
+
+/** Calls that overlap take turns, since they share a store. */
+export function runStandalone(selection: Selection, options: RunOptions): Promise<void> {
+  const run = latestRun.then(() => build(selection, options));
+  latestRun = run.catch(() => {});
+  return run;
+}
+
+async function build(selection: Selection, options: RunOptions): Promise<void> {
+  const { tasks, forced, targets } = selection;
+  const { multiprocess = 1, touchFilesOnly = false } = options;
+  const folder = standaloneFolder();
+  const { root, stateDir } = folder;
+  await refuseIfBusy(root);
+  if (options.gnuMakeMaximalRebuildMode === false && forced.length === 0) {
+    const outlooks = await forecast(selection, "own jobs");
+    if (targets.every((name) => !outlooks.get(name)?.runs)) return;
+  }
+
+  const standalone = { id: randomUUID(), forced, touchFilesOnly, bystanders: bystandersOf(selection) };
+  folder.request.write({ tasks, argv: process.argv.slice(2), standalone });
+  const parents = new Set([...tasks.values()].flatMap((facts) => facts.parents));
+  const lenient = [...tasks.keys()].filter(
+    (name) => !parents.has(name) && taskNamed(name).posttasks.length === 0,
+  );
+  const progress = new Progress(folder, tasks, lenient, options);
+  const sources = [folder.toRoot(folder.script), folder.request.path];
+  await askEngine(
+    {
+      kind: "build",
+      root,
+      stateDir,
+      plan: { kind: "step", action: folder.action("tasks"), sources, plans: true },
+      jobs: multiprocess,
+      executor: options.executor,
+      clusterJobs: options.clusterJobs,
+      tasks: [...tasks.keys()],
+      forced,
+      lenient,
+      interruptAtFailure: options.exceptionsTerminateImmediately ?? false,
+    },
+    (message) => progress.follow(message),
+  );
+  const failures = progress.finish();
+  if (failures.length > 0) throw new RethrownJobError(failures.slice(0, multiprocess));
+  removeRegistered(folder, takeRegistered());
+}
+
+/** The engine would refuse too, but only after we had replaced the request of the run that is going on. */
+async function refuseIfBusy(root: string): Promise<void> {
+  const address = readAddress(root);
+  const socket = address?.root === root && !address.stopped ? await openSocket(address.socket) : undefined;
+  if (!socket) return;
+  socket.destroy();
+  throw new UserError(
+    `Another stepup (process ${address?.pid}) is running in ${root}. Let it finish, or use "stepup shutdown".`,
+  );
+}
+
+function bystandersOf({ tasks }: Selection): string[] {
+  const all = new Map([...definedTasks()].map(([name, { facts }]) => [name, facts]));
+  return [...all.values()]
+    .filter((facts) => ![facts.name, ...ancestorsOf(all, facts)].some((name) => tasks.has(name)))
+    .map(({ name }) => name);
+}

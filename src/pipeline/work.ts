@@ -1,0 +1,110 @@
+// The steps that call the script's functions: a job, and the end of a task.
+import { appendFileSync, existsSync, mkdirSync, statSync, utimesSync } from "node:fs";
+import { dirname } from "node:path";
+import { setTimeout } from "node:timers/promises";
+import { sortedSet } from "../base/order.js";
+import { isDirectoryPath, parentOf } from "../base/paths.js";
+import { hasWildcards, literalPrefix } from "../nglob/index.js";
+import { wrongType } from "../plan/arguments.js";
+import { session } from "../plan/session.js";
+import type { PipelineFolder } from "./folder.js";
+import { filesOnDisk } from "./globs.js";
+import { versionOf } from "./job-index.js";
+import { type Job, type JobList, outputIndex, produceOf } from "./jobs.js";
+import { leavesStamp, type Pipeline } from "./planning.js";
+import { type AnyFunction, taskNamed } from "./registry.js";
+import { splice } from "./values.js";
+
+/** Linux stamps files with a clock that moves this rarely at worst. */
+const CLOCK_TICK_MS = 10;
+
+/** Returns false if the task's own check found the job unnecessary. */
+export async function runJob(
+  { folder, request }: Pipeline,
+  task: string,
+  { kind }: JobList,
+  job: Job,
+): Promise<boolean> {
+  const definition = taskNamed(task);
+  const { check, work } = definition;
+  const { forced = [], touchFilesOnly } = request.standalone ?? {};
+  const args = argumentsOf(folder, kind, job);
+  const stamp = leavesStamp(definition, job) ? folder.stamp(task, job) : undefined;
+  const isNeeded = !check || forced.includes(task) || (await verdictOf(check, args))[0];
+
+  for (const name of [...job.patterns.map(literalPrefix), ...(check && isNeeded ? job.outputs : [])])
+    mkdirSync(parentOf(`${name}x`) || ".", { recursive: true });
+  const pieces = (): string[] => job.patterns.flatMap((pattern) => piecesOnDisk(folder, job, pattern));
+  const before = await versionsOf(pieces());
+  const isPretence = !isNeeded || (touchFilesOnly && outputIndex(kind) !== undefined);
+  let made: string[];
+  try {
+    if (!isPretence) await work(...(args as never[]));
+    else if (isNeeded) for (const name of job.outputs) touch(name);
+  } finally {
+    // Also after a failure, so that the engine knows what the job left as its own.
+    made = isPretence
+      ? (stamp?.peek()?.made ?? pieces()).filter((name) => existsSync(name))
+      : sortedSet(pieces()).filter((name) => before.get(name) !== versionOf(name));
+    const found = [...made, ...(check ? job.outputs.filter((name) => existsSync(name)) : [])];
+    if (found.length > 0) session().amend({ out: found.map((name) => folder.toRoot(name)) });
+  }
+  const attempt = (isNeeded ? process.env.STEPUP_ATTEMPT : stamp?.peek()?.attempt) ?? "";
+  stamp?.write({ attempt, made });
+  return isNeeded;
+}
+
+/** A copy, since the function may change them and the same job may come to this process again. */
+export function argumentsOf(folder: PipelineFolder, kind: JobList["kind"], job: Job): unknown[] {
+  const args = structuredClone([...job.args]);
+  const index = outputIndex(kind);
+  if (index === undefined || job.patterns.length === 0) return args;
+  args[index] = splice(args[index], (leaf) =>
+    typeof leaf === "string" && hasWildcards(leaf) ? piecesOnDisk(folder, job, leaf) : undefined,
+  );
+  return args;
+}
+
+export async function verdictOf(check: AnyFunction, args: unknown[]): Promise<[boolean, string]> {
+  const answer = await check(...(args as never[]));
+  const [mustRun, reason = "its check says so"] = Array.isArray(answer) ? answer : [answer];
+  if (typeof mustRun !== "boolean")
+    throw wrongType("The answer of checkIfUptodate", "true, false or [mustRun, reason]", answer);
+  return [mustRun, String(reason)];
+}
+
+/** Jobs commonly delete these, so their own inputs are never among them. */
+function piecesOnDisk(folder: PipelineFolder, job: Job, pattern: string): string[] {
+  const inputs = new Set(job.inputs.map((name) => folder.toRoot(name)));
+  return filesOnDisk(pattern).filter((name) => !inputs.has(folder.toRoot(name)));
+}
+
+/** Returns once any further write to one of the files would change its version. */
+async function versionsOf(names: readonly string[]): Promise<Map<string, string>> {
+  const isRecent = (name: string): boolean =>
+    Date.now() - (statSync(name, { throwIfNoEntry: false })?.ctimeMs ?? 0) <= CLOCK_TICK_MS;
+  if (names.some(isRecent)) await setTimeout(CLOCK_TICK_MS + 1);
+  return new Map(names.map((name) => [name, versionOf(name)]));
+}
+
+function touch(name: string): void {
+  mkdirSync(isDirectoryPath(name) ? name : dirname(name), { recursive: true });
+  if (!isDirectoryPath(name)) appendFileSync(name, "");
+  utimesSync(name, new Date(), new Date());
+}
+
+export async function finishTask({ folder }: Pipeline, task: string, list: JobList): Promise<void> {
+  for (const action of taskNamed(task).posttasks) {
+    if (typeof action === "function") await action();
+    else for (const name of action.files) touch(name);
+  }
+  const made = (job: Job): readonly string[] =>
+    job.patterns.length > 0 ? folder.stamp(task, job).read().made : [];
+  const isMade = (name: string): boolean => !taskNamed(task).check || existsSync(name);
+  const files = list.jobs.flatMap((job) => [...job.outputs.filter(isMade), ...made(job)]);
+  folder.manifest(task).write({
+    ...produceOf(list, made),
+    files: files.map((name) => folder.toRoot(name)),
+    digest: process.env.STEPUP_STEP_INP_DIGEST ?? "",
+  });
+}
