@@ -1,5 +1,5 @@
 // Runs a daemon in this process: its log or TUI, its signals, and its exit.
-import { type ChildProcess, spawn } from "node:child_process";
+import { type ChildProcess, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { Daemon } from "../daemon/daemon.js";
@@ -40,7 +40,8 @@ export async function serve(
       // In a process of its own, it answers keys however busy the daemon is, and restores the terminal if we are killed.
       const args = [entryPath("cli"), "--root", options.root, "attach", "--owner"];
       log.close();
-      tui = spawn(process.execPath, args, { stdio: "inherit" }).once("exit", () => {
+      tui = spawn(process.execPath, args, { stdio: "inherit" }).once("exit", (_, signal) => {
+        if (signal) restoreTerminal();
         tui = undefined;
       });
     }
@@ -50,6 +51,13 @@ export async function serve(
     log.close();
     if (trace && timeline) writeFileSync(trace, timeline.toJson());
   }
+}
+
+/** For a TUI that was killed before it could. Ctrl-C is dead in the raw mode that it leaves. */
+function restoreTerminal(): void {
+  const [mouseOff, wrapOn, cursorOn, mainScreen] = ["?1000;1006l", "?7h", "?25h", "?1049l"];
+  process.stdout.write([mouseOff, wrapOn, cursorOn, mainScreen].map((code) => `\x1b[${code}`).join(""));
+  spawnSync("stty", ["sane"], { stdio: "inherit" });
 }
 
 function handleSignals(daemon: Daemon): void {

@@ -123,6 +123,7 @@ function commands(daemon: Controls): HandlersOf<CommandName> {
       bus.subscribe(connectionOf(context), types);
       return { seq };
     },
+    "events.recent": () => ({ events: bus.recent }),
     "events.unsubscribe": (_, context) => {
       bus.unsubscribe(connectionOf(context));
       return {};

@@ -221,7 +221,7 @@ export class Attempt {
   async #finish(reason: Reason, exit: Exit): Promise<Outcome> {
     const { graph, world, survey } = this.#around;
     const { step } = this;
-    const duration = world.clock.now() - (this.startedAt as number);
+    const duration = world.clock.now() - (exit.adoptedFrom ?? (this.startedAt as number));
     const { inputs } = step;
     const outputs = this.#outputs.files;
     const looks = await world.disk.examine(joined(inputs, outputs));
@@ -267,7 +267,7 @@ export class Attempt {
         faults: [{ kind: "inputs-unavailable", paths: sortedSet(this.#unavailable) }],
       };
     }
-    const path = this.#changedInput();
+    const path = this.#changedInput() ?? this.#writtenSince(exit.adoptedFrom);
     if (path !== undefined) return { outcome: "cancel", faults: [{ kind: "input-changed", path }] };
     if (stopped || this.step.stirred || this.#around.graph.journal.disturbed.has(this.step)) {
       return { outcome: "cancel", faults: [{ kind: "outdated" }] };
@@ -279,6 +279,13 @@ export class Attempt {
       faults.push({ kind: "outputs-missing", paths: sortedSet(faultyOutputs).slice(0, 50 * MAX_LISTED) });
     }
     return { outcome: faults.length === 0 && exit.code === 0 ? "success" : "fail", faults };
+  }
+
+  /** No daemon watched the inputs of an adopted job all the while, so their times must tell. */
+  #writtenSince(time: number | undefined): string | undefined {
+    if (time === undefined) return undefined;
+    return this.step.inputs.find(({ seen, isDirectory }) => seen && !isDirectory && seen.ctime > time + 1)
+      ?.path;
   }
 
   /** An input that was written during the attempt, even if it ended up as it began. */

@@ -92,8 +92,9 @@ export class Build {
         return false;
       }
     }
+    // What is left behind is a source now, which a glob may want.
     survey.hint(cleanUp(graph, world, outdated));
-    return true;
+    return !survey.isBusy;
   }
 
   #waitForCalm(milliseconds: number): void {

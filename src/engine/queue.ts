@@ -18,6 +18,8 @@ interface Capacity {
 /** Milliseconds assumed for a step that never ran, so that at least the length of a chain counts. */
 const UNKNOWN_DURATION = 1;
 const PLAN_RANK = 1e12;
+/** Below this many plans, any step is suspected of being one. */
+const USUAL_DEPTH = 6;
 
 function capacity(): Capacity {
   return { used: 0, waiting: new TinyQueue<Entry>([], (a, b) => b.rank - a.rank || a.step.id - b.step.id) };
@@ -109,8 +111,9 @@ export class Queue {
   }
 
   #rank(step: StepNode): number {
-    // Deeper plans go first, so that endless planning reaches its limit before it spreads.
-    if (step.plans) return PLAN_RANK + [...step.lineage()].length;
+    // Among plans the deeper go first, so that endless planning reaches its limit before it spreads.
+    const depth = step.creator?.creator ? [...step.lineage()].length : 0;
+    if (step.plans || depth > USUAL_DEPTH) return PLAN_RANK + depth;
     // With one job the order gains nothing, and the order of the plan reads best.
     return this.#settings.jobs === 1 && !this.runsOnCluster(step) ? 0 : this.#chainFrom(step);
   }

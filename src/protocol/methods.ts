@@ -1,7 +1,7 @@
 // Every RPC method, defined once. Validation, `rpc.discover`, the typed client and the manual read this.
 import * as v from "valibot";
 import { Amendment, Declaration, GlobRequest, StepFacts } from "./declarations.js";
-import { EVENTS } from "./events.js";
+import { EVENTS, EventStamp } from "./events.js";
 import {
   FileEntry,
   FileState,
@@ -145,6 +145,15 @@ export const METHODS = {
     v.object({ seq: count }),
   ),
   "events.unsubscribe": method("Stops the events.", {}, nothing),
+  "events.recent": method(
+    "Gives the last 100 events about files, finished builds and notices, oldest first.",
+    {},
+    v.object({
+      events: v.array(
+        doc("An event, as a subscriber gets it.", v.looseObject({ type: v.string(), ...EventStamp.entries })),
+      ),
+    }),
+  ),
 
   "plan.declare": method(
     "Adds to the graph. If sent as a notification, a refusal fails the step and answers its next request.",

@@ -19,7 +19,7 @@ export function describeChange({ kind, name, detail }: Change): string {
 }
 
 const REASONS: Record<Exclude<Reason["kind"], "changed">, string> = {
-  new: "it had never run",
+  new: "it was new",
   forced: "someone asked for it",
   failed: "its last attempt failed",
   interrupted: "its last attempt was interrupted",

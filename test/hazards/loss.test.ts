@@ -1,0 +1,88 @@
+// Nothing that a person wrote is lost.
+import { readdirSync, symlinkSync } from "node:fs";
+import { expect, test } from "vitest";
+import { Rescuer } from "../../src/files/rescue.js";
+import { MAX_RESCUED_FILES } from "../../src/protocol/limits.js";
+import { Project, planOf, tagged } from "../rig/project.js";
+
+const maker = (...names) =>
+  planOf(names.map((name) => `runsh("echo made > \${out}", { out: "${name}" });`).join("\n"));
+
+function rescued(project, log) {
+  return tagged(log, "WARNING")
+    .flatMap((text) => /now (.*)$/.exec(text)?.slice(1) ?? [])
+    .map((path) => project.read(path));
+}
+
+test("an output that was edited or deleted while no daemon ran is rebuilt, and the edit is kept", async () => {
+  const project = new Project({ "plan.ts": maker("a", "b", "c"), mine: "mine" });
+  await project.build();
+  project.write("a", "by hand");
+  project.remove("b");
+  project.remove("c");
+  symlinkSync("mine", project.path("c"));
+  const { log } = await project.build();
+  expect(["a", "b", "c", "mine"].map((name) => project.read(name))).toEqual([
+    "made\n",
+    "made\n",
+    "made\n",
+    "mine",
+  ]);
+  expect(rescued(project, log)).toEqual(["by hand"]);
+});
+
+test("a file that becomes an output is kept, unless the step reproduces it", async () => {
+  const project = new Project({ "plan.ts": maker("same", "other"), same: "made\n", other: "by hand" });
+  expect(rescued(project, (await project.build()).log)).toEqual(["by hand"]);
+  expect(readdirSync(project.path(".stepup/rescued"))).toHaveLength(1);
+});
+
+test("a file that a failed step never touched stays a person's", async () => {
+  const project = new Project({ "plan.ts": planOf('runsh("false", { out: "notes" });'), notes: "by hand" });
+  await project.build();
+  project.write("plan.ts", planOf(""));
+  await project.build();
+  expect(project.read("notes")).toBe("by hand");
+});
+
+test("a former output stays if it is now a source or was edited, and none goes while the plan is broken", async () => {
+  const project = new Project({ "plan.ts": maker("static", "edited", "stale", "script.js") });
+  project.write("plan.ts", project.read("plan.ts").replaceAll("echo made", "echo 1"));
+  await project.build();
+  const present = () => ["static", "edited", "stale", "script.js"].filter((name) => project.exists(name));
+  for (const broken of ["throw new Error();", "syntax error"]) {
+    project.write("plan.ts", planOf(broken));
+    expect((await project.build()).code).toBe(2);
+  }
+  project.write("edited", "by hand");
+  project.write(
+    "plan.ts",
+    planOf('staticFiles("static"); runjs("script.js"); runsh("cat ${inp}", { inp: glob("e*") });'),
+  );
+  await project.build("--dry-run");
+  expect(present()).toHaveLength(4);
+  const { code, log } = await project.build();
+  expect([code, present()]).toEqual([0, ["static", "edited", "script.js"]]);
+  expect(log).toContain("by hand");
+});
+
+test("outputs that a glob would match are not taken for sources when the store is lost", async () => {
+  const project = new Project({
+    "a.txt": "a",
+    "plan.ts": planOf('for (const path of glob("*.txt")) copy(path, `${path}.txt`);'),
+  });
+  await project.build();
+  project.remove(".stepup");
+  expect((await project.build()).code).toBe(0);
+  expect(readdirSync(project.dir).sort()).toEqual([".stepup", "a.txt", "a.txt.txt", "plan.ts"]);
+});
+
+test("only the oldest rescued files beyond the limit are pruned, and they are named", () => {
+  const project = new Project({ out: "newest" });
+  const old = (i) => `.stepup/rescued/2001-${String(i).padStart(4, "0")}/`;
+  for (let i = 0; i <= MAX_RESCUED_FILES; i++) project.write(`${old(i)}out`, "old");
+  const rescuer = new Rescuer(project.dir);
+  const to = rescuer.rescue("out", "move");
+  expect(rescuer.prune()).toEqual([old(1), old(0)]);
+  expect([project.read(to), project.exists(old(1)), project.exists(old(2))]).toEqual(["newest", false, true]);
+});

@@ -1,0 +1,198 @@
+// Files that change at the worst moment.
+import { execFileSync } from "node:child_process";
+import { chmodSync, mkdirSync, statSync, utimesSync } from "node:fs";
+import { expect, test } from "vitest";
+import { readFingerprint } from "../../src/files/read-fingerprint.js";
+import { isAlive, Project, planOf, tagged, until } from "../rig/project.js";
+
+/** A project whose one step reads `in`, waits at a gate, and then writes what it read. */
+function gated(more = "") {
+  const project = new Project({ in: "old", other: "1" });
+  const gate = project.gate("gate");
+  const command = `text=$(cat in); ${gate.command} | cat; printf %s $text > out`;
+  project.write(
+    "plan.ts",
+    planOf(`staticFiles("in", "other"); runsh("${command}", { inp: "in", out: "out" }); ${more}`),
+  );
+  return { project, gate };
+}
+
+test("a step whose input changes is stopped with all its processes, and runs again", async () => {
+  const { project, gate } = gated();
+  const daemon = await project.watch();
+  const first = await gate.reached();
+  project.write("in", "new");
+  await gate.reached();
+  expect(isAlive(first)).toBe(false);
+  gate.open();
+  const { log, exitCode } = await daemon.settle();
+  expect([exitCode, project.read("out"), tagged(log, "FAIL")]).toEqual([0, "new", []]);
+  expect(tagged(log, "CANCEL")).toEqual([expect.stringContaining("in changed while it ran")]);
+});
+
+test("an attempt does not count if its input was changed and changed back, even with no watcher", async () => {
+  const { project, gate } = gated();
+  const { atime, mtime } = statSync(project.path("in"));
+  utimesSync(project.path("in"), atime, mtime);
+  const build = project.start(["build"]);
+  await gate.reached();
+  project.write("in", "new");
+  project.write("in", "old");
+  utimesSync(project.path("in"), atime, mtime);
+  gate.open();
+  expect((await build.ended).code).toBe(0);
+  expect(gate.arrivals()).toBe(2);
+});
+
+test("a header that changes between its reading and the depfile is noticed", async () => {
+  const project = new Project({ header: "old" });
+  const gate = project.gate("gate");
+  const command = `cp header out; ${gate.command}; echo out: header > out.d`;
+  project.write("plan.ts", planOf(`runsh("${command}", { out: "out", depfile: "out.d" });`));
+  const build = project.start(["build"]);
+  await gate.reached();
+  project.write("header", "new");
+  gate.open();
+  expect([(await build.ended).code, project.read("out")]).toEqual([0, "new"]);
+});
+
+test("other steps keep running through a change, and new work does not wait for them", async () => {
+  const { project, gate } = gated('copy("other", "copied");');
+  const daemon = await project.watch();
+  const pid = await gate.reached();
+  project.write("other", "2");
+  await project.becomes("copied", "2");
+  const plan = project.read("plan.ts");
+  project.write("plan.ts", `${plan} syntax error`);
+  await until(() => tagged(daemon.log, "FAIL").length > 0);
+  project.write("plan.ts", `${plan} copy("other", "added");`);
+  await project.becomes("added", "2");
+  expect([isAlive(pid), gate.arrivals()]).toEqual([true, 1]);
+
+  project.write("plan.ts", planOf(""));
+  await daemon.settle();
+  expect(isAlive(pid)).toBe(false);
+});
+
+test("a step that keeps changing its input fails and names it, and then rests", async () => {
+  const project = new Project({
+    in: "",
+    "tool.sh": "#!/bin/sh\n",
+    "plan.ts": planOf(`
+      staticFiles("in", "tool.sh");
+      runsh("echo x >> in", { inp: "in" });
+      runsh("chmod +x tool.sh && ln -f tool.sh linked", { inp: "tool.sh", out: "linked" });`),
+  });
+  const daemon = await project.watch();
+  const { log } = await daemon.settle();
+  expect(tagged(log, "FAIL")).toEqual(["runsh echo x >> in"]);
+  expect(log).toContain("in changed during 6 attempts in a row");
+  expect((await daemon.settle()).log).toBe("");
+});
+
+test("of twenty saves in a row the last is built", async () => {
+  const { project, gate } = gated();
+  const daemon = await project.watch();
+  await gate.reached();
+  for (let save = 1; save <= 20; save++) {
+    project.write("in", `save${save}`);
+    await until(() => tagged(daemon.log, "UPDATED").length >= save);
+  }
+  gate.open();
+  expect([(await daemon.settle()).exitCode, project.read("out")]).toEqual([0, "save20"]);
+});
+
+test("a branch switch takes few rounds, and away and back while paused runs nothing", async () => {
+  const project = new Project();
+  const checkout = (branch, count) => {
+    for (let i = 0; i < count; i++) project.write(`src/${i % 10}/${i}`, `${branch} ${i}\n`);
+    const each = 'runsh("cat ${inp} > ${out}", { inp: glob(`src/${d}/*`), out: `out/${d}` });';
+    project.write("plan.ts", planOf(`// ${branch}\nfor (let d = 0; d < 10; d++) ${each}`));
+  };
+  checkout("main", 2000);
+  const daemon = await project.watch();
+  await daemon.settle();
+
+  daemon.child.kill("SIGSTOP");
+  checkout("topic", 2000);
+  daemon.child.kill("SIGCONT");
+  const { started } = await daemon.settle();
+  expect(started.length).toBeLessThanOrEqual(3 * 11);
+  expect(project.read("out/3")).not.toContain("main");
+
+  await daemon.client.call("build.pause");
+  checkout("main", 2001);
+  await daemon.client.call("build.wait");
+  checkout("topic", 2000);
+  project.remove("src/0/2000");
+  await daemon.client.call("build.wait");
+  await daemon.client.call("build.resume");
+  expect(await daemon.settle()).toMatchObject({ exitCode: 0, started: [] });
+});
+
+test("an input that is no readable file fails its step with the cause, and the daemon lives", async () => {
+  const project = new Project({ in: "text", "plan.ts": planOf('staticFiles("in"); copy("in", "out");') });
+  const daemon = await project.watch();
+  await daemon.settle();
+  const shapes = [
+    [() => mkdirSync(project.path("in")), "The input in is a directory."],
+    [() => execFileSync("mkfifo", [project.path("in")]), "The input in is not a regular file."],
+    [() => execFileSync("ln", ["-s", "in", project.path("in")]), "The input in cannot be read (ELOOP)."],
+  ];
+  // Root can read anything.
+  if (process.getuid() !== 0) {
+    shapes.push([
+      () => project.write("in", "x") ?? chmodSync(project.path("in"), 0),
+      "The input in cannot be read (EACCES).",
+    ]);
+  }
+  for (const [make, message] of shapes) {
+    project.remove("in");
+    make();
+    expect((await daemon.settle()).log).toContain(message);
+  }
+  project.remove("in");
+  project.write("in", "back");
+  expect([(await daemon.settle()).exitCode, project.read("out")]).toEqual([0, "back"]);
+});
+
+test("a file that vanishes between its listing and its reading counts as absent", () => {
+  const project = new Project({ in: "text" });
+  const stats = statSync(project.path("in"));
+  project.remove("in");
+  expect(readFingerprint(project.path("in"), undefined, stats)).toBeNull();
+});
+
+test("an edit of equal size is seen whatever its date, and a second build does nothing", async () => {
+  const project = new Project({ in: "0", "plan.ts": planOf('staticFiles("in"); copy("in", "out");') });
+  const dates = [1_000_000, 1_000_000, 0, Date.now() / 1000 + 86_400];
+  for (const [i, date] of dates.entries()) {
+    project.write("in", `${i}`);
+    utimesSync(project.path("in"), date, date);
+    await project.build();
+    expect(project.read("out")).toBe(`${i}`);
+    expect((await project.build()).started).toEqual([]);
+  }
+});
+
+test("times as recent as the reading are not trusted", () => {
+  const project = new Project({ in: "old" });
+  const frozen = Object.assign(statSync(project.path("in")), { ctimeMs: Date.now() + 60_000.5 });
+  const before = readFingerprint(project.path("in"), undefined, frozen);
+  project.write("in", "new");
+  expect(readFingerprint(project.path("in"), before, frozen).digest).not.toBe(before.digest);
+});
+
+test("a large file is hashed like a small one", async () => {
+  const project = new Project({
+    "plan.ts": planOf('staticFiles("big"); runsh("wc -c < big", { inp: "big" });'),
+  });
+  const bytes = Buffer.alloc(5 * 2 ** 20, "x");
+  project.write("big", bytes);
+  await project.build();
+  await project.run("graph");
+  const { hash } = (await import("blake3-wasm")).default;
+  expect(project.read("graph.txt").replaceAll(" ", "")).toContain(hash(bytes).toString("hex"));
+  project.write("big", bytes.fill("y", bytes.length - 1));
+  expect((await project.build()).started).toEqual(["runsh wc -c < big"]);
+});
