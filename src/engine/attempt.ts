@@ -234,7 +234,10 @@ export class Attempt {
       if (file.volatile || file.producer !== step || (sighting && !sighting.fault)) return [];
       return sighting ? `${file.path} (${sighting.fault})` : file.path;
     });
-    const { outcome, faults } = this.#around.persistence.judge(step, this.#ending(exit, faulty), duration);
+    const ending = this.#ending(exit, faulty);
+    const { outcome, faults } = this.#around.persistence.judge(step, ending, duration);
+    // The input that it last asked for would wake it, and the count would begin again.
+    if (ending.outcome === "reschedule" && outcome === "fail") graph.retract(step);
     outputs.forEach((file, i) => {
       this.#outputs.record(file, lookAt(i), outcome === "success");
     });

@@ -1,0 +1,24 @@
+// Compiles LevelDB into a static library. Run `make demo-native` first: it copies the sources here.
+import { getenv, glob, runsh } from "stepup";
+
+const compiler = getenv("CXX", "c++");
+const system = process.platform === "darwin" ? "OS_MACOSX" : "OS_LINUX";
+const flags = `-std=c++11 -Ileveldb -Ileveldb/include -DLEVELDB_PLATFORM_POSIX -D${system}`;
+const NOT_LIBRARY = /_test$|_bench$|^test|^leveldbutil$/;
+
+const objects: string[] = [];
+for (const part of ["db", "helpers/memenv", "port", "table", "util"]) {
+  for (const { single, mapping } of glob(`leveldb/${part}/\${*name}.cc`, { required: true })) {
+    if (NOT_LIBRARY.test(mapping.name)) continue;
+    const stem = `build/${part}/${mapping.name}`;
+    // The compiler lists the headers that it read in the depfile, and they become inputs.
+    runsh(`${compiler} ${flags} -MMD -c \${inp} -o \${out}`, {
+      inp: single,
+      out: `${stem}.o`,
+      depfile: `${stem}.d`,
+    });
+    objects.push(`${stem}.o`);
+  }
+}
+
+runsh("rm -f ${out} && ar rcs ${out} ${inp}", { inp: objects, out: "build/libleveldb.a" });
