@@ -1,20 +1,54 @@
-// `stepup attach`: the TUI on a running daemon.
+// `stepup attach`: the TUI on a running daemon, or its log where there is no terminal.
 import { type Command, Option } from "commander";
+import { type Client, connectTo, Disconnected, tryConnect } from "../rpc/client.js";
 import { LOGGED_EVENTS } from "../wording/log.js";
 import { ConsoleLog } from "./console-log.js";
 import type { Project } from "./project.js";
 
+const LOST = "The daemon went away without stopping in order.";
+
+export function hasTerminal(): boolean {
+  return Boolean(process.stdin.isTTY && process.stdout.isTTY) && process.env.TERM !== "dumb";
+}
+
 export function addAttachCommand(program: Command, project: Project): void {
   program
     .command("attach")
-    .description("show a running daemon")
+    .description("show a running daemon: the TUI on a terminal, its log elsewhere")
+    .option("--no-tui", "print a plain log, also on a terminal")
     // Set by `stepup watch`, whose daemon ends with the TUI.
     .addOption(new Option("--owner").hideHelp())
-    .action(() =>
-      project.withDaemon(async (client) => {
-        const log = new ConsoleLog({ progress: true });
-        for await (const event of await client.events(...LOGGED_EVENTS)) log.print(event);
-        log.close();
-      }),
+    .action(({ tui, owner = false }: { tui: boolean; owner?: boolean }) =>
+      tui && hasTerminal() ? showTui(project.root, owner) : project.withDaemon(printLog),
     );
+}
+
+async function showTui(root: string, isOwner: boolean): Promise<void> {
+  const { Tui } = await import("../tui/tui.js");
+  // An owner's daemon was listening before we started. If it has ended, it says why itself.
+  const client = await (isOwner ? tryConnect(root) : connectTo(root));
+  if (!client) return;
+  const ending = await new Tui(client, { isOwner, reconnect: () => tryConnect(root) }).run();
+  if (isOwner) return;
+  if (ending === "lost") throw new Disconnected(LOST);
+  console.log(
+    ending === "stopped" ? "The daemon has ended." : 'Detached. The daemon runs until "stepup shutdown".',
+  );
+}
+
+async function printLog(client: Client): Promise<void> {
+  const log = new ConsoleLog({ progress: true });
+  const events = await client.events(...LOGGED_EVENTS);
+  let isExpected = (await client.call("build.status")).phase === "stopping";
+  process.stdout.once("error", () => {
+    isExpected = true;
+    client.close();
+  });
+  for await (const event of events) {
+    log.print(event);
+    if (event.type === "dropped") process.exitCode = 1;
+    isExpected ||= event.type === "dropped" || (event.type === "phase" && event.phase === "stopping");
+  }
+  log.close();
+  if (!isExpected) throw new Disconnected(LOST);
 }

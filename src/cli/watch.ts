@@ -6,6 +6,7 @@ import { UserError } from "../base/errors.js";
 import { STATE_DIR } from "../base/paths.js";
 import { entryPath } from "../install.js";
 import { readAddress } from "../rpc/address.js";
+import { hasTerminal } from "./attach.js";
 import { type DaemonFlags, daemonOptions, withDaemonFlags } from "./flags.js";
 import type { Project } from "./project.js";
 
@@ -27,8 +28,7 @@ export function addWatchCommand(program: Command, project: Project, startDir: st
       project.refuseInsideStep("watch");
       const options = daemonOptions(project, flags.manual ? "manual" : "watch", targets, flags);
       if (flags.detach && !flags.detached) return detach(options.root, startDir);
-      const hasTerminal = process.stdin.isTTY && process.stdout.isTTY && process.env.TERM !== "dumb";
-      const show = flags.detached ? "nothing" : flags.tui && hasTerminal ? "tui" : "log";
+      const show = flags.detached ? "nothing" : flags.tui && hasTerminal() ? "tui" : "log";
       process.exitCode = await (await import("./serve.js")).serve(options, {
         show,
         progress: flags.progress,

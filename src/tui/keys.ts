@@ -1,0 +1,197 @@
+// What each key does. It changes the model at once, and names what the daemon or the terminal has to do.
+import type { StepSummary } from "../protocol/facts.js";
+import { oneLine } from "../wording/text.js";
+import { abridge } from "./cells.js";
+import { type Model, PANES, type Pane } from "./model.js";
+
+export type Effect =
+  | { readonly kind: "rerun" | "block" | "unblock" | "cancel"; readonly step: string }
+  | { readonly kind: "run" | "pause" | "resume" | "join" | "graph" | "shutdown" }
+  | { readonly kind: "detach" | "suspend" | "repaint" };
+
+/** Where the panes were last drawn, in cells from the top left. The box includes the title row. */
+export type Places = Partial<Record<Pane, { x: number; y: number; width: number; height: number }>>;
+
+export interface Pointer {
+  readonly action: "click" | "wheel-up" | "wheel-down";
+  readonly x: number;
+  readonly y: number;
+}
+
+const WHEEL_ROWS = 3;
+const LABEL_WIDTH = 48;
+
+/** `key` is a character, or a name such as `pagedown` or `C-c`. `page` is the height of what has the focus. */
+export function press(model: Model, key: string, page: number): Effect | undefined {
+  model.message = undefined;
+  if (key === "C-c") return quit(model);
+  if (key === "C-z") return { kind: "suspend" };
+  if (key === "C-l") return { kind: "repaint" };
+  const moves: Record<string, number> = {
+    up: -1,
+    down: 1,
+    pageup: -page,
+    pagedown: page,
+    home: -Infinity,
+    end: Infinity,
+  };
+  const rows = moves[key];
+  if (rows !== undefined) move(model, model.view === "panes" ? model.focus : undefined, rows);
+  else if (model.isTyping) type(model, key);
+  else if (!navigate(model, key)) return command(model, key);
+  return undefined;
+}
+
+export function point(model: Model, { action, x, y }: Pointer, places: Places): void {
+  const pane = PANES.find((name) => {
+    const box = places[name];
+    return box && x >= box.x && x < box.x + box.width && y >= box.y && y < box.y + box.height;
+  });
+  if (action !== "click") {
+    const target = model.view === "panes" ? (pane ?? model.focus) : undefined;
+    move(model, target, (action === "wheel-up" ? -1 : 1) * (target === "steps" ? 1 : WHEEL_ROWS));
+  } else if (pane) {
+    model.focus = pane;
+    const row = y - (places.steps?.y ?? 0) - 1;
+    if (pane === "steps" && row >= 0) model.select(model.listTop + row);
+  }
+}
+
+/** Without a pane, moves in what fills the screen. */
+function move(model: Model, pane: Pane | undefined, rows: number): void {
+  if (pane === "steps") model.select(model.cursor + rows);
+  else model.pagers[pane ?? (model.view === "help" ? "help" : "output")].scroll(rows);
+}
+
+function type(model: Model, key: string): void {
+  const { table } = model;
+  const before = table.filter;
+  if (key === "enter" || key === "escape") model.isTyping = false;
+  if (key === "escape" || key === "C-u") table.filter = "";
+  else if (key === "backspace") table.filter = [...before].slice(0, -1).join("");
+  else if (key.length === 1) table.filter += key;
+  if (table.filter !== before && table.filter !== "") model.select(0);
+}
+
+/** The keys that only change what is shown. Tells whether it was one of them. */
+function navigate(model: Model, key: string): boolean {
+  switch (key) {
+    case "tab":
+    case "S-tab": {
+      const next = PANES.indexOf(model.focus) + (key === "tab" ? 1 : -1);
+      if (model.view === "panes") model.focus = PANES.at(next % PANES.length) as Pane;
+      model.view = "panes";
+      return true;
+    }
+    case "enter":
+      model.view = model.view === "panes" && model.step ? "enlarged" : "panes";
+      model.select(model.cursor);
+      return true;
+    case "?":
+      model.view = model.view === "help" ? "panes" : "help";
+      model.pagers.help.rewind();
+      return true;
+    case "/":
+      model.view = "panes";
+      model.focus = "steps";
+      model.isTyping = true;
+      model.table.filter = "";
+      return true;
+    case "escape":
+      if (model.view !== "panes") model.view = "panes";
+      else if (model.table.filter !== "") model.table.filter = "";
+      else model.focus = "steps";
+      return true;
+    case "f":
+      nextFailure(model);
+      return true;
+    default:
+      return false;
+  }
+}
+
+function nextFailure(model: Model): void {
+  const { table } = model;
+  const failures = (): number[] =>
+    table.rows.flatMap(({ step, isTroubled }, index) => (isTroubled && step.state === "FAILED" ? index : []));
+  let found = failures();
+  if (found.length === 0 && table.counts.failed > 0) {
+    table.filter = "";
+    found = failures();
+  }
+  if (found.length === 0) {
+    model.message = { text: "No step has failed" };
+    return;
+  }
+  const { cursor } = model;
+  const next = Math.max(
+    0,
+    found.findIndex((index) => index > cursor),
+  );
+  model.select(found[next] as number);
+  if (model.view === "help") model.view = "panes";
+  model.message = { text: `Failure ${next + 1} of ${found.length}` };
+}
+
+function command(model: Model, key: string): Effect | undefined {
+  const say = (text: string, effect?: Effect): Effect | undefined => {
+    model.message = { text };
+    return effect;
+  };
+  switch (key) {
+    case "q":
+      return quit(model);
+    case "r":
+      return say("Running: looking for changes, and trying failed steps again", { kind: "run" });
+    case "p":
+    case "d":
+      model.paused = key === "d" || !model.paused;
+      if (!model.paused) return say("Resumed", { kind: "resume" });
+      return say(`${key === "d" ? "Draining" : "Paused"}: no step starts until p or r`, { kind: "pause" });
+    case "j":
+      model.isJoining = true;
+      return say("Joining: the daemon ends when the build has", { kind: "join" });
+    case "g":
+      return say("Writing the graph", { kind: "graph" });
+    case "R":
+    case "b":
+    case "x": {
+      const { step } = model;
+      if (!step) return say("No step is selected");
+      model.select(model.cursor);
+      return say(...actOn(model, step, key));
+    }
+    default:
+      return undefined;
+  }
+}
+
+function actOn(model: Model, summary: StepSummary, key: "R" | "b" | "x"): [text: string, effect?: Effect] {
+  const { label: step, state, blocked, orphan } = summary;
+  const name = abridge(oneLine(step), LABEL_WIDTH);
+  if (orphan) return ["Its plan is running. Try again when that has declared it"];
+  if (key === "b") {
+    // A second press must undo the first, even before the daemon has answered.
+    model.table.update({ ...summary, blocked: !blocked });
+    return blocked
+      ? [`Unblocked ${name}`, { kind: "unblock", step }]
+      : [`Blocked ${name}`, { kind: "block", step }];
+  }
+  if (key === "x") {
+    if (state !== "RUNNING" && state !== "QUEUED")
+      return ["Nothing to cancel: it is neither running nor queued"];
+    return [`Cancelled ${name}`, { kind: "cancel", step }];
+  }
+  if (blocked) return ["It is blocked, and will rerun when b unblocks it", { kind: "rerun", step }];
+  return [
+    model.paused ? "It will rerun when p resumes the build" : `Rerunning ${name}`,
+    { kind: "rerun", step },
+  ];
+}
+
+function quit(model: Model): Effect {
+  if (!model.isOwner) return { kind: "detach" };
+  model.shutdowns++;
+  model.isTyping = false;
+  return { kind: "shutdown" };
+}

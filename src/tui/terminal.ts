@@ -1,0 +1,123 @@
+// The terminal, through blessed: its modes, keys and size. Only rows that differ from the last frame are written.
+//
+// We use blessed's program and not its widgets, whose cells count emoji as one column and hold no true colour.
+import { PassThrough } from "node:stream";
+import blessed from "blessed";
+import { wantsColour } from "../wording/text.js";
+import { RESET } from "./cells.js";
+import type { Pointer } from "./keys.js";
+import { withoutColour } from "./style.js";
+
+const MOUSE_MODES = ["1000", "1006"];
+const AUTOWRAP = "7";
+// biome-ignore lint/suspicious/noControlCharactersInRegex: a report starts with one.
+const MOUSE_REPORT = /\x1b\[<(\d+);(\d+);(\d+)([mM])|\x1b\[M[\s\S]{3}/g;
+const BUTTONS: Record<string, Pointer["action"]> = { 0: "click", 64: "wheel-up", 65: "wheel-down" };
+
+export interface TerminalListener {
+  key(name: string): void;
+  point(pointer: Pointer): void;
+  resize(): void;
+  hangUp(): void;
+}
+
+export class Terminal {
+  readonly #program: blessed.BlessedProgram;
+  readonly #hasColour = wantsColour(process.stdout);
+  #shown: readonly string[] = [];
+  #isEntered = false;
+  #hasMouse = false;
+
+  constructor(listener: TerminalListener) {
+    // Blessed loses the keys and all but one of the mouse reports that arrive together, so it gets the keys only.
+    const keys = new PassThrough();
+    process.stdin.setEncoding("utf8").on("data", (text: string) => {
+      for (const [, button = "", x, y, end] of text.matchAll(MOUSE_REPORT)) {
+        const action = BUTTONS[button];
+        if (action && end === "M") listener.point({ action, x: Number(x) - 1, y: Number(y) - 1 });
+      }
+      keys.write(text.replace(MOUSE_REPORT, ""));
+    });
+    process.stdin.on("end", listener.hangUp).on("error", listener.hangUp);
+    // The extended capabilities are of no use to us, and blessed prints an error for some.
+    const options = { input: keys, buffer: true, extended: false };
+    this.#program = blessed.program(options);
+    this.#program.on("keypress", (char: string | undefined, key: blessed.Widgets.Events.IKeyEventArg) => {
+      for (const name of keyNames(char, key)) listener.key(name);
+    });
+    this.#program.on("resize", () => {
+      this.forget();
+      listener.resize();
+    });
+  }
+
+  get width(): number {
+    return process.stdout.columns || 80;
+  }
+
+  get height(): number {
+    return process.stdout.rows || 24;
+  }
+
+  enter(): void {
+    if (this.#isEntered) return;
+    // In the background this stops us until we have the terminal.
+    process.stdin.setRawMode(true).resume();
+    this.#isEntered = true;
+    this.#program.alternateBuffer();
+    this.#program.hideCursor();
+    // A terminal that disagrees about the width of a character then spoils one row, and not the next too.
+    this.#program.decrst(AUTOWRAP);
+    this.forget();
+    // The window may have been resized while another program had it.
+    process.kill(process.pid, "SIGWINCH");
+  }
+
+  leave(): void {
+    if (!this.#isEntered) return;
+    this.#isEntered = false;
+    this.#setMouse(false);
+    this.#program.decset(AUTOWRAP);
+    this.#program.clear();
+    this.#program.showCursor();
+    this.#program.normalBuffer();
+    this.#program.flush();
+    process.stdin.setRawMode(false).pause();
+  }
+
+  /** Makes the next frame be written in full. */
+  forget(): void {
+    this.#shown = [];
+  }
+
+  /** Without the mouse, the terminal lets the user select text. */
+  show(rows: readonly string[], withMouse: boolean): void {
+    if (!this.#isEntered) return;
+    this.#setMouse(withMouse);
+    Object.assign(this.#program, { cols: this.width, rows: this.height });
+    const all = Array.from({ length: this.height }, (_, y) => rows[y] ?? "");
+    all.forEach((row, y) => {
+      if (row === this.#shown[y]) return;
+      this.#program.cup(y, 0);
+      this.#program.print(`\x1b[2K${this.#hasColour ? row : withoutColour(row)}${RESET}`);
+    });
+    this.#shown = all;
+    this.#program.flush();
+  }
+
+  #setMouse(on: boolean): void {
+    if (on !== this.#hasMouse) this.#program[on ? "decset" : "decrst"](...MOUSE_MODES);
+    this.#hasMouse = on;
+  }
+}
+
+function keyNames(char: string | undefined, key: blessed.Widgets.Events.IKeyEventArg): string[] {
+  // Blessed tells of one carriage return twice, as `enter` and as `return`.
+  if (key.name === "return") return [];
+  if (key.name === "linefeed") return ["enter"];
+  if (char !== undefined && !/\p{Cc}/u.test(char)) return [char];
+  // Esc and a letter that come together are most likely two keys, over a slow link.
+  if (key.meta && key.sequence.length === 2)
+    return ["escape", key.name === "escape" ? "escape" : key.sequence.slice(1)];
+  return key.name ? [key.full] : [];
+}
