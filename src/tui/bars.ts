@@ -1,7 +1,7 @@
 // The first row of the screen, the last row, and the help.
 import { basename } from "node:path";
 import { oneLine, plural } from "../wording/text.js";
-import { abridge, clip, fit, widthOf } from "./cells.js";
+import { abridge, fit, widthOf } from "./cells.js";
 import type { Model } from "./model.js";
 import {
   alarm,
@@ -121,7 +121,7 @@ export function footer(model: Model, width: number): string {
   const room = width - widthOf(always);
   if (message) {
     const text = ` ${(message.isError ? alarm : yellow)(oneLine(message.text))}`;
-    return widthOf(text) < room ? fit(text, room) + always : clip(text, width);
+    return widthOf(text) < room ? fit(text, room) + always : text;
   }
   const hints = hintsOf(model);
   while (hints.length > 0 && widthOf(wordHints(hints)) > room) hints.pop();

@@ -44,7 +44,7 @@ export function drawFrame(model: Model, width: number, height: number, now: numb
     model.view === "panes"
       ? drawPanes(model, width, height - 2, now)
       : drawAlone(model, width, height - 2, now);
-  return { ...body, rows: [header(model, width, now), ...body.rows, footer(model, width)] };
+  return { ...body, rows: [header(model, width, now), ...body.rows, clip(footer(model, width), width)] };
 }
 
 /** Without side borders, which would be copied with the text. */

@@ -9,6 +9,7 @@ import type { Pointer } from "./keys.js";
 import { withoutColour } from "./style.js";
 
 const MOUSE_MODES = ["1000", "1006"];
+const ALTERNATE_SCREEN = "1049";
 const AUTOWRAP = "7";
 // biome-ignore lint/suspicious/noControlCharactersInRegex: a report starts with one.
 const MOUSE_REPORT = /\x1b\[<(\d+);(\d+);(\d+)([mM])|\x1b\[M[\s\S]{3}/g;
@@ -39,8 +40,8 @@ export class Terminal {
       keys.write(text.replace(MOUSE_REPORT, ""));
     });
     process.stdin.on("end", listener.hangUp).on("error", listener.hangUp);
-    // The extended capabilities are of no use to us, and blessed prints an error for some.
-    const options = { input: keys, buffer: true, extended: false };
+    // Blessed misreads today's terminfo files, and prints errors. The few codes that we need are the same everywhere.
+    const options = { input: keys, buffer: true, tput: false };
     this.#program = blessed.program(options);
     this.#program.on("keypress", (char: string | undefined, key: blessed.Widgets.Events.IKeyEventArg) => {
       for (const name of keyNames(char, key)) listener.key(name);
@@ -64,7 +65,7 @@ export class Terminal {
     // In the background this stops us until we have the terminal.
     process.stdin.setRawMode(true).resume();
     this.#isEntered = true;
-    this.#program.alternateBuffer();
+    this.#program.decset(ALTERNATE_SCREEN);
     this.#program.hideCursor();
     // A terminal that disagrees about the width of a character then spoils one row, and not the next too.
     this.#program.decrst(AUTOWRAP);
@@ -80,7 +81,7 @@ export class Terminal {
     this.#program.decset(AUTOWRAP);
     this.#program.clear();
     this.#program.showCursor();
-    this.#program.normalBuffer();
+    this.#program.decrst(ALTERNATE_SCREEN);
     this.#program.flush();
     process.stdin.setRawMode(false).pause();
   }

@@ -16,6 +16,7 @@ export async function standIn(path, steps) {
     "build.status": () => ({ phase: "run", paused: false, jobs: 2, seq }),
     "steps.list": () => ({ steps, total: steps.length, seq }),
     "events.recent": () => ({ events: [] }),
+    "events.unsubscribe": (socket) => subscribers.delete(socket) && {},
     "events.subscribe": (socket) => subscribers.add(socket) && { seq },
   };
   const server = createServer((socket) => {

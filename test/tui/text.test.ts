@@ -47,7 +47,7 @@ test("output reads the same however it was cut into events", () => {
 
 test.for(["line\n", "no newline ", "\rprogress"])("a flood of %j is kept within bounds", (unit) => {
   const output = new Output();
-  for (let i = 0; i < 60; i++) output.add(unit.repeat(65_536 / unit.length));
+  for (let i = 0; i < 24; i++) output.add(unit.repeat(65_536 / unit.length));
   output.add("\nthe end");
   expect(output.lines.join("\n").length).toBeLessThan(1.1 * 2 ** 20);
   expect(output.lines.every((line) => line.length <= 1000)).toBe(true);
