@@ -1,9 +1,48 @@
 // The protocol as an OpenRPC document, made from the definitions that also validate the calls.
 import { type JsonSchema, toJsonSchema } from "@valibot/to-json-schema";
 import type * as v from "valibot";
+import { ClusterOptions, Declaration } from "./declarations.js";
 import { ERRORS } from "./errors.js";
 import { EVENTS, EventStamp } from "./events.js";
+import {
+  Change,
+  Fault,
+  FileState,
+  Forecast,
+  Hold,
+  LastRun,
+  Outcome,
+  Phase,
+  Reason,
+  Stall,
+  Status,
+  StepDetail,
+  StepState,
+  StepSummary,
+  WhyLink,
+} from "./facts.js";
 import { METHODS } from "./methods.js";
+
+/** The shapes that the manual calls by name. Methods and events spell them out, so that each schema stands alone. */
+const TYPES = {
+  Status,
+  Phase,
+  StepSummary,
+  StepDetail,
+  StepState,
+  FileState,
+  LastRun,
+  Outcome,
+  Reason,
+  Change,
+  Fault,
+  WhyLink,
+  Hold,
+  Stall,
+  Forecast,
+  Declaration,
+  ClusterOptions,
+};
 
 function schemaOf(schema: v.GenericSchema): JsonSchema {
   const { $schema: _, ...rest } = toJsonSchema(schema);
@@ -19,7 +58,10 @@ export interface OpenRpcDocument {
     params: { name: string; required: boolean; schema: JsonSchema }[];
     result: { name: string; schema: JsonSchema };
   }[];
-  components: { errors: Record<string, { code: number; message: string }> };
+  components: {
+    schemas: Record<string, JsonSchema>;
+    errors: Record<string, { code: number; message: string }>;
+  };
   "x-events": { type: string; summary: string; schema: JsonSchema }[];
   "x-event-stamp": JsonSchema;
 }
@@ -47,6 +89,7 @@ export function describeProtocol(version: string): OpenRpcDocument {
       };
     }),
     components: {
+      schemas: Object.fromEntries(Object.entries(TYPES).map(([name, schema]) => [name, schemaOf(schema)])),
       errors: Object.fromEntries(
         Object.entries(ERRORS).map(([name, { code, meaning }]) => [name, { code, message: meaning }]),
       ),

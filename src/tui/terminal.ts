@@ -42,7 +42,7 @@ export class Terminal {
     process.stdin.on("end", listener.hangUp).on("error", listener.hangUp);
     // Blessed misreads today's terminfo files, and prints errors. The few codes that we need are the same everywhere.
     const options = { input: keys, buffer: true, tput: false };
-    this.#program = blessed.program(options);
+    this.#program = blessed.program(options as object);
     this.#program.on("keypress", (char: string | undefined, key: blessed.Widgets.Events.IKeyEventArg) => {
       for (const name of keyNames(char, key)) listener.key(name);
     });
