@@ -33,6 +33,7 @@ function typeOf(schema, mayUseName = true) {
       .concat("[]");
   if (schema.type !== "object") return schema.type ?? "any";
   if (!schema.properties) return `{ [name]: ${typeOf(schema.additionalProperties)} }`;
+  if (schema.additionalProperties !== false && "additionalProperties" in schema) return "object";
   const fields = fieldsOf(schema).map(({ declaration }) => declaration);
   return fields.length > 0 ? `{ ${fields.join(", ")} }` : "{}";
 }

@@ -112,8 +112,12 @@ function navigate(model: Model, key: string): boolean {
 
 function nextFailure(model: Model): void {
   const { table } = model;
-  const failures = (): number[] =>
-    table.rows.flatMap(({ step, isTroubled }, index) => (isTroubled && step.state === "FAILED" ? index : []));
+  const failures = (): number[] => {
+    const { rows } = table;
+    const indexes: number[] = [];
+    for (let i = 0; rows[i]?.isTroubled; i++) if (rows[i]?.step.state === "FAILED") indexes.push(i);
+    return indexes;
+  };
   let found = failures();
   if (found.length === 0 && table.counts.failed > 0) {
     table.filter = "";

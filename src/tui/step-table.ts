@@ -51,8 +51,8 @@ export class StepTable {
   }
 
   set filter(text: string) {
+    if (text !== this.#filter) this.#rows = undefined;
     this.#filter = text;
-    this.#rows = undefined;
   }
 
   get(label: string): Row | undefined {
