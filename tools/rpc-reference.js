@@ -33,7 +33,6 @@ function typeOf(schema, mayUseName = true) {
       .concat("[]");
   if (schema.type !== "object") return schema.type ?? "any";
   if (!schema.properties) return `{ [name]: ${typeOf(schema.additionalProperties)} }`;
-  if (schema.additionalProperties !== false && "additionalProperties" in schema) return "object";
   const fields = fieldsOf(schema).map(({ declaration }) => declaration);
   return fields.length > 0 ? `{ ${fields.join(", ")} }` : "{}";
 }
@@ -66,7 +65,7 @@ function methodEntry({ name, summary, params, result: { schema } }) {
   const notes = names.has(shapeOf(schema)) ? [] : fieldsOf(schema).filter(({ description }) => description);
   const sentences = [
     summary,
-    `Result: \`${typeOf(schema)}\`.`,
+    ...(typeOf(schema) === "{}" ? [] : [`Result: \`${typeOf(schema)}\`.`]),
     ...notes.map((note) => `\`${note.name}\`: ${note.description}`),
   ];
   return entry(
@@ -88,7 +87,7 @@ function typeEntry([name, schema]) {
 }
 
 const reference = [
-  "## METHODS\n\nThe list under a method is its params; those with `?` can be left out.\n",
+  "## METHODS\n\nThe list under a method is its params; those with `?` can be left out. A command for which no\nresult is named answers `{}`.\n",
   ...document.methods.flatMap(methodEntry),
   "## EVENTS\n",
   ...entry(

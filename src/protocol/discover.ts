@@ -22,6 +22,7 @@ import {
   WhyLink,
 } from "./facts.js";
 import { METHODS } from "./methods.js";
+import { PathsCall, StepCall } from "./plan-calls.js";
 
 /** The shapes that the manual calls by name. Methods and events spell them out, so that each schema stands alone. */
 const TYPES = {
@@ -42,6 +43,8 @@ const TYPES = {
   Forecast,
   Declaration,
   ClusterOptions,
+  StepCall,
+  PathsCall,
 };
 
 function schemaOf(schema: v.GenericSchema): JsonSchema {

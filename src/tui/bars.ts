@@ -2,7 +2,7 @@
 import { basename } from "node:path";
 import { oneLine, plural } from "../wording/text.js";
 import { abridge, fit, widthOf } from "./cells.js";
-import type { Model } from "./model.js";
+import { HELP_INDENT, type Model } from "./model.js";
 import {
   alarm,
   bold,
@@ -19,6 +19,7 @@ import {
 const BAR_WIDTH = 20;
 const MIN_BAR_WIDTH = 6;
 const NAME_WIDTH = 24;
+const HELP_TITLE_WIDTH = 7;
 
 function phaseOf({ phase, paused, table, collected, isJoining, shutdowns }: Model): [string, Paint] {
   const { failed, running } = table.counts;
@@ -131,7 +132,8 @@ export function footer(model: Model, width: number): string {
 export function helpLines({ isOwner }: Model): string[] {
   const section = (title: string, hints: readonly Hint[]): string[] =>
     hints.map(
-      ([key, meaning], i) => `${bold((i === 0 ? title : "").padEnd(7))}${cyan(key.padEnd(11))}${meaning}`,
+      ([key, meaning], i) =>
+        `${bold((i === 0 ? title : "").padEnd(HELP_TITLE_WIDTH))}${cyan(key.padEnd(HELP_INDENT - HELP_TITLE_WIDTH))}${meaning}`,
     );
   return [
     ...section("Look", [

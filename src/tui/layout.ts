@@ -193,7 +193,10 @@ function stepRow({ step }: Row, width: number, isSelected: boolean, now: number)
   const { mark, paint } = STANDINGS[standing];
   const { startedAt, duration, remoteState } = step;
   const past = duration === undefined ? "" : formatDuration(duration);
-  const time = standing === "running" ? cyan(formatTimer(now - (startedAt ?? now))) : dim(past);
+  const time =
+    standing === "running"
+      ? cyan(formatTimer(now - (startedAt ?? now)))
+      : dim(past.padStart("100 ms".length));
   const end = ` ${remoteState ? `${cyan(abridge(oneLine(remoteState), Math.floor(width / 3)))}  ` : ""}${time}`;
   const room = width - 3 - STATE_WIDTH - widthOf(end);
   const label = fit(abridge(oneLine(step.label), room), room);

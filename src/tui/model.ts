@@ -11,6 +11,7 @@ export const PANES = ["steps", "details", "output", "changes"] as const;
 export type Pane = (typeof PANES)[number];
 
 export const HEADING_WIDTH = 8;
+export const HELP_INDENT = 18;
 const MAX_FEED_LINES = 500;
 
 export interface Snapshot {
@@ -79,7 +80,7 @@ export class Model {
     details: new Pager("start", HEADING_WIDTH),
     output: new Pager("end"),
     changes: new Pager("end", TIME_WIDTH),
-    help: new Pager("start", 0),
+    help: new Pager("start", HELP_INDENT),
   };
   /** The first row of the list that shows. */
   listTop = 0;
@@ -140,6 +141,8 @@ export class Model {
     this.table = new StepTable(list.steps);
     this.table.filter = filter;
     this.#selected = undefined;
+    // A join is a call that waits, and it went with the old connection.
+    this.isJoining = false;
     this.#seen.list = list.seq;
     this.#seen.status = status.seq;
     for (const event of recent) this.#record(event);

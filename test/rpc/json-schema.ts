@@ -34,3 +34,17 @@ export function faultsOf(schema, value, path = "$") {
     }),
   ];
 }
+
+/** The simplest value that fits. */
+export function exampleOf(schema) {
+  const choices = schema.anyOf ?? schema.oneOf;
+  if (choices) return exampleOf(choices[0]);
+  if (schema.type === "object") {
+    return Object.fromEntries(
+      (schema.required ?? []).map((name) => [name, exampleOf(schema.properties[name])]),
+    );
+  }
+  return (
+    schema.const ?? schema.enum?.[0] ?? { string: "x", array: [], integer: 1, boolean: true }[schema.type]
+  );
+}

@@ -1,7 +1,7 @@
 // The daemon keeps to what `rpc.discover` says, and its events join its snapshots without a gap.
 import { expect, test } from "vitest";
 import { Project, planOf, until } from "../rig/project.js";
-import { faultsOf } from "./json-schema.js";
+import { exampleOf, faultsOf } from "./json-schema.js";
 import { Wire } from "./wire.js";
 
 test("the checker of schemas finds faults", () => {
@@ -43,9 +43,7 @@ test("every method refuses params that do not fit, and results and events fit th
       return error.data.path;
     };
     const required = params.filter((param) => param.required);
-    const example = (schema) =>
-      schema.enum?.[0] ?? { string: "x", array: [], object: {}, integer: 1 }[schema.type];
-    const valid = Object.fromEntries(required.map((param) => [param.name, example(param.schema)]));
+    const valid = Object.fromEntries(required.map((param) => [param.name, exampleOf(param.schema)]));
     expect(await refusal({ ...valid, surplus: 1 })).toBe("surplus");
     for (const param of required)
       expect(await refusal({ ...valid, [param.name]: undefined })).toBe(param.name);
@@ -76,6 +74,10 @@ test("every method refuses params that do not fit, and results and events fit th
   await check("plan.glob", { attempt, patterns: ["*.md"] });
   await check("plan.amend", { attempt, env: ["COLOUR"] });
   await check("plan.compile", { attempt, path: "a.ts", source: "let a: 1", format: "esm" });
+  await check("plan.step", { attempt, call: { name: "getinfo" } });
+  await check("plan.paths", { attempt, call: { name: "glob", patterns: ["*.md"] } });
+  await check("plan.match", { patterns: ["${*n}.txt"], paths: ["a.txt"] });
+  await check("plan.parse", { call: { name: "case", format: "{:d}", text: "1" } });
   const rival = { kind: "step", action: "runsh rival", out: ["copy.txt"], at: "rival.ts:1" };
   expect(await failure("plan.declare", { attempt, declarations: [rival] })).toMatchObject({
     code: 1003,
@@ -84,7 +86,6 @@ test("every method refuses params that do not fit, and results and events fit th
   const askAboutAll = async () => {
     for (const name of ["daemon.info", "build.status", "build.forecast", "files.list", "graph.export"])
       await check(name);
-    if (methods.has("events.recent")) await check("events.recent");
     for (const { label: step } of (await check("steps.list")).steps) {
       for (const name of ["steps.get", "steps.why", "steps.log"]) await check(name, { step });
     }

@@ -169,7 +169,7 @@ describe.skipIf(!hasTmux)("in a terminal", () => {
       await tmux.sees("4/4 done", "q detach");
       tmux.keys("Down");
       await tmux.sees("green 10%");
-      expect(/\[3\dm/.test(tmux.screen("-e"))).toBe(!variables.includes("NO_COLOR"));
+      expect(/[[;]3[0-8][;m]/.test(tmux.screen("-e"))).toBe(!variables.includes("NO_COLOR"));
       leave();
       expect(await tmux.exitCode()).toBe(0);
       expect(tmux.screen()).toMatch(/^Detached.*\nexit/);
