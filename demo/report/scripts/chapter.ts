@@ -24,7 +24,7 @@ export function run({ inp: [path] }: { inp: [string] }): Chapter {
   amend({ inp: charts.values() });
 
   const inline = (chart: string | undefined): string | false => (chart ? readFileSync(chart, "utf8") : false);
-  marked.use({ renderer: { image: ({ href }) => inline(charts.get(href)) } });
+  marked.use({ renderer: { image: (href) => inline(charts.get(href)) } });
   return { id, title: /^# (.*)/m.exec(markdown)?.[1] ?? id, html: marked.parse(markdown, { async: false }) };
 }
 

@@ -1,0 +1,10 @@
+import { defineConfig } from "vitest/config";
+
+export default defineConfig({
+  test: {
+    include: ["test/soak/*.soak.ts"],
+    testTimeout: 7_200_000,
+    setupFiles: ["test/rig/setup.ts"],
+    fileParallelism: false,
+  },
+});
