@@ -53,12 +53,7 @@ function entry(term, sentences, fields) {
   const items = fields.map(
     ({ declaration, description }) => `  - \`${declaration}\`${description ? ` ${description}` : ""}`,
   );
-  return [
-    `- \`${term}\`:`,
-    ...sentences.map((sentence) => `  ${sentence}`),
-    ...(items.length > 0 ? ["", ...items] : []),
-    "",
-  ];
+  return [`- \`${term}\`:`, ...sentences.map((sentence) => `  ${sentence}`), ...items, ""];
 }
 
 function methodEntry({ name, summary, params, result: { schema } }) {

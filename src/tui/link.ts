@@ -1,6 +1,7 @@
 // Keeps the model in step with the daemon, through the public protocol alone.
 import { errorMessage } from "../base/errors.js";
 import { RpcError } from "../protocol/errors.js";
+import type { BuildEvent } from "../protocol/events.js";
 import { type Client, Disconnected } from "../rpc/client.js";
 import type { Effect } from "./keys.js";
 import type { Model, Selected } from "./model.js";
@@ -83,12 +84,13 @@ export class Link {
     const client = this.#client;
     // Subscribing comes first, so that nothing falls between the snapshot and the stream.
     const events = await client.events();
-    const [info, status, list] = await Promise.all([
+    const [info, status, list, recent] = await Promise.all([
       client.call("daemon.info"),
       client.call("build.status"),
       client.call("steps.list"),
+      client.call("events.recent"),
     ]);
-    this.#model.load({ info, status, list, recent: [] });
+    this.#model.load({ info, status, list, recent: recent.events as BuildEvent[] });
     this.#onChange(true);
     let sliceEnd = 0;
     for await (const event of events) {

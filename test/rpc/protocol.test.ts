@@ -121,6 +121,10 @@ test("every method refuses params that do not fit, and results and events fit th
   await check("files.outputs", { paths: ["in.txt"] });
   project.write("plan.ts", planOf(""));
   await check("build.run", { wait: true });
+  // These are events, whose schemas are checked below.
+  const recent = (await wire.call("events.recent")).events.filter(({ seq }) => seq >= wire.events[0].seq);
+  expect(recent).toEqual(wire.events.filter(({ type }) => /^(file\.|build\.|notice)/.test(type)));
+  called.add("events.recent");
   await check("daemon.shutdown");
   await wire.closed;
   expect([...methods.keys()].filter((name) => !called.has(name))).toEqual([]);

@@ -1,6 +1,7 @@
 // Drives the real TUI, on a real daemon, in a real terminal.
 import { execFileSync } from "node:child_process";
 import { describe, expect, test } from "vitest";
+import { readAddress } from "../../src/rpc/address.js";
 import { connectTo } from "../../src/rpc/client.js";
 import { isAlive, Project, planOf, until } from "../rig/project.js";
 import { hasTmux, Tmux } from "./tmux.js";
@@ -166,7 +167,7 @@ describe.skipIf(!hasTmux)("in a terminal", () => {
     };
     for (const [variables, leave] of Object.entries(ways)) {
       await tmux.run(`${variables} stepup attach 2> $OUTSIDE/noise`);
-      await tmux.sees("4/4 done", "q detach");
+      await tmux.sees("4/4 done", "q detach", "Up to date: ran 4 steps");
       tmux.keys("Down");
       await tmux.sees("green 10%");
       expect(/[[;]3[0-8][;m]/.test(tmux.screen("-e"))).toBe(!variables.includes("NO_COLOR"));
@@ -195,9 +196,30 @@ describe.skipIf(!hasTmux)("in a terminal", () => {
     for (const end of [() => tmux.keys("j"), (pid) => process.kill(pid, "SIGTERM")]) {
       await tmux.run("stepup watch");
       await tmux.sees("UP TO DATE");
-      end(JSON.parse((await project.run("rpc", "daemon.info")).log).pid);
+      end(readAddress(project.dir).pid);
       expect(await tmux.exitCode()).toBe(0);
       await tmux.expectRestored();
     }
+  });
+
+  test("the daemon outlives a TUI that is killed, and neither outlives the terminal", async () => {
+    const project = reportProject();
+    const tmux = await Tmux.open(project);
+    await tmux.run("stepup watch");
+    await tmux.sees("UP TO DATE");
+    process.kill(tmux.tuiPid(), "SIGKILL");
+    await tmux.sees("Listening on");
+    project.write("a.txt", "fine, again");
+    await tmux.sees("SUCCESS │ runsh cat");
+    tmux.keys("C-c");
+    expect(await tmux.exitCode()).toBe(0);
+    await tmux.expectRestored();
+
+    await tmux.run("stepup watch");
+    await tmux.sees("UP TO DATE");
+    const pids = [tmux.tuiPid(), readAddress(project.dir).pid];
+    tmux.tmux("new-window", "-d", "cat", ";", "kill-pane");
+    await until(() => !pids.some(isAlive));
+    expect(readAddress(project.dir).stopped).toBe(true);
   });
 });
