@@ -76,14 +76,18 @@ function clusterTaskOf(root: string, job: Job): Task | undefined {
 function keepInformed(slurm: SlurmExecutor, graph: Graph, event: BuildEvent): void {
   if (event.type === "step.finished") slurm.recorded(event.label);
   if (!slurm.hasLeftovers) return;
-  const mayHavePlanned =
-    event.type === "phase" || (event.type === "step.finished" && graph.steps.get(event.label)?.plans);
-  if (mayHavePlanned && isPlanned(graph)) {
+  if (event.type === "build.finished") {
+    if (!event.drained && isPlanned(graph)) slurm.giveUp(() => true);
+  } else if (
+    event.type === "phase" ||
+    (event.type === "step.finished" && graph.steps.get(event.label)?.plans)
+  ) {
+    const isFinal = isPlanned(graph);
     slurm.giveUp((label) => {
       const step = graph.steps.get(label);
-      return !step?.active || step.blocked;
+      return isFinal && (!step?.active || step.blocked);
     });
-  } else if (event.type === "build.finished" && !event.drained && isPlanned(graph)) slurm.giveUp(() => true);
+  }
 }
 
 /** While a plan has yet to succeed, it may bring a step back. A typing error must not cost a long computation. */

@@ -36,14 +36,15 @@ export interface Evidence {
 
 /** Whether the job must have got as far as writing its exit code, if we cannot see that yet. */
 export function awaitsStatus({ listing, status, endOfStderr }: Evidence): boolean {
-  if (status.kind === "exited" || status.kind === "stopped") return false;
+  if (status.kind === "exited") return false;
   if (!listing) return status.kind === "started" && !stateIn(endOfStderr);
   return listing.state === "COMPLETED" || (listing.reason === "NonZeroExitCode" && listing.signal === 0);
 }
 
 export function exitOf({ title, listing, status, endOfStderr }: Evidence): Exit {
   const failure = (cause: string): Exit => ({ code: null, error: `${title} ${cause}` });
-  const exited = status.kind === "exited" ? status : undefined;
+  // A command that is told to stop may well exit with 0, so then only Slurm can vouch for its code.
+  const exited = status.kind === "exited" && (listing || !status.wasStopped) ? status : undefined;
   const written = exited?.code === 0 ? undefined : stateIn(endOfStderr);
   const isVague = !listing || listing.state === "FAILED" || written === "OUT_OF_MEMORY";
   const cause = CAUSES[(isVague ? written : listing.state) ?? ""];

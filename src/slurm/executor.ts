@@ -85,7 +85,7 @@ export class SlurmExecutor implements Executor {
     this.giveUp((other) => other === label);
   }
 
-  /** Cancels the jobs of earlier daemons that these steps have not adopted. */
+  /** Cancels the jobs of earlier daemons that these steps have not adopted, and those that no step can adopt. */
   giveUp(isUnwanted: (label: string) => boolean): void {
     if (!this.hasLeftovers) return;
     void this.#leftovers.giveUp(

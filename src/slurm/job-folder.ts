@@ -3,7 +3,7 @@
 //   batch            the script for sbatch, the same for all jobs
 //   command          the step's command. The job renames it to `running`, which only one can do
 //   outputs          the files whose sizes the job reports
-//   status           "started", then "stopped" or "exit CODE SIZE...", a line each
+//   status           "started", "stopped" if it got TERM, and "exit CODE SIZE...", a line each
 //   stdout, stderr   what the job prints
 //   sources          the scripts that it loaded
 //
@@ -44,9 +44,14 @@ export interface Task {
 }
 
 export type Status =
-  | { readonly kind: "waiting" | "started" | "stopped" }
+  | { readonly kind: "waiting" | "started" }
   /** NaN is the size of what is no file. */
-  | { readonly kind: "exited"; readonly code: number; readonly sizes: readonly number[] };
+  | {
+      readonly kind: "exited";
+      readonly code: number;
+      readonly sizes: readonly number[];
+      readonly wasStopped: boolean;
+    };
 
 export class JobFolder {
   readonly path: string;
@@ -89,10 +94,9 @@ export class JobFolder {
 
   async status(): Promise<Status> {
     const text = await this.#read("status");
-    // A command that is told to stop may well exit with 0.
-    if (text.includes("stopped\n")) return { kind: "stopped" };
     const [code, ...sizes] = /^exit (.*)\n/m.exec(text)?.[1]?.split(" ").map(Number) ?? [];
-    return code === undefined ? { kind: text ? "started" : "waiting" } : { kind: "exited", code, sizes };
+    if (code === undefined) return { kind: text ? "started" : "waiting" };
+    return { kind: "exited", code, sizes, wasStopped: text.includes("stopped\n") };
   }
 
   async sources(): Promise<string[]> {

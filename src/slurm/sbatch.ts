@@ -18,7 +18,7 @@ const RESERVED: Readonly<Record<string, string | undefined>> = {
   wrap: undefined,
 };
 
-/** Failures of the connection, as slurm_strerror(3) and the C library word them. The request may have arrived. */
+/** Failures of the connection, as Slurm and the C library word them. The request may have arrived. */
 const CONNECTION_TROUBLE =
   /unable to contact slurm controller|socket timed out|zero bytes were transmitted|communication \w+ failure|message (send|receive) failure|connection (refused|reset|timed out)|transport endpoint|standby mode|temporarily un/i;
 
