@@ -3,6 +3,7 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, realpathSync } from "node:fs";
+import { resolve } from "node:path";
 import { UserError } from "../base/errors.js";
 import { entryPath } from "../install.js";
 import type { BuildOrder, EngineMessage, SurveyOrder } from "./engine-protocol.js";
@@ -20,12 +21,13 @@ export function standaloneFolder(): PipelineFolder {
 
 /** Resolves when the engine has left. If `listener` throws, the engine is interrupted first. */
 export async function askEngine(
+  folder: PipelineFolder,
   order: BuildOrder | SurveyOrder,
   listener: (message: EngineMessage) => void,
 ): Promise<void> {
   const child = fork(entryPath("pipeline-engine"), {
     execArgv: [],
-    env: { ...process.env, [STANDALONE_VARIABLE]: "1" },
+    env: { ...process.env, [STANDALONE_VARIABLE]: resolve(folder.root, folder.script) },
     stdio: ["ignore", "ignore", "inherit", "ipc"],
   });
   const errors: unknown[] = [];

@@ -37,7 +37,7 @@ export interface Manifest extends Produce {
 /** What a job tells its task beside its outputs. */
 export interface Stamp {
   /** Differs for each time that the job's function is called. */
-  readonly attempt: string;
+  readonly call: string | undefined;
   readonly made: readonly string[];
 }
 

@@ -77,11 +77,16 @@ function ownFolder(): PipelineFolder {
   return new PipelineFolder(root, here, process.argv[1] as string, false);
 }
 
-async function surveyStore({ root, stateDir, isStandalone }: PipelineFolder): Promise<StoreSurvey> {
+async function surveyStore(folder: PipelineFolder): Promise<StoreSurvey> {
+  const { root, stateDir, isStandalone } = folder;
   let survey: StoreSurvey = { jobs: {}, outputs: [] };
-  await askEngine({ kind: "survey", root, stateDir: isStandalone ? stateDir : undefined }, (message) => {
-    if (message.type === "survey") survey = message.survey;
-  });
+  await askEngine(
+    folder,
+    { kind: "survey", root, stateDir: isStandalone ? stateDir : undefined },
+    (message) => {
+      if (message.type === "survey") survey = message.survey;
+    },
+  );
   return survey;
 }
 

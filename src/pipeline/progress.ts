@@ -45,11 +45,17 @@ export class Progress {
     if (event.type === "build.finished") this.#end = event;
     else if (event.type === "file.rescued")
       this.#say(1, `Warning: no job wrote ${event.path}. It is kept as ${event.to}.`);
-    const step = "label" in event ? parsePipelineAction(event.label) : undefined;
-    if (!step) return;
+    else if (event.type === "step.output") process[event.stream].write(event.text);
+    const step = "label" in event ? this.#stepOf(event.label) : undefined;
+    if (!step) {
+      // A job may declare steps of any kind.
+      if (event.type === "step.finished" && event.outcome === "fail") this.#fail(undefined, causeOf(event));
+      return;
+    }
     const { role, task } = step;
-    if (event.type === "step.output") process[event.stream].write(event.text);
-    else if (event.type === "step.finished") this.#finishStep(step, event);
+    if (event.type === "step.finished") this.#finishStep(step, event);
+    else if (event.type === "step.started" && role === "done" && this.#isConcerned(task))
+      this.#announce(task);
     else if (event.type === "step.skipped" && role === "done") this.#close(task);
     // A job with a check of its own starts in order to ask it, and may then have nothing to do.
     else if (event.type === "step.started" && role === "job" && !taskNamed(task).check) this.#announce(task);
@@ -63,6 +69,11 @@ export class Progress {
       this.#fail(undefined, { type: "Interrupted", message: "The run was stopped.", stack: "" });
     if (this.#failures.length === 0) for (const task of this.#unclosed) this.#close(task);
     return this.#failures;
+  }
+
+  #stepOf(label: string): Assignment | undefined {
+    const step = parsePipelineAction(label);
+    return step?.script === this.#folder.script ? step : undefined;
   }
 
   #finishStep(step: Assignment, event: EventOf<"step.finished">): void {
@@ -96,9 +107,13 @@ export class Progress {
   }
 
   /** A task is worth a word if it, or one before it, had something to do. */
-  #close(task: string): void {
+  #isConcerned(task: string): boolean {
     const concerned = [task, ...ancestorsOf(this.#tasks, this.#tasks.get(task) as TaskFacts)];
-    if (!concerned.some((name) => this.#ran.has(name))) return;
+    return concerned.some((name) => this.#ran.has(name));
+  }
+
+  #close(task: string): void {
+    if (!this.#isConcerned(task)) return;
     const ran = this.#announce(task);
     const { kind, jobs } = this.#index.listOf(task);
     for (const job of jobs) {
@@ -115,7 +130,7 @@ export class Progress {
       "path" in cause
         ? { type: "MissingInputFileError", message: `The input ${cause.path} does not exist.` }
         : { type: "Error", message: `It cannot start, because ${describeHold(cause)}.` };
-    this.#fail(parsePipelineAction(culprit), { ...failure, stack: "" });
+    this.#fail(this.#stepOf(culprit), { ...failure, stack: "" });
   }
 
   #fail(step: Assignment | undefined, cause: Cause): void {

@@ -41,6 +41,7 @@ async function build(selection: Selection, options: RunOptions): Promise<void> {
   const progress = new Progress(folder, tasks, lenient, options);
   const sources = [folder.toRoot(folder.script), folder.request.path];
   await askEngine(
+    folder,
     {
       kind: "build",
       root,

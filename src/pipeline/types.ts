@@ -42,7 +42,7 @@ export interface TaskOptions<Args extends unknown[] = Untold[]> {
 }
 
 /** Any parameter. As a bound it makes a list a tuple, so that each place keeps its own type. */
-export type Parameter = NonNullable<unknown> | null | undefined | readonly [] | readonly Parameter[];
+export type Parameter = NonNullable<unknown> | null | undefined | readonly [];
 
 /** Strings are substituted, so they are no longer the literals that were written. */
 export type Wide<Value> = Value extends string

@@ -1,4 +1,5 @@
 // The steps that call the script's functions: a job, and the end of a task.
+import { randomUUID } from "node:crypto";
 import { appendFileSync, existsSync, mkdirSync, statSync, utimesSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout } from "node:timers/promises";
@@ -49,8 +50,7 @@ export async function runJob(
     const found = [...made, ...(check ? job.outputs.filter((name) => existsSync(name)) : [])];
     if (found.length > 0) session().amend({ out: found.map((name) => folder.toRoot(name)) });
   }
-  const attempt = (isNeeded ? process.env.STEPUP_ATTEMPT : stamp?.peek()?.attempt) ?? "";
-  stamp?.write({ attempt, made });
+  stamp?.write({ call: isNeeded ? randomUUID() : stamp.peek()?.call, made });
   return isNeeded;
 }
 

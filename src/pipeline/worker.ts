@@ -15,7 +15,7 @@ import { versionOf } from "./job-index.js";
 import { definedTasks } from "./registry.js";
 import { beginRehearsal, endRehearsal } from "./rehearsal.js";
 
-/** Set for the engine of a standalone run, and so for all its steps. */
+/** The absolute path of the script that runs by itself, set for its engine and so for all its steps. */
 export const STANDALONE_VARIABLE = "STEPUP_PIPELINE_STANDALONE";
 
 class PipelineWorker {
@@ -31,7 +31,7 @@ class PipelineWorker {
   constructor(first: Assignment) {
     this.#first = first;
     const { root, here } = session().scope;
-    const isStandalone = process.env[STANDALONE_VARIABLE] !== undefined;
+    const isStandalone = process.env[STANDALONE_VARIABLE] === process.argv[1];
     // They are not meant for the programs that jobs start.
     delete process.env[STANDALONE_VARIABLE];
     delete process.env[WORKER_VARIABLE];
@@ -43,6 +43,9 @@ class PipelineWorker {
         for (const name of amendment[kind] ?? []) this.#amended[kind].add(name);
     });
     process.on("exit", (code) => this.#explainEarlyEnd(code));
+    process.on("beforeExit", () => {
+      if (this.#state === "working") exitWithMessage("The job awaits something that can never happen.");
+    });
     beginRehearsal();
   }
 
@@ -112,9 +115,6 @@ class PipelineWorker {
   }
 
   #explainEarlyEnd(code: number): void {
-    const isStuck = code === UNSETTLED_AWAIT;
-    if (this.#state === "working" && isStuck)
-      console.error("The job awaits something that can never happen.");
     if (this.#state !== "loading") return;
     process.stderr.write(endRehearsal());
     const task = this.#undefinedTask();
@@ -126,8 +126,10 @@ class PipelineWorker {
   }
 }
 
-/** Node's exit code when it has nothing left to wait for. */
-const UNSETTLED_AWAIT = 13;
+function exitWithMessage(message: string): never {
+  console.error(message);
+  process.exit(1);
+}
 
 async function flushOutput(): Promise<void> {
   for (const stream of [process.stdout, process.stderr]) {

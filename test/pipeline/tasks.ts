@@ -1,0 +1,23 @@
+// Defines tasks through the public functions, and lists their jobs without an engine.
+import micromatch from "micromatch";
+import { listJobs, produceOf } from "../../src/pipeline/jobs.js";
+import { definitionOf, taskNamed } from "../../src/pipeline/registry.js";
+
+let serial = 0;
+
+/** A function with a name that no task has yet. */
+export function fresh(work = () => {}) {
+  return Object.defineProperty(work, "name", { value: `task${++serial}` });
+}
+
+/** `disk` is what globs see, and `made` what a job with output globs writes. */
+export function listOf(task, disk = [], made = () => []) {
+  return listJobs(definitionOf(task).facts.recipe, {
+    glob: (pattern) => micromatch(disk, pattern).sort(),
+    produceOf: (name) => produceOf(listOf(taskNamed(name).work, disk, made), made),
+  });
+}
+
+export function callsOf(task, disk = [], made = undefined) {
+  return listOf(task, disk, made).jobs.map((job) => job.args);
+}
