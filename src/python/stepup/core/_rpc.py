@@ -45,29 +45,31 @@ class _Connection:
     def __init__(self) -> None:
         self._address = daemon_socket()
         self._socket = _connect(self._address) if self._address else _start_helper()
-        self._answers = self._socket.makefile("rb")
 
     def exchange(self, line: bytes) -> bytes:
         if not self._address:
             # The helper prints declarations to the same stream as we do.
             sys.stdout.flush()
+        chunks: list[bytes] = []
         try:
             self._socket.sendall(line)
-            answer = self._answers.readline()
-        except OSError:
-            answer = b""
-        if not answer:
-            peer = "The daemon" if self._address else "The Node.js process of stepup"
-            raise RPCError(f"{peer} went away before it answered.")
-        return answer
+            while chunk := self._socket.recv(2**16):
+                chunks.append(chunk)
+                if chunk.endswith(b"\n"):
+                    return b"".join(chunks)
+        except ConnectionError:
+            pass
+        peer = "The daemon" if self._address else "The Node.js process of stepup"
+        raise RPCError(f"{peer} went away before it answered.")
 
     def close(self) -> None:
-        self._answers.close()
         self._socket.close()
 
 
 def _connect(address: str) -> socket.socket:
     connection = socket.socket(socket.AF_UNIX)
+    # Whatever default timeout the script has set for its own sockets.
+    connection.setblocking(True)
     try:
         connection.connect(address)
     except OSError:
@@ -79,6 +81,7 @@ def _connect(address: str) -> socket.socket:
 def _start_helper() -> socket.socket:
     """It ends when its socket closes. Its own session keeps Ctrl-C from ending it sooner."""
     ours, theirs = socket.socketpair()
+    ours.setblocking(True)
     node = os.environ.get("STEPUP_NODE") or "node"
     as_stdin = [(os.POSIX_SPAWN_DUP2, theirs.fileno(), 0)]
     with theirs:
@@ -121,7 +124,7 @@ class _Client:
 
     def _after_fork(self) -> None:
         self._lock = _thread.allocate_lock()
-        self._connection = None
+        self._disconnect()
 
 
 ask = _Client().ask
