@@ -1,11 +1,15 @@
 // The keys of `stepup boot` on a terminal.
 import { spawnSync } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { errorMessage } from "../base/errors.js";
 import type { Daemon } from "../daemon/daemon.js";
 import type { Caller } from "../protocol/methods.js";
 import { connectTo } from "../rpc/client.js";
 
 const HELP = "Keys: r run, q shut down, d drain, j join, g write the graph";
+
+/** No signal tells a running job that `fg` has given it the terminal. */
+const FOREGROUND_CHECK_MS = 500;
 
 /** A raw terminal sends these as text. */
 const SIGNALS: Record<string, NodeJS.Signals> = { "\x03": "SIGINT", "\x1a": "SIGTSTP" };
@@ -20,6 +24,7 @@ const COMMANDS: Record<string, (caller: Caller) => Promise<unknown>> = {
 
 export class Keyboard {
   readonly #daemon: Daemon;
+  readonly #timer = setInterval(() => this.#take(), FOREGROUND_CHECK_MS).unref();
   #isHeld = false;
 
   /** Undefined without a terminal. */
@@ -36,15 +41,14 @@ export class Keyboard {
   }
 
   close(): void {
+    clearInterval(this.#timer);
     process.off("SIGTSTP", this.#release).off("SIGCONT", this.#take);
     this.#release();
   }
 
   /** A job in the background that touched the terminal would be stopped. */
   readonly #take = (): void => {
-    const { stdout } = spawnSync("ps", ["-o", "pgid=", "-o", "tpgid=", "-p", String(process.pid)]);
-    const [ours, foreground] = String(stdout).trim().split(/\s+/);
-    if (ours !== foreground) return;
+    if (this.#isHeld || !isInForeground()) return;
     this.#isHeld = true;
     process.stdin.setRawMode(true).resume();
   };
@@ -78,4 +82,16 @@ export class Keyboard {
   #say(level: "director" | "error", text: string): void {
     this.#daemon.bus.publish({ type: "notice", level, text });
   }
+}
+
+function isInForeground(): boolean {
+  if (process.platform === "linux") {
+    const [, , group, , , foreground] = readFileSync("/proc/self/stat", "latin1")
+      .replace(/^.*\) /s, "")
+      .split(" ");
+    return group === foreground;
+  }
+  const { stdout } = spawnSync("ps", ["-o", "pgid=", "-o", "tpgid=", "-p", String(process.pid)]);
+  const [group, foreground] = String(stdout).trim().split(/\s+/);
+  return group === foreground;
 }

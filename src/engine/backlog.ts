@@ -1,4 +1,5 @@
 // The changes that a daemon in manual mode has seen and not yet acted on.
+import { withoutSlash } from "../base/paths.js";
 import type { World } from "./world.js";
 
 type Kind = "updated" | "deleted";
@@ -6,6 +7,8 @@ type Kind = "updated" | "deleted";
 export class Backlog {
   readonly #world: World;
   readonly #changes = new Map<string, Kind>();
+  /** Changes during the last run that a step ran into, so that they took effect without being asked for. */
+  readonly #overtaken = new Set<string>();
   #waiters: { path: string; change: Kind; resolve: () => void }[] = [];
 
   constructor(world: World) {
@@ -36,13 +39,22 @@ export class Backlog {
     });
   }
 
+  /** Call it after a look at the disk. It never waits for a change that has happened and will not be noted. */
   until(path: string, change: Kind): Promise<void> {
-    if (this.#changes.get(path) === change) return Promise.resolve();
+    const kind = this.#world.disk.tree.kind(withoutSlash(path));
+    // A new match of a glob is no file of the graph yet, so nobody else sees it go again.
+    if (!kind && this.#changes.has(path)) this.note(path, "deleted");
+    const isMet =
+      change === "deleted"
+        ? !kind
+        : this.#changes.get(path) === change || kind === "directory" || (kind && this.#overtaken.has(path));
+    if (isMet) return Promise.resolve();
     return new Promise((resolve) => this.#waiters.push({ path, change, resolve }));
   }
 
   /** The change has taken effect. Tells whether it was on record. */
   confirm(path: string): boolean {
+    this.#overtaken.add(path);
     return this.#changes.delete(path);
   }
 
@@ -52,6 +64,7 @@ export class Backlog {
       this.#world.report({ type: "file.changed", path, change: "unchanged", detail: "", triggered: [] });
     }
     this.#changes.clear();
+    this.#overtaken.clear();
   }
 
   /** Lets everyone who waits go, since nothing more will be noted. */

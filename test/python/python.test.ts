@@ -64,7 +64,10 @@ const DECLARATIONS = [
     'call("f.py", x=0.5, s="it\'s é", out=["f.json", "f.png"], env="E", _timeout=9)',
   ],
   ['api.call("g.ts", { args: { n: [1] }, inp: true })', 'call("g.ts", n=[1], inp=True)'],
-  ['api.renderJinja("t.j2", "v.py", { a: null }, "t.md")', 'render_jinja("t.j2", "v.py", {"a": None}, "t.md")'],
+  [
+    'api.renderJinja("t.j2", "v.py", { a: null }, "t.md")',
+    'render_jinja("t.j2", "v.py", {"a": None}, "t.md")',
+  ],
   ['makeInventory("b.txt", "i.txt", { def: "i.def" })', 'make_inventory("b.txt", "i.txt", path_def="i.def")'],
   ['zipInventory("i.txt", "i.zip")', 'zip_inventory("i.txt", "i.zip")'],
 ];
@@ -79,9 +82,8 @@ async function graphOf(file, text) {
     "sub/deeper/plan.js": "",
   });
   project.env.PLACE = "there";
-  expect((await project.build()).log).not.toContain("FAIL");
   const daemon = await project.watch();
-  await daemon.settle();
+  expect((await daemon.settle()).log).not.toContain("FAIL");
   const { steps } = await daemon.client.call("steps.list");
   const { text: graph } = await daemon.client.call("graph.export");
   // Left out: which file the plan is, and the variables that decide which Python imports count.
@@ -91,7 +93,11 @@ async function graphOf(file, text) {
     .split("\n\n")
     .map((block) => block.split("\n").filter((line) => !/digest|= STEPUP_/.test(line)))
     .map(([key, ...lines]) => [key, lines.sort()]);
-  return { count: steps.length, nodes: Object.fromEntries(blocks), arguments: project.read("sub/g_inp.json") };
+  return {
+    count: steps.length,
+    nodes: Object.fromEntries(blocks),
+    arguments: project.read("sub/g_inp.json"),
+  };
 }
 
 test("the same declarations give the same graph in both languages", async () => {

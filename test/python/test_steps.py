@@ -104,7 +104,8 @@ class Labels(Case):
         info = render_jinja("t.tex", {"a": 1.0}, "v.py", {"é": None}, "out/", mode="plain")
         self.assertEqual(
             info.action,
-            """render-jinja t.tex v.py out/t.tex --mode=plain --json='{"a": 1.0, "\\u00e9": null}'""",
+            "render-jinja t.tex v.py out/t.tex --mode=plain "
+            """--json='{"a": 1.0, "\\u00e9": null}'""",
         )
         self.assertEqual(info.inp, ["t.tex", "v.py"])
         self.assert_refused(ValueError, "takes", render_jinja, "t", "o")

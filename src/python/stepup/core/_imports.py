@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Sequence
 from importlib.machinery import SourceFileLoader
 from types import CodeType
 
@@ -16,6 +17,7 @@ class ImportTracker:
         self._filter = PathFilter()
         self._files: set[str] = set()
         self._judged: set[str] = set()
+        self._last_sought: list[str] = []
 
     def start(self) -> None:
         """From now on, the project's modules are read from their source alone.
@@ -36,20 +38,20 @@ class ImportTracker:
             return loader.source_to_code(loader.get_data(path), path)
 
         setattr(SourceFileLoader, "get_code", get_code)
+        sys.meta_path.append(self)
         if os.environ.get("PYTHONDONTWRITEBYTECODE") == "stepup":
             sys.dont_write_bytecode = False
 
-    def note_failure(self, error: BaseException) -> None:
-        """A module that was not found must wake the step when it is written or built."""
-        if not isinstance(error, ModuleNotFoundError) or not error.name:
-            return
-        package, _, name = error.name.rpartition(".")
-        folders = getattr(sys.modules.get(package), "__path__", ()) if package else sys.path
-        for folder in folders:
-            for ending in (".py", "/__init__.py"):
-                candidate = os.path.realpath(os.path.join(folder, name + ending))
-                if self._filter.keeps(candidate):
-                    self._files.add(candidate)
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> None:
+        """As the last of Python's finders, this hears of each module that is not found."""
+        folders = sys.path if path is None else path
+        self._last_sought = [os.path.join(folder, name.rpartition(".")[2]) for folder in folders]
+
+    def note_failed_import(self) -> None:
+        """The module that was not found must wake the step when it is written or built."""
+        for stem in self._last_sought:
+            candidates = (os.path.realpath(stem + ending) for ending in (".py", "/__init__.py"))
+            self._files.update(filter(self._filter.keeps, candidates))
 
     def report(self) -> None:
         """Nothing is raised for a module that is not ready: the daemon runs the step again."""

@@ -29,7 +29,8 @@ def main(command: str, args: list[str]) -> None:
         else:
             _send_variables(*args)
     except Exception as error:
-        tracker.note_failure(error)
+        if isinstance(error, ImportError):
+            tracker.note_failed_import()
         _print_failure(error)
         sys.exit(1)
     finally:
