@@ -290,3 +290,39 @@ test("jobs and submissions outlast a controller that is away", async () => {
   expect(project.read("c")).toBe("ran\n");
   expect(statesOf(project)).toEqual(["COMPLETED", "COMPLETED"]);
 });
+
+test("a Python plan sends Python scripts to the cluster", async () => {
+  const python = (body) => `#!/usr/bin/env python3\n${body}\n`;
+  const project = new Project({
+    "plan.py": python(`from stepup.core.api import runpy, static
+static("write.py", "amending.py")
+runpy("./write.py", inp="write.py", out="a", cluster={"cpus": 2})
+runpy("./amending.py", inp="amending.py", cluster={})`),
+    "value.py": "VALUE = 'first'\n",
+    "write.py": python(`import os, pathlib, value
+pathlib.Path("a").write_text(value.VALUE + os.environ["SLURM_CPUS_PER_TASK"])`),
+    "amending.py": python(`from stepup.core.api import amend\namend(inp="value.py")`),
+  });
+  expect((await project.build(...ON_SLURM)).log).toContain("cannot reach the daemon");
+  expect(project.read("a")).toBe("first2");
+  project.write("value.py", "VALUE = 'second'\n");
+  await project.build(...ON_SLURM);
+  expect(project.read("a")).toBe("second2");
+});
+
+test("a pipeline sends the jobs of a task to the cluster", async () => {
+  const project = new Project({
+    "a.txt": "",
+    "b.txt": "",
+    "plan.ts": `import { writeFileSync } from "node:fs";
+      import { pipelineRun, suffix, transform } from "stepup/pipeline";
+      function heavy(_input, output) { writeFileSync(output, process.env.SLURM_CPUS_PER_TASK ?? "local"); }
+      const task = transform("*.txt", suffix(".txt"), ".out", { cluster: { cpus: 2 } }, heavy);
+      await pipelineRun([task]);`,
+  });
+  const { code, log } = await project.build(...ON_SLURM);
+  expect(code, log).toBe(0);
+  expect([project.read("a.out"), project.read("b.out")]).toEqual(["2", "2"]);
+  expect(statesOf(project)).toEqual(["COMPLETED", "COMPLETED"]);
+  expect((await project.build(...ON_SLURM)).started).toEqual([]);
+});
