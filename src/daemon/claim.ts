@@ -49,7 +49,7 @@ export async function claimProject(
     const answering = await openSocket(previous.socket).catch(() => undefined);
     answering?.destroy();
     if (answering && previous.root === root) {
-      await store.close("discard");
+      await store.close();
       throw new AlreadyRunning(root, previous.pid);
     }
     if (!answering) {

@@ -4,6 +4,7 @@ import { errorMessage, UserError } from "../base/errors.js";
 import { STATE_DIR } from "../base/paths.js";
 import { Engine } from "../engine/engine.js";
 import { summarize } from "../engine/inspect.js";
+import { distrustOutputs } from "../engine/outputs.js";
 import { unknownTargets } from "../engine/targets.js";
 import { endFamily, familyOfDaemon, signalFamily } from "../exec/processes.js";
 import { digestText } from "../files/blake3.js";
@@ -67,7 +68,7 @@ export class Daemon implements Controls {
       return daemon;
     } catch (error) {
       removeSocketFolder(address.socket);
-      await store.close("discard");
+      await store.close();
       throw error;
     }
   }
@@ -104,6 +105,7 @@ export class Daemon implements Controls {
         digest: digestText,
         report: (happening) => bus.publish(happening),
         turned: () => this.#afterTurn(),
+        save: () => store.save(),
         crash: (error) => this.fail(error),
       },
       { id: address.id, mode, jobs, clean, failFast, clusterJobs: executors.clusterJobs },
@@ -128,6 +130,7 @@ export class Daemon implements Controls {
     try {
       await this.#watcher?.start();
       await Promise.race([engine.catchUp(this.#fixedPlan ?? rootPlanOf(this.root)), this.#ended]);
+      if (this.store.wasInterrupted) distrustOutputs(engine.graph);
       engine.start();
       await this.#ended;
     } catch (error) {
@@ -260,10 +263,10 @@ export class Daemon implements Controls {
   async #close(inOrder: boolean): Promise<void> {
     await Promise.all([this.#watcher?.close(), this.#executors.close(), this.#disk.examiner.close()]);
     this.#logFiles.flush();
-    if (inOrder) await this.store.save();
+    if (inOrder) await this.store.finish();
     // A client that sees its connection close may start the next daemon at once.
     if (inOrder && !this.#lostGround()) writeAddress({ ...this.#address, stopped: true });
-    await this.store.close("discard");
+    await this.store.close();
     await this.#server.close();
     removeSocketFolder(this.socket);
   }

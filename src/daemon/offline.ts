@@ -28,6 +28,7 @@ export function withStoredGraph<Answer>(
       digest: digestText,
       report: () => {},
       turned: () => {},
+      save: async () => {},
       crash: unreachable,
     };
     const settings = {

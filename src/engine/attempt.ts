@@ -70,8 +70,10 @@ export class Attempt {
 
   /** Resolves with the outcome, or with undefined if the last look showed that the step cannot start. */
   async run(): Promise<Outcome | undefined> {
-    const { graph, survey } = this.#around;
+    const { graph, world, survey } = this.#around;
     const { step } = this;
+    // If we were killed, nobody would know that what it wrote is an output.
+    if (step.id >= graph.journal.savedBelow) await world.save();
     await survey.refresh(joined(step.inputs, step.outputs));
     if (step.state !== "QUEUED" || !graph.has(step)) return undefined;
     if (waitOf(graph, step)) {
@@ -154,6 +156,7 @@ export class Attempt {
     step.impatient = false;
     graph.setState(step, "RUNNING");
     world.report({ type: "step.started", label: step.label, reason });
+    world.turned();
     if (error) return { code: null, error };
 
     const { timeout, cluster } = step.options;

@@ -7,6 +7,7 @@ import { offerOutput } from "../graph/globs.js";
 import type { Graph } from "../graph/graph.js";
 import { invalidate, observe } from "../graph/invalidate.js";
 import type { FileNode } from "../graph/nodes.js";
+import { UNFINISHED } from "./outputs.js";
 import type { World } from "./world.js";
 
 /** Once no plan is running, a file that nothing backs is really gone, and its consumers are no longer done. */
@@ -72,6 +73,7 @@ export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[
     // A link whose target is gone looks absent, and is ours all the same.
     const ours = file.volatile || file.isAsWritten || (file.seen === null && file.written !== undefined);
     if (ours) doomed.add(file.path);
+    else if (file.written === UNFINISHED && !file.isDirectory) setAside(graph, world, file);
     else if (file.seen) kept.push(withoutSlash(file.path));
     if (!file.producer) disown(graph, file);
     else if (ours) graph.setWritten(file, undefined);
@@ -90,4 +92,11 @@ export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[
     else graph.removeFile(file);
   }
   return kept;
+}
+
+/** Most likely a step was killed while it wrote this, but a person may have edited it since. */
+function setAside(graph: Graph, world: World, file: FileNode): void {
+  const to = world.disk.rescue(file.path, "move");
+  observe(graph, file, null);
+  if (to) world.report({ type: "file.rescued", path: file.path, to });
 }

@@ -7,7 +7,7 @@ import type { FileNode, StepNode } from "../graph/nodes.js";
 import type { Look, World } from "./world.js";
 
 /** Stands in `written` while a step may be writing. It equals no content, so after a crash nothing is trusted. */
-const UNFINISHED = "?";
+export const UNFINISHED = "?";
 
 /** A file of unknown origin is copied aside up to this size. A guess: people do not write larger ones. */
 const MAX_PRECAUTION_BYTES = 16 * 2 ** 20;
@@ -17,6 +17,13 @@ interface Held {
   readonly written: string | undefined;
   /** Where a file of unknown origin is kept until we know whether the step reproduces it. */
   precaution?: string;
+}
+
+/** After a crash and a look at the disk: an output that is not as recorded may be the half of a step's work. */
+export function distrustOutputs(graph: Graph): void {
+  for (const file of graph.files.values()) {
+    if (file.isOutput && file.seen && !file.isAsWritten) graph.setWritten(file, UNFINISHED);
+  }
 }
 
 export class HeldOutputs {

@@ -94,6 +94,8 @@ export interface World {
   report(happening: Happening): void;
   /** The graph is consistent and may have changed. */
   turned(): void;
+  /** Resolves when the graph, as it is now, is stored. */
+  save(): Promise<void>;
   /** Something that cannot happen did. */
   crash(error: unknown): void;
 }

@@ -19,6 +19,8 @@ export class Journal {
   readonly unsavedSteps = new Set<StepNode>();
   readonly unsavedFiles = new Set<FileNode>();
   readonly unsavedFolders = new Set<string>();
+  /** Every node with a lower id has reached the store. */
+  savedBelow = 0;
 }
 
 /** Empties a set and returns what it held. */

@@ -176,6 +176,7 @@ export function restoreGraph(records: Iterable<NodeRecord>): Graph {
   }
   graph.journal.unsavedSteps.clear();
   graph.journal.restated.clear();
+  graph.journal.savedBelow = graph.nextId;
   return graph;
 }
 

@@ -1,8 +1,8 @@
 // Evaluates an inventory.def: rules that add files to a list and take them out again.
 import { spawnSync } from "node:child_process";
 import { dirname, relative, resolve } from "node:path";
-import { split } from "shlex";
 import { errorCode, UserError } from "../base/errors.js";
+import { splitWords } from "../base/shell.js";
 import { readTextFile } from "../base/text-file.js";
 import { diskTree, NGlobSingle, scanPattern } from "../nglob/index.js";
 import { causeOf, isFolder } from "./content.js";
@@ -20,7 +20,7 @@ export async function evaluateDefinition(definition: string, host: InventoryHost
   const selected = new Set<string>();
   for (const [index, line] of readTextFile(definition).split("\n").entries()) {
     try {
-      await applyRule(splitWords(line), selected, dir, host);
+      await applyRule(wordsOf(line), selected, dir, host);
     } catch (error) {
       if (error instanceof UserError) error.message = `${shown(definition)}:${index + 1}: ${error.message}`;
       throw error;
@@ -29,9 +29,9 @@ export async function evaluateDefinition(definition: string, host: InventoryHost
   return selected;
 }
 
-function splitWords(line: string): string[] {
+function wordsOf(line: string): string[] {
   try {
-    return split(BEFORE_COMMENT.exec(line)?.[0] ?? line);
+    return splitWords(BEFORE_COMMENT.exec(line)?.[0] ?? line);
   } catch {
     throw new UserError("A quote is not closed, or the line ends in a backslash.");
   }

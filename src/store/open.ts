@@ -63,7 +63,7 @@ export async function withStoreCopy<Result>(
   try {
     if (isOld) cpSync(`${stateDir}/graph`, copy, { recursive: true });
     const store = await load(copy, isOld);
-    return await use(store).finally(() => store.close("discard"));
+    return await use(store).finally(() => store.close());
   } catch (error) {
     if (!(error instanceof StoreDamaged)) throw error;
     throw new UserError(`The stored graph is damaged (${error.message}). "stepup build" makes a new one.`);
@@ -97,6 +97,7 @@ async function load(dir: string, isOld: boolean): Promise<Store> {
       db,
       restoreGraph(nodes),
       outputs.map((key) => key.slice(KEYS.output.length)),
+      (await db.get(KEYS.busy)) !== undefined,
     );
   } catch (error) {
     await db.close();

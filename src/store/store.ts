@@ -5,7 +5,7 @@ import { errorMessage, UserError } from "../base/errors.js";
 import type { Graph } from "../graph/graph.js";
 import { takeChangedRecords } from "../graph/records.js";
 
-export const KEYS = { node: "n", output: "o", note: "x", seal: "s" } as const;
+export const KEYS = { node: "n", output: "o", note: "x", seal: "s", busy: "b" } as const;
 
 export function keyRange(prefix: string): { gte: string; lt: string } {
   return { gte: prefix, lt: String.fromCharCode(prefix.charCodeAt(0) + 1) };
@@ -21,6 +21,8 @@ export interface StepOutput {
 
 export class Store {
   readonly graph: Graph;
+  /** The last daemon that wrote to it did not leave in order. */
+  readonly wasInterrupted: boolean;
   /** Is told when a write fails. Nothing is written after that. */
   onFailure: (error: UserError) => void = () => {};
   readonly #db: Level;
@@ -31,8 +33,10 @@ export class Store {
   #next: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
   #failed = false;
+  #hasWritten = false;
 
-  constructor(db: Level, graph: Graph, labelsWithOutput: Iterable<string>) {
+  constructor(db: Level, graph: Graph, labelsWithOutput: Iterable<string>, wasInterrupted: boolean) {
+    this.wasInterrupted = wasInterrupted;
     this.#db = db;
     this.graph = graph;
     this.#withOutput = new Set(labelsWithOutput);
@@ -85,8 +89,16 @@ export class Store {
     return new Map(entries.map(([key, text]) => [key.slice(KEYS.note.length), text]));
   }
 
-  async close(how: "save" | "discard"): Promise<void> {
-    await (how === "save" ? this.save() : this.#writing);
+  /** Saves, and takes back the mark that the first batch left for the case of a crash. */
+  finish(): Promise<void> {
+    if (this.#hasWritten || this.wasInterrupted || this.#hasChanges())
+      this.#entries.set(KEYS.busy, undefined);
+    return this.save();
+  }
+
+  /** What is not saved by now is dropped. */
+  async close(): Promise<void> {
+    await this.#writing;
     clearTimeout(this.#timer);
     this.#failed = true;
     await this.#db.close();
@@ -103,6 +115,9 @@ export class Store {
     if (!this.#hasChanges()) return;
     const entries = this.#entries;
     this.#entries = new Map();
+    if (!this.#hasWritten && !entries.has(KEYS.busy)) entries.set(KEYS.busy, "");
+    this.#hasWritten = true;
+    const { nextId, journal } = this.graph;
     for (const [key, record] of takeChangedRecords(this.graph)) {
       entries.set(KEYS.node + key, record && JSON.stringify(record));
     }
@@ -112,6 +127,7 @@ export class Store {
           value === undefined ? { type: "del", key } : { type: "put", key, value },
         ),
       );
+      journal.savedBelow = nextId;
     } catch (error) {
       this.#failed = true;
       const remedy =

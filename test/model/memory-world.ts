@@ -96,6 +96,7 @@ export class MemoryDaemon {
       digest: (text) => text,
       report: (happening) => this.happenings.push(happening),
       turned: () => {},
+      save: () => new Promise((resolve) => this.chores.add(() => resolve(this.save()))),
       crash: (error) => {
         this.#crash ??= error;
       },
@@ -109,6 +110,7 @@ export class MemoryDaemon {
       if (record) this.#records.set(key, JSON.stringify(record));
       else this.#records.delete(key);
     }
+    this.engine.graph.journal.savedBelow = this.engine.graph.nextId;
   }
 
   deliverEvents() {

@@ -2,6 +2,7 @@
 // equal those of a build from scratch, and only steps that had to run have run.
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { distrustOutputs } from "../../src/engine/outputs.js";
 import { exportGraph } from "../../src/graph/export.js";
 import { restoreGraph } from "../../src/graph/records.js";
 import {
@@ -34,7 +35,6 @@ class Simulation {
   /** For each label, the files that its last attempt read and wrote, if that succeeded. */
   successes = new Map();
   needless = [];
-  writing = new Set();
   daemon;
 
   constructor(jobs, seed) {
@@ -56,12 +56,14 @@ class Simulation {
 
   start() {
     this.disk.events.clear();
-    this.writing = new Set();
     const daemon = new MemoryDaemon(this.disk, this.records, (job, requests) => this.program(job, requests), {
       jobs: this.jobs,
     });
     this.daemon = daemon;
-    daemon.engine.catchUp(planStep("root")).then(() => daemon.engine.start());
+    daemon.engine.catchUp(planStep("root")).then(() => {
+      if (this.crashed) distrustOutputs(daemon.engine.graph);
+      daemon.engine.start();
+    });
   }
 
   async *program(job, requests) {
@@ -171,11 +173,15 @@ class Simulation {
     // A block does not undo a step that is up to date.
     if (!blocks) expect(engine.exitCode === 0, context).toBe(verdict === "complete");
     expect(onDisk, context).toMatchObject({ ...Object.fromEntries(this.sources), ...outputs });
-    if (verdict === "complete" && !this.crashed) {
+    if (verdict === "complete") {
       const strays = Object.keys(onDisk).filter(
         (path) => !(this.sources.has(path) || path in outputs || this.handWritten.has(path)),
       );
-      expect(strays, context).toEqual([]);
+      // What a step amended in its last moment may not have been saved.
+      expect(
+        strays.filter((path) => !(this.crashed && path.endsWith("+"))),
+        context,
+      ).toEqual([]);
     }
     const reloaded = restoreGraph([...this.records.values()].map((text) => JSON.parse(text)));
     expect(exportGraph(reloaded).text).toBe(live);
@@ -296,7 +302,6 @@ async function simulate(first, words, steps, jobs, seed, tally) {
         simulation.handWritten.set(one.path, true);
       }
     } else if (one.kind === "crash" || (one.kind === "restart" && isIdle)) {
-      // Nothing knows of an output whose step was declared after the last save.
       simulation.crashed ||= !isIdle;
       simulation.start();
     } else if (one.kind === "pause") engine.setPaused(true);
