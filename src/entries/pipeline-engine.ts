@@ -4,10 +4,17 @@ import { UserError } from "../base/errors.js";
 import { carryOut } from "../cli/pipeline-engine.js";
 import type { EngineMessage } from "../pipeline/engine-protocol.js";
 
-let sent: Promise<unknown> = Promise.resolve();
+/** Waking the script for each event would cost more than a small job does. */
+const BATCH_MS = 20;
+
+const unsent: EngineMessage[] = [];
+
+function flush(): Promise<unknown> {
+  return new Promise((resolve) => process.send?.(unsent.splice(0), resolve));
+}
 
 function send(message: EngineMessage): void {
-  sent = new Promise((resolve) => process.send?.(message, resolve));
+  if (unsent.push(message) === 1) setTimeout(flush, BATCH_MS);
 }
 
 const [order] = await once(process, "message");
@@ -15,5 +22,5 @@ await carryOut(order, send).catch((error) => {
   if (!(error instanceof UserError)) throw error;
   send({ type: "error", message: error.message });
 });
-await sent;
+await flush();
 process.exit(0);

@@ -64,7 +64,8 @@ export class Assignee {
     // A module that a job imports is loaded once, so any later job may have used it.
     const imported = loadedSources().slice(this.#loadedByScript);
     if (imported.length > 0) session().useSources(imported.map((file) => folder.toRoot(file)));
-    session().confirm();
+    // It throws if a declaration of the step was refused.
+    endSession();
   }
 
   #cleanUp(): void {

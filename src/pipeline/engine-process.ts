@@ -31,7 +31,7 @@ export async function askEngine(
     stdio: ["ignore", "ignore", "inherit", "ipc"],
   });
   const errors: unknown[] = [];
-  child.on("message", (message: EngineMessage) => {
+  const receive = (message: EngineMessage): void => {
     try {
       if (message.type === "error") throw new UserError(message.message);
       if (errors.length === 0) listener(message);
@@ -39,7 +39,8 @@ export async function askEngine(
       errors.push(error);
       if (message.type !== "error") child.kill("SIGTERM");
     }
-  });
+  };
+  child.on("message", (batch: EngineMessage[]) => batch.forEach(receive));
   child.send(order);
   const [code, signal] = await once(child, "close");
   if (errors.length > 0) throw errors[0];

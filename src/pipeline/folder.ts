@@ -147,6 +147,15 @@ export class PipelineFolder {
     return this.#fileOf(task, `stamp-${shortDigest(key.join("\0"))}`);
   }
 
+  standIn(task: string, path: string): DataFile<string> {
+    return this.#fileOf(task, `input-${shortDigest(path)}`);
+  }
+
+  /** Those of the stand-ins, by the version of their files. */
+  digests(task: string): DataFile<Map<string, string>> {
+    return this.#fileOf(task, "digests");
+  }
+
   note(role: Role, task: string, key: readonly string[]): DataFile<Note> {
     return new DataFile(this.root, `${this.#dir}note-${shortDigest(this.action(role, task, ...key))}`);
   }

@@ -3,13 +3,14 @@ import { isDeepStrictEqual } from "node:util";
 import { escapeGlob } from "../nglob/index.js";
 import { Scope } from "../plan/scope.js";
 import { session } from "../plan/session.js";
+import { bystandersOf, filesOfBystanders, outdatedStandIns } from "./bystanders.js";
 import { askEngine, standaloneFolder } from "./engine-process.js";
 import type { JobRecord, StoreSurvey } from "./engine-protocol.js";
 import { PipelineFolder } from "./folder.js";
 import { filesOnDisk, inputGlob } from "./globs.js";
 import { describeJob, type Job, type JobList, type Produce, produceOf } from "./jobs.js";
-import { ancestorsOf, jobsOfTask, runsEveryTime } from "./planning.js";
-import { taskNamed } from "./registry.js";
+import { jobsOfTask, runsEveryTime } from "./planning.js";
+import { ancestorsOf, taskNamed } from "./registry.js";
 import type { Selection } from "./selection.js";
 import { argumentsOf, verdictOf } from "./work.js";
 
@@ -34,13 +35,14 @@ export async function forecast(
       .map((name) => folder.toRoot(name))
       .filter((path) => !outputs.has(path));
 
+  const leftBehind = filesOfBystanders(folder, folder.isStandalone ? bystandersOf(tasks) : []);
   const results = new Map<string, Produce & { files: string[] }>();
   const outlooks = new Map<string, Outlook>();
   const remade = new Set<string>();
   for (const facts of tasks.values()) {
     const { name } = facts;
     const built = new Set([...ancestorsOf(tasks, facts)].flatMap((other) => results.get(other)?.files ?? []));
-    const glob = inputGlob(scope, built, sources);
+    const glob = inputGlob(scope, new Set([...built, ...leftBehind]), sources);
     const list = await jobsOfTask(facts, { glob, produceOf: (other) => results.get(other) as Produce });
     const made = (job: Job): readonly string[] => folder.stamp(name, job).peek()?.made ?? [];
     const filesOf = (job: Job): string[] => [...job.outputs, ...made(job)].map((file) => folder.toRoot(file));
@@ -52,6 +54,8 @@ export async function forecast(
         .peek()
         ?.jobs.map((job) => [job.key.join("\0"), job.args]),
     );
+    const isOutdated = outdatedStandIns(folder, name);
+    const isNew = (path: string): boolean => remade.has(path) || (leftBehind.has(path) && isOutdated(path));
     const staleJobs: Outlook["staleJobs"][number][] = [];
     for (const job of list.jobs) {
       const label = folder.action("job", name, ...job.key) + (here === "./" ? "" : `  # wd=${here}`);
@@ -60,7 +64,7 @@ export async function forecast(
       const known = record && depth === "own jobs" ? { ...record, missingInputs: [] } : record;
       const reason = forced.includes(name)
         ? "it is forced"
-        : await reasonToRun(folder, name, list, job, known, remade);
+        : await reasonToRun(folder, name, list, job, known, isNew);
       if (reason === undefined) continue;
       staleJobs.push({ job: describeJob(list.kind, job), reason });
       if (depth === "upstream too") for (const path of filesOf(job)) remade.add(path);
@@ -96,7 +100,7 @@ async function reasonToRun(
   { kind }: JobList,
   job: Job,
   record: JobRecord | undefined,
-  remade: ReadonlySet<string>,
+  isNew: (path: string) => boolean,
 ): Promise<string | undefined> {
   const definition = taskNamed(task);
   if (definition.check) {
@@ -109,6 +113,6 @@ async function reasonToRun(
   const [missing] = [...record.missingInputs, ...record.missingOutputs];
   if (missing !== undefined) return `${missing} is missing`;
   if (record.changed.length > 0) return `${record.changed[0]} has changed`;
-  const input = job.inputs.find((name) => remade.has(folder.toRoot(name)));
-  return input && `${input} will be made again`;
+  const input = job.inputs.find((name) => isNew(folder.toRoot(name)));
+  return input && `${input} is made again`;
 }

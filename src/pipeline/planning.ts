@@ -5,11 +5,12 @@ import { errorCode, UserError } from "../base/errors.js";
 import { absolutePath } from "../base/paths.js";
 import { session } from "../plan/session.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
+import { filesOfBystanders, writeStandIns } from "./bystanders.js";
 import type { Manifest, PipelineFolder, Request } from "./folder.js";
 import { inputGlob } from "./globs.js";
 import { type Job, type JobList, listJobs, type Surroundings } from "./jobs.js";
 import { checkRows } from "./recipes.js";
-import { type Definition, type TaskFacts, taskNamed } from "./registry.js";
+import { ancestorsOf, type Definition, type TaskFacts, taskNamed } from "./registry.js";
 import { checkData } from "./values.js";
 
 /** What the script read while it loaded, and what all its steps therefore depend on. */
@@ -78,13 +79,6 @@ export function declareTasks(pipeline: Pipeline): void {
   declareAll(steps);
 }
 
-/** The names of all tasks that this one depends on, directly or not. */
-export function ancestorsOf(tasks: Request["tasks"], { parents }: TaskFacts): Set<string> {
-  const names = new Set(parents);
-  for (const name of names) for (const parent of tasks.get(name)?.parents ?? []) names.add(parent);
-  return names;
-}
-
 export async function jobsOfTask(facts: TaskFacts, around: Surroundings): Promise<JobList> {
   const { generator } = taskNamed(facts.name);
   if (!generator) return listJobs(facts.recipe, around);
@@ -117,9 +111,7 @@ export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<vo
   const manifests = new Map<string, Manifest>();
   for (const name of ancestorsOf(request.tasks, facts)) manifests.set(name, folder.manifest(name).read());
   const built = new Set([...manifests.values()].flatMap(({ files }) => files));
-  const leftBehind = (request.standalone?.bystanders ?? [])
-    .flatMap((name) => folder.manifest(name).peek()?.files ?? [])
-    .filter((path) => existsSync(absolutePath(folder.root, path)));
+  const leftBehind = filesOfBystanders(folder, request.standalone?.bystanders ?? []);
   const around: Surroundings = {
     produceOf: (name) => manifests.get(name) as Manifest,
     glob: inputGlob(
@@ -135,7 +127,14 @@ export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<vo
   if (list.warning && !request.standalone) console.error(`Warning: task ${facts.name}: ${list.warning}.`);
   folder.jobs(facts.name).write(list);
 
-  const jobs = list.jobs.map((job) => jobDetails(pipeline, facts, job, built));
+  const inputs = list.jobs.flatMap((job) => job.inputs.map((name) => folder.toRoot(name)));
+  const standIns = await writeStandIns(
+    folder,
+    facts.name,
+    inputs.filter((path) => leftBehind.has(path) && !built.has(path)),
+  );
+  const builtAs = (path: string): string | undefined => (built.has(path) ? path : standIns.get(path));
+  const jobs = list.jobs.map((job) => jobDetails(pipeline, facts, job, builtAs));
   // A parent may have written these without naming them. This makes the engine look at them again.
   if (facts.parents.length > 0) {
     const read = new Set(jobs.flatMap(({ sources = [] }) => sources));
@@ -160,7 +159,13 @@ function makeFolder(dir: string): void {
   }
 }
 
-function jobDetails({ folder }: Pipeline, facts: TaskFacts, job: Job, built: ReadonlySet<string>): Details {
+/** `builtAs` gives the output of an earlier step that an input stands or falls with, unless it is a source. */
+function jobDetails(
+  { folder }: Pipeline,
+  facts: TaskFacts,
+  job: Job,
+  builtAs: (path: string) => string | undefined,
+): Details {
   const { name, cluster, at } = facts;
   const definition = taskNamed(name);
   if (cluster && (definition.check || job.patterns.length > 0)) {
@@ -170,10 +175,10 @@ function jobDetails({ folder }: Pipeline, facts: TaskFacts, job: Job, built: Rea
     );
   }
   const inputs = job.inputs.map((input) => folder.toRoot(input));
-  const inp = inputs.filter((path) => built.has(path));
+  const inp = inputs.flatMap((path) => builtAs(path) ?? []);
   // With a check of its own, a job need not have its inputs or make its outputs.
   const sources = inputs.filter(
-    (path) => !built.has(path) && (!definition.check || existsSync(absolutePath(folder.root, path))),
+    (path) => !builtAs(path) && (!definition.check || existsSync(absolutePath(folder.root, path))),
   );
   const out = definition.check ? [] : job.outputs.map((output) => folder.toRoot(output));
   if (leavesStamp(definition, job)) out.push(folder.stamp(name, job).path);

@@ -9,8 +9,7 @@ import type { Note, PipelineFolder, Request } from "./folder.js";
 import { JobIndex } from "./job-index.js";
 import { describeJob, type Job } from "./jobs.js";
 import { stderrLogger } from "./loggers.js";
-import { ancestorsOf } from "./planning.js";
-import { type TaskFacts, taskNamed } from "./registry.js";
+import { ancestorsOf, type TaskFacts, taskNamed } from "./registry.js";
 import type { RunOptions } from "./run-options.js";
 
 type Cause = NonNullable<Note["failure"]>;

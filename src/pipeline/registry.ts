@@ -106,3 +106,10 @@ export function withAncestors(names: Iterable<string>): Definition[] {
   for (const name of names) visit(name, []);
   return [...ordered];
 }
+
+/** The names of all tasks that this one depends on, directly or not. */
+export function ancestorsOf(tasks: ReadonlyMap<string, TaskFacts>, { parents }: TaskFacts): Set<string> {
+  const names = new Set(parents);
+  for (const name of names) for (const parent of tasks.get(name)?.parents ?? []) names.add(parent);
+  return names;
+}

@@ -2,13 +2,13 @@
 import { randomUUID } from "node:crypto";
 import { UserError } from "../base/errors.js";
 import { openSocket, readAddress } from "../rpc/address.js";
+import { bystandersOf } from "./bystanders.js";
 import { removeRegistered, takeRegistered } from "./cleanup.js";
 import { askEngine, standaloneFolder } from "./engine-process.js";
 import { RethrownJobError } from "./errors.js";
 import { forecast } from "./forecast.js";
-import { ancestorsOf } from "./planning.js";
 import { Progress } from "./progress.js";
-import { definedTasks, taskNamed } from "./registry.js";
+import { taskNamed } from "./registry.js";
 import type { RunOptions } from "./run-options.js";
 import type { Selection } from "./selection.js";
 
@@ -32,7 +32,7 @@ async function build(selection: Selection, options: RunOptions): Promise<void> {
     if (targets.every((name) => !outlooks.get(name)?.runs)) return;
   }
 
-  const standalone = { id: randomUUID(), forced, touchFilesOnly, bystanders: bystandersOf(selection) };
+  const standalone = { id: randomUUID(), forced, touchFilesOnly, bystanders: bystandersOf(tasks) };
   folder.request.write({ tasks, argv: process.argv.slice(2), standalone });
   const parents = new Set([...tasks.values()].flatMap((facts) => facts.parents));
   const lenient = [...tasks.keys()].filter(
@@ -71,11 +71,4 @@ async function refuseIfBusy(root: string): Promise<void> {
   throw new UserError(
     `Another stepup (process ${address?.pid}) is running in ${root}. Let it finish, or use "stepup shutdown".`,
   );
-}
-
-function bystandersOf({ tasks }: Selection): string[] {
-  const all = new Map([...definedTasks()].map(([name, { facts }]) => [name, facts]));
-  return [...all.values()]
-    .filter((facts) => ![facts.name, ...ancestorsOf(all, facts)].some((name) => tasks.has(name)))
-    .map(({ name }) => name);
 }
