@@ -237,7 +237,7 @@ describe("names of jobs", () => {
   });
 
   test("an action gives back any names", () => {
-    const word = fc.string({ unit: fc.constantFrom(..."a \n'\"$#*é"), minLength: 1 });
+    const word = fc.string({ unit: fc.constantFrom(..."a \n'\"\\$#*é"), minLength: 1 });
     fc.assert(
       fc.property(word, word, fc.array(word), (script, task, key) => {
         expect(parsePipelineAction(pipelineAction(script, "job", task, ...key))).toEqual({
