@@ -4,6 +4,8 @@ import { STANDINGS, type Standing, standingOf } from "./style.js";
 
 /** A step moves up once it has run this long. If quick ones did, the list would never stand still. */
 const SLOW_MS = 1000;
+/** Steps that never ran are guessed to take the mean. With more of them for each timed one, we say nothing. */
+const MAX_GUESSES = 4;
 
 export interface Row {
   step: StepSummary;
@@ -19,6 +21,17 @@ function noCounts(): Record<Standing, number> {
   return Object.fromEntries(Object.keys(STANDINGS).map((name) => [name, 0])) as Record<Standing, number>;
 }
 
+function partOf({ isTroubled, isSlow }: Row): 0 | 1 | 2 {
+  return isTroubled ? 0 : isSlow ? 1 : 2;
+}
+
+/** A filter finds labels, and by its whole name a state. */
+function matcherOf(filter: string): (row: Row) => boolean {
+  const needle = filter.toLowerCase();
+  const isState = Object.hasOwn(STANDINGS, needle);
+  return (row) => row.lowerCaseLabel.includes(needle) || (isState && standingOf(row.step) === needle);
+}
+
 export class StepTable {
   readonly counts = noCounts();
   /** The needed steps, and those of them that have succeeded. */
@@ -30,6 +43,9 @@ export class StepTable {
   readonly #timed = { count: 0, sum: 0 };
   readonly #ahead = { untimed: 0, sum: 0 };
   #filter = "";
+  #matches = matcherOf("");
+  /** The rows in order, and those of them that pass the filter. Each costs a pass, and is made when asked for. */
+  #ordered: Row[] | undefined;
   #rows: Row[] | undefined;
 
   constructor(steps: readonly StepSummary[] = []) {
@@ -38,7 +54,8 @@ export class StepTable {
 
   /** Failures, then slow running steps, then the rest, each in the order of declaration. */
   get rows(): readonly Row[] {
-    this.#rows ??= this.#arrange();
+    this.#ordered ??= this.#arrange();
+    this.#rows ??= this.#filter ? this.#ordered.filter(this.#matches) : this.#ordered;
     return this.#rows;
   }
 
@@ -51,8 +68,9 @@ export class StepTable {
   }
 
   set filter(text: string) {
-    if (text !== this.#filter) this.#rows = undefined;
     this.#filter = text;
+    this.#matches = matcherOf(text);
+    this.#rows = undefined;
   }
 
   get(label: string): Row | undefined {
@@ -68,7 +86,7 @@ export class StepTable {
       row = { step: news, lowerCaseLabel, isTroubled: false, isSlow: false, isHidden: true };
       this.#all.set(news.label, row);
     }
-    const before = this.#placeOf(row);
+    const before = { part: partOf(row), isHidden: row.isHidden, matches: this.#matches(row) };
     // While a plan runs again its steps are orphans, and most of them are about to be declared once more.
     row.step = news.orphan ? { ...news, needed: row.step.needed } : news;
     const { state, needed } = row.step;
@@ -76,7 +94,8 @@ export class StepTable {
     row.isSlow &&= state === "RUNNING";
     row.isHidden &&= news.orphan;
     this.#tally(row, 1);
-    if (this.#placeOf(row) !== before) this.#rows = undefined;
+    if (partOf(row) !== before.part || row.isHidden !== before.isHidden) this.#forgetOrder();
+    else if (this.#matches(row) !== before.matches) this.#rows = undefined;
   }
 
   remove(label: string): void {
@@ -95,12 +114,13 @@ export class StepTable {
     for (const row of this.#running) {
       if (row.isSlow || now - (row.step.startedAt ?? now) < SLOW_MS) continue;
       row.isSlow = true;
-      this.#rows = undefined;
+      this.#forgetOrder();
     }
   }
 
   /** Milliseconds, if every waiting step has to run and takes as long as last time. Undefined without a basis. */
   timeLeft(now: number, jobs: number): number | undefined {
+    if (this.#ahead.untimed > MAX_GUESSES * this.#timed.count) return undefined;
     const mean = this.#timed.sum / this.#timed.count;
     let work = this.#ahead.sum + (this.#ahead.untimed > 0 ? this.#ahead.untimed * mean : 0);
     let longest = 0;
@@ -117,24 +137,18 @@ export class StepTable {
   #hide(row: Row): void {
     this.#tally(row, -1);
     row.isHidden = true;
-    this.#rows = undefined;
-  }
-
-  /** Which part of the list a row is in, if any. A filter finds labels, or by its whole name a state. */
-  #placeOf(row: Row, needle = this.#filter.toLowerCase()): 0 | 1 | 2 | undefined {
-    if (row.isHidden) return undefined;
-    if (needle && !row.lowerCaseLabel.includes(needle) && standingOf(row.step) !== needle) return undefined;
-    return row.isTroubled ? 0 : row.isSlow ? 1 : 2;
+    this.#forgetOrder();
   }
 
   #arrange(): Row[] {
     const parts: [Row[], Row[], Row[]] = [[], [], []];
-    const needle = this.#filter.toLowerCase();
-    for (const row of this.#all.values()) {
-      const place = this.#placeOf(row, needle);
-      if (place !== undefined) parts[place].push(row);
-    }
+    for (const row of this.#all.values()) if (!row.isHidden) parts[partOf(row)].push(row);
     return parts[0].concat(parts[1], parts[2]);
+  }
+
+  #forgetOrder(): void {
+    this.#ordered = undefined;
+    this.#rows = undefined;
   }
 
   /** Every sum is kept here, by taking a row out before it changes and putting it back after. */

@@ -41,7 +41,13 @@ async function timeOf(key, answer) {
   written = "";
   const start = performance.now();
   if (key) tmux.stdin.write(`send-keys '${key}'\n`);
-  while (!written.includes(answer)) await new Promise((resolve) => (onOutput = resolve));
+  await new Promise((resolve, reject) => {
+    const timer = setTimeout(
+      () => reject(new Error(`After ${key} the screen never said "${answer}".`)),
+      30_000,
+    );
+    onOutput = () => written.includes(answer) && resolve(clearTimeout(timer));
+  });
   return performance.now() - start;
 }
 
@@ -88,10 +94,11 @@ try {
   await delay(3000);
   console.log(`written in 3 s of rest: ${written.length} bytes`);
   await client.call("steps.rerun", { step: "flood" });
-  await delay(1500);
-  await timeOf("Down", " 2 of ");
-  await timeOf("Up", "a flood of output");
+  await timeOf("", "1 running");
+  await timeOf("/flood", "lines ");
+  await timeOf("Enter", "help");
   await measure("the selected step floods", READING);
+  await timeOf("Escape", ` of ${total} `);
   await client.call("steps.block", { step: "flood" });
   await client.call("steps.unblock", { step: "gate" });
   await measure("building", LOOKING);

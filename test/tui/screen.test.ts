@@ -47,6 +47,10 @@ test("failures come first and stay there until they succeed, and slow steps come
   restate("c");
   restate("b");
   expect(labels()).toBe("a b c");
+  model.table.filter = "Waiting";
+  expect(labels()).toBe("");
+  restate("b", "PENDING");
+  expect(labels()).toBe("b");
 });
 
 test("a plan that runs again changes nothing on the screen until it drops a step", () => {
@@ -89,7 +93,12 @@ test("the header tells the time left from past durations, and a cluster job show
   // 20 s of the job, 90 s, and the mean of 60 s for the step that never ran, on two lanes.
   expect(screen(10_000)).toMatch(/0\/3 done, ~1:25 left/);
   expect(screen(10_000)).toMatch(/job 7 PENDING {2}0:10/);
-  expect(session([summary("a", "PENDING")]).screen()).not.toContain("left");
+  expect(
+    session([
+      summary("plan", "SUCCEEDED", { duration: 9000 }),
+      ...[..."abcde"].map((label) => summary(label, "PENDING")),
+    ]).screen(),
+  ).not.toContain("left");
 });
 
 test("a manual daemon shows that it has collected changes", () => {
