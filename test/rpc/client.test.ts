@@ -49,7 +49,7 @@ test("the published types follow the protocol", () => {
     target: ts.ScriptTarget.ES2023,
     lib: ["lib.es2023.d.ts"],
     module: ts.ModuleKind.NodeNext,
-    types: ["node"],
+    types: [],
   });
   const faults = ts.getPreEmitDiagnostics(program);
   expect(faults.map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, "\n"))).toEqual([]);
