@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { expect, test } from "vitest";
-import { Project, REPOSITORY } from "../rig/project.js";
+import { Project, REPOSITORY, STEPUP, until } from "../rig/project.js";
 
 const folder = import.meta.dirname;
 // A version manager's shim would take most of each step's time.
@@ -35,6 +35,25 @@ test("the Python package passes its tests inside a plan", async () => {
 
 test("named globs pass theirs without a daemon", async () => {
   expect((await suiteProject(["test_nglob"]).run("act", "runpy", "./plan.py")).log).toMatch(ALL_PASSED);
+});
+
+test("boot obeys keys on a terminal", async () => {
+  const project = pythonProject({
+    "plan.py": '#!/usr/bin/env python3\nfrom stepup.core.api import *\nstatic("a")\ncopy("a", "b")\n',
+    a: "first",
+  });
+  const terminal = "import os, pty, sys; sys.exit(os.waitstatus_to_exitcode(pty.spawn(sys.argv[1:])))";
+  const boot = project.spawn("python3", ["-c", terminal, process.execPath, STEPUP, "boot", "-w"], {
+    stdio: "pipe",
+  });
+  await until(() => /│ watch/.test(boot.log));
+  project.write("a", "second");
+  boot.child.stdin.write("r");
+  await project.becomes("b", "second");
+  boot.child.stdin.write("g");
+  await until(() => project.exists("graph.txt"));
+  boot.child.stdin.write("j");
+  expect((await boot.ended).code).toBe(0);
 });
 
 /** Each row says the same in TypeScript and in Python. */

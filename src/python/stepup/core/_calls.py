@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from typing import Any, TypeAlias, cast
 
 from . import _rpc
+from ._postpone import Postponed, postponer
 from .exceptions import DeferredNotConfirmedError, InputNotFoundError
 from .stepinfo import StepInfo
 
@@ -67,7 +68,7 @@ def _mentioned_variables(arguments: dict[str, Any]) -> dict[str, str]:
     return {name: os.environ[name] for name in names if name in os.environ}
 
 
-def invoke(method: str, name: str, arguments: dict[str, Any]) -> Any:
+def _params_of(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
     """Arguments that are None are left to their defaults."""
     call = {key: value for key, value in arguments.items() if value is not None}
     params: dict[str, Any] = {**_CALLER, "call": call}
@@ -76,7 +77,10 @@ def invoke(method: str, name: str, arguments: dict[str, Any]) -> Any:
     if at := place():
         params["at"] = at
     call["name"] = name
-    answer = _rpc.ask(method, params)
+    return params
+
+
+def _checked(answer: Any) -> Any:
     if absent := answer.get("absent"):
         raise DeferredNotConfirmedError(
             f"These inputs match a deferred glob, and do not exist: {', '.join(absent)}"
@@ -86,16 +90,48 @@ def invoke(method: str, name: str, arguments: dict[str, Any]) -> Any:
     return answer
 
 
+def ask_in_turn(method: str, params: dict[str, Any]) -> Any:
+    """For a request that concerns the graph, and so must not overtake a postponed one."""
+    postponer.settle()
+    return _rpc.ask(method, params)
+
+
+def invoke(method: str, name: str, arguments: dict[str, Any]) -> Any:
+    return _checked(ask_in_turn(method, _params_of(name, arguments)))
+
+
 def on_paths(name: str, /, **arguments: Any) -> Any:
     return invoke("plan.paths", name, arguments)
 
 
+def tell(method: str, name: str, arguments: dict[str, Any]) -> Any:
+    """Like `invoke`, for a call that may come back as `Postponed`."""
+    params = _params_of(name, arguments)
+    if not postponer.accepts(sys._getframe(1)):  # pyright: ignore[reportPrivateUsage]
+        return _checked(_rpc.ask(method, params))
+    call = Postponed(_rpc.request(method, params), params.get("at"), _checked)
+    postponer.add(call)
+    return call
+
+
 def declare(name: str, /, **arguments: Any) -> StepInfo:
-    return StepInfo(**invoke("plan.step", name, with_flags(arguments))["step"])
-
-
-def with_flags(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Any value is a flag in Python, such as the result of `getenv`."""
     for flag in ("optional", "block"):
+        # Any value is a flag in Python, such as the result of `getenv`.
         arguments[flag] = True if arguments.get(flag) else None
-    return arguments
+    answer = tell("plan.step", name, arguments)
+    return _LateStepInfo(answer) if isinstance(answer, Postponed) else StepInfo(**answer["step"])
+
+
+class _LateStepInfo(StepInfo):
+    """Waits for its facts at the first look at one."""
+
+    __slots__ = ("_call",)
+
+    def __init__(self, call: Postponed) -> None:
+        self._call = call
+
+    def __getattr__(self, name: str) -> Any:
+        postponer.settle()
+        for fact, value in vars(StepInfo(**self._call.result["step"])).items():
+            vars(self).setdefault(fact, value)
+        return object.__getattribute__(self, name)

@@ -102,20 +102,15 @@ class _Client:
         os.register_at_fork(after_in_child=self._after_fork)
         atexit.register(self._disconnect)
 
-    def ask(self, method: str, params: dict[str, Any]) -> Any:
-        line = f'{{"jsonrpc":"2.0","id":1,"method":"{method}","params":{_encode(params)}}}\n'
+    def exchange(self, message: str) -> Any:
         with self._lock:
             self._connection = self._connection or _Connection()
             try:
-                answer = json.loads(self._connection.exchange(line.encode()).decode())
+                return json.loads(self._connection.exchange(f"{message}\n".encode()).decode())
             except BaseException:
                 # An answer that is still under way must not be taken for the next one.
                 self._disconnect()
                 raise
-        if "error" in answer:
-            error = answer["error"]
-            raise _MISTAKES.get(error["code"], RPCError)(error["message"])
-        return answer["result"]
 
     def _disconnect(self) -> None:
         connection, self._connection = self._connection, None
@@ -127,4 +122,28 @@ class _Client:
         self._disconnect()
 
 
-ask = _Client().ask
+_client = _Client()
+
+
+def request(method: str, params: dict[str, Any]) -> str:
+    """A request as text, less its beginning with the id."""
+    return f'"jsonrpc":"2.0","method":"{method}","params":{_encode(params)}}}'
+
+
+def result_of(answer: Any) -> Any:
+    if error := answer.get("error"):
+        raise _MISTAKES.get(error["code"], RPCError)(error["message"])
+    return answer["result"]
+
+
+def ask(method: str, params: dict[str, Any]) -> Any:
+    return result_of(_client.exchange(f'{{"id":0,{request(method, params)}'))
+
+
+def ask_all(requests: list[str]) -> list[Any]:
+    """Give the answers to a batch, in the order of its requests. This needs a daemon."""
+    batch = ",".join(f'{{"id":{index},{text}' for index, text in enumerate(requests))
+    answers = _client.exchange(f"[{batch}]")
+    if "error" in answers:
+        result_of(answers)
+    return sorted(answers, key=lambda answer: answer["id"])

@@ -10,6 +10,7 @@ from types import ModuleType
 
 from . import _rpc
 from ._imports import ImportTracker
+from ._postpone import postponer
 from .exceptions import RPCError
 
 _VARIABLES_DESCRIPTOR = 3
@@ -21,6 +22,8 @@ def main(command: str, args: list[str]) -> None:
     except ValueError as error:
         sys.exit(str(error))
     tracker.start()
+    if _rpc.daemon_socket():
+        postponer.allow()
     # Imports search the workdir, in the place where Python has put the folder of our own script.
     sys.path[: 0 if sys.flags.safe_path else 1] = [os.getcwd()]
     try:
@@ -34,10 +37,12 @@ def main(command: str, args: list[str]) -> None:
         _print_failure(error)
         sys.exit(1)
     finally:
+        postponer.wait()
         try:
             tracker.report()
         except RPCError as error:
             sys.exit(str(error))
+        postponer.finish()
 
 
 def _run_script(argv: list[str]) -> None:

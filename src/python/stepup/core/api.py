@@ -15,7 +15,19 @@ from typing import TYPE_CHECKING, Any, cast
 from path import Path
 
 from . import _rpc
-from ._calls import PathArg, Paths, declare, files, folder, invoke, on_paths, place, to_list
+from ._calls import (
+    PathArg,
+    Paths,
+    ask_in_turn,
+    declare,
+    files,
+    folder,
+    invoke,
+    on_paths,
+    place,
+    tell,
+    to_list,
+)
 from .exceptions import DeferredNotConfirmedError, InputNotFoundError
 from .nglob import NGlobMulti
 from .stepinfo import StepInfo
@@ -51,7 +63,7 @@ _Cluster = Mapping[str, Any]
 
 def static(*paths: Paths) -> None:
     """Declare files that people write. Each must exist, and a directory ends in a slash."""
-    on_paths("static", paths=to_list(paths))
+    tell("plan.paths", "static", {"paths": to_list(paths)})
 
 
 def glob(*patterns: str, _required: bool = False, _defer: bool = False, **subs: str) -> Any:
@@ -327,7 +339,7 @@ def pool(name: str, size: int) -> None:
     if size < 1:
         raise ValueError(f"The size of a pool must be above zero, not {size}.")
     declaration = {"kind": "pool", "name": name, "size": size, "at": place() or ""}
-    _rpc.ask("plan.declare", {"attempt": _rpc.attempt(), "declarations": [declaration]})
+    ask_in_turn("plan.declare", {"attempt": _rpc.attempt(), "declarations": [declaration]})
 
 
 def getinfo() -> StepInfo:
@@ -337,7 +349,7 @@ def getinfo() -> StepInfo:
 
 def graph(prefix: PathArg) -> None:
     """Write the graph as it is now to `PREFIX.txt` and two DOT files, relative to the root."""
-    _rpc.ask("graph.export", {"prefix": os.fspath(prefix)})
+    ask_in_turn("graph.export", {"prefix": os.fspath(prefix)})
 
 
 def getenv(

@@ -37,10 +37,13 @@ class StepInfo:
         self.vol = sorted(map(Path, vol))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, StepInfo) and vars(self) == vars(other)
+        return isinstance(other, StepInfo) and _plain(self) == _plain(other)
 
     def __repr__(self) -> str:
-        return f"StepInfo({', '.join(f'{key}={value!r}' for key, value in vars(self).items())})"
+        return f"StepInfo({', '.join(f'{key}={value!r}' for key, value in _plain(self).items())})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return StepInfo, tuple(_plain(self).values())
 
     def filter_inp(self, *patterns: str, **subs: str) -> NGlobMulti:
         """Match the inputs against named globs, without reading the disk."""
@@ -55,6 +58,10 @@ class StepInfo:
         return _filter(self.vol, patterns, subs)
 
 
+def _plain(info: StepInfo) -> dict[str, Any]:
+    return {key: getattr(info, key) for key in ("action", "workdir", "inp", "env", "out", "vol")}
+
+
 def _filter(paths: list[Path], patterns: Iterable[str], subs: dict[str, str]) -> NGlobMulti:
     from .nglob import NGlobMulti
 
@@ -67,7 +74,7 @@ def dump_step_info(
     filename: str | os.PathLike[str], step_info: StepInfo | Iterable[StepInfo]
 ) -> None:
     """Write one step, or a list of them, as JSON."""
-    plain = vars(step_info) if isinstance(step_info, StepInfo) else [vars(i) for i in step_info]
+    plain = _plain(step_info) if isinstance(step_info, StepInfo) else list(map(_plain, step_info))
     with open(filename, "w", encoding="utf-8") as file:
         file.write(json.dumps(plain, indent=2) + "\n")
 
