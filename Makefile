@@ -48,12 +48,12 @@ test-install: all
 
 man: $(PAGES)
 
-build/man/%: man/%.md node_modules/.package-lock.json
+build/man/%: man/%.md tools/man-page.js node_modules/.package-lock.json
 	@mkdir -p build/man
-	$(BIN)/marked-man --manual "stepup manual" --version "$$(node -p 'require("./package.json").version')" $< > $@
+	node tools/man-page.js $< > $@
 
 install: all man
-	npm install --global --prefix "$(PREFIX)" "./build/$$(npm pack --silent --ignore-scripts --pack-destination build | tail -n 1)"
+	npm install --global --ignore-scripts --prefix "$(PREFIX)" "./build/$$(npm pack --silent --ignore-scripts --pack-destination build | tail -n 1)"
 	for page in $(PAGES); do \
 	  dir="$(PREFIX)/share/man/man$${page##*.}"; mkdir -p "$$dir" && cp "$$page" "$$dir/"; \
 	done

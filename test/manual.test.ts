@@ -7,9 +7,12 @@ import { runScenario } from "./rig/scenario.js";
 const pages = readdirSync(`${REPOSITORY}man`).map((name) => `man/${name}`);
 const read = (page) => readFileSync(REPOSITORY + page, "utf8");
 
-test.for(pages.filter((page) => read(page).includes("```console")))("the examples of %s work", async (page) => {
-  expect(await runScenario(REPOSITORY + page)).toBeGreaterThan(0);
-});
+test.for(pages.filter((page) => read(page).includes("```console")))(
+  "the examples of %s work",
+  async (page) => {
+    expect(await runScenario(REPOSITORY + page)).toBeGreaterThan(0);
+  },
+);
 
 test("the manual names every command and flag", () => {
   const text = pages.map(read).join("\n");
@@ -23,7 +26,11 @@ test("the manual names every command and flag", () => {
 });
 
 test("every page that is referred to exists, and the README lists them all", () => {
-  const referred = ["README.md", ...pages].flatMap((page) => [...read(page).matchAll(/\b(stepup[\w-]*)\((\d)\)/g)]);
-  expect(referred.map(([, name, section]) => `man/${name}.${section}.md`).filter((page) => !pages.includes(page))).toEqual([]);
+  const referred = ["README.md", ...pages].flatMap((page) => [
+    ...read(page).matchAll(/\b(stepup[\w-]*)\((\d)\)/g),
+  ]);
+  expect(
+    referred.map(([, name, section]) => `man/${name}.${section}.md`).filter((page) => !pages.includes(page)),
+  ).toEqual([]);
   expect(pages.filter((page) => !read("README.md").includes(`(${page})`))).toEqual([]);
 });

@@ -3,9 +3,8 @@ import { type Command, Option } from "commander";
 import { type Client, connectTo, Disconnected, tryConnect } from "../rpc/client.js";
 import { LOGGED_EVENTS } from "../wording/log.js";
 import { ConsoleLog } from "./console-log.js";
+import { DAEMON_LOST, followEvents } from "./follow.js";
 import type { Project } from "./project.js";
-
-const LOST = "The daemon went away without stopping in order.";
 
 export function hasTerminal(): boolean {
   return Boolean(process.stdin.isTTY && process.stdout.isTTY) && process.env.TERM !== "dumb";
@@ -30,7 +29,7 @@ async function showTui(root: string, isOwner: boolean): Promise<void> {
   if (!client) return;
   const ending = await new Tui(client, { isOwner, reconnect: () => tryConnect(root) }).run();
   if (isOwner) return;
-  if (ending === "lost") throw new Disconnected(LOST);
+  if (ending === "lost") throw new Disconnected(DAEMON_LOST);
   console.log(
     ending === "stopped" ? "The daemon has ended." : 'Detached. The daemon runs until "stepup shutdown".',
   );
@@ -38,17 +37,5 @@ async function showTui(root: string, isOwner: boolean): Promise<void> {
 
 async function printLog(client: Client): Promise<void> {
   const log = new ConsoleLog({ progress: true });
-  const events = await client.events(...LOGGED_EVENTS);
-  let isExpected = (await client.call("build.status")).phase === "stopping";
-  process.stdout.once("error", () => {
-    isExpected = true;
-    client.close();
-  });
-  for await (const event of events) {
-    log.print(event);
-    if (event.type === "dropped") process.exitCode = 1;
-    isExpected ||= event.type === "dropped" || (event.type === "phase" && event.phase === "stopping");
-  }
-  log.close();
-  if (!isExpected) throw new Disconnected(LOST);
+  await followEvents(client, LOGGED_EVENTS, log.print).finally(() => log.close());
 }

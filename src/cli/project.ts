@@ -34,7 +34,11 @@ export class Project {
   }
 
   async withDaemon<Answer>(use: (client: Client) => Promise<Answer>): Promise<Answer> {
-    const client = await connectTo(this.root);
+    // A daemon that is starting in a new project marks its root only now.
+    const client = await connectTo(() => {
+      this.#root = undefined;
+      return this.root;
+    });
     return use(client).finally(() => client.close());
   }
 

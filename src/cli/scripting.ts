@@ -5,6 +5,7 @@ import { RpcError } from "../protocol/errors.js";
 import type { EventType } from "../protocol/events.js";
 import type { MethodName } from "../protocol/methods.js";
 import { collect } from "./flags.js";
+import { followEvents } from "./follow.js";
 import type { Project } from "./project.js";
 
 export function addScriptingCommands(program: Command, project: Project): void {
@@ -39,10 +40,9 @@ export function addScriptingCommands(program: Command, project: Project): void {
     .description("print the daemon's events as JSON lines, until it ends")
     .argument("[types...]", "by default all")
     .action((types: EventType[]) =>
-      project.withDaemon(async (client) => {
-        process.stdout.once("error", () => client.close());
-        for await (const event of await client.events(...types)) console.log(JSON.stringify(event));
-      }),
+      project.withDaemon((client) =>
+        followEvents(client, types, (event) => console.log(JSON.stringify(event))),
+      ),
     );
 
   program

@@ -112,8 +112,9 @@ export class Dispatcher {
     }
     if (awake.size > 0) return true;
     for (const step of graph.census.needed.PENDING) {
-      if (step.amended.inputs.length === 0 || !shouldStopWaiting(step, waitOf(graph, step))) continue;
-      step.impatient = true;
+      const wait = waitOf(graph, step);
+      if (wait && !shouldStopWaiting(graph, step, wait)) continue;
+      if (wait) step.impatient = true;
       awake.add(step);
     }
     return awake.size > 0;

@@ -85,6 +85,7 @@ export class Engine {
 
   start(): void {
     this.#surveying--;
+    this.backlog?.close();
     if (this.phase !== "stopping") this.#beginBuild({});
     this.#retryFailed();
     this.poke();

@@ -1,4 +1,5 @@
 // Why a pending step cannot go on yet. The scheduler and all explanations ask here, so they cannot disagree.
+import { parentOf } from "../base/paths.js";
 import type { Graph } from "../graph/graph.js";
 import type { FileNode, StepNode } from "../graph/nodes.js";
 import type { Hold } from "../protocol/facts.js";
@@ -16,7 +17,12 @@ export function waitOf(graph: Graph, step: StepNode): Wait | undefined {
   if (!step.active) return { hold: { kind: "orphan" } };
   if (!step.needed) return { hold: { kind: "unneeded" } };
   if (step.blocked) return { hold: { kind: "blocked" } };
-  return waitForPlan(step) ?? waitForInputs(graph, step) ?? waitForResources(graph, step);
+  return (
+    waitForPlan(step) ??
+    waitForInputs(graph, step) ??
+    waitForFolders(graph, step) ??
+    waitForResources(graph, step)
+  );
 }
 
 function waitForPlan(step: StepNode): Wait | undefined {
@@ -55,6 +61,20 @@ function waitForFile(graph: Graph, file: FileNode, amended: boolean): Wait {
   return { hold: { kind: "undeclared", path, onDisk: Boolean(file.seen) }, file, amended };
 }
 
+/** A step that builds a folder, such as `git clone`, goes before those that work or write in it. */
+function waitForFolders(graph: Graph, step: StepNode): Wait | undefined {
+  if (!graph.files.hasDirectories || step.impatient) return undefined;
+  for (const first of [step.workdir, ...step.own.outputs.map((file) => parentOf(file.path))]) {
+    for (let dir = first; dir !== ""; dir = parentOf(dir)) {
+      const folder = graph.files.get(dir);
+      const maker = folder?.producer;
+      if (folder && maker?.needed && maker !== step && maker.state !== "SUCCEEDED")
+        return waitForFile(graph, folder, false);
+    }
+  }
+  return undefined;
+}
+
 function waitForResources(graph: Graph, step: StepNode): Wait | undefined {
   const { pool } = step.options;
   if (pool !== undefined && !graph.pool(pool)) return { hold: { kind: "pool-undefined", pool } };
@@ -62,8 +82,12 @@ function waitForResources(graph: Graph, step: StepNode): Wait | undefined {
   return undefined;
 }
 
-/** With nothing else left to do, tells whether a step should stop waiting for an input that it once amended. */
-export function shouldStopWaiting(step: StepNode, wait: Wait | undefined): boolean {
-  if (!wait?.amended) return false;
-  return step.stirred || (!wait.behind && step.last?.outcome !== "reschedule");
+/** With nothing else left to do, tells whether a step should stop waiting for what it may not need. */
+export function shouldStopWaiting(graph: Graph, step: StepNode, wait: Wait): boolean {
+  if (wait.amended) return step.stirred || (!wait.behind && step.last?.outcome !== "reschedule");
+  if (!wait.file?.isDirectory || wait.file.consumers.has(step)) return false;
+  // The step that builds its folder may itself be waiting for this one.
+  const ahead = new Set<StepNode>();
+  for (let next = wait.behind; next && !ahead.has(next); next = waitOf(graph, next)?.behind) ahead.add(next);
+  return ahead.has(step);
 }

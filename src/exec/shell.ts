@@ -34,6 +34,7 @@ const PIPES = ["stdout", "stderr", "presence"] as const;
 export class Shell {
   /** False once it has ended or must not be used again. */
   reusable = true;
+  hasEnded = false;
   readonly #child: ChildProcessByStdio<Writable, Readable, null>;
   readonly #paths: string[];
   readonly #redirections: string;
@@ -51,6 +52,7 @@ export class Shell {
     this.#child.stdout?.on("data", (line: Buffer) => this.#onStatus?.(Number(line.toString())));
     const end = (status: number | Error): void => {
       this.reusable = false;
+      this.hasEnded = true;
       this.#onStatus?.(status);
     };
     this.#child.on("error", end);

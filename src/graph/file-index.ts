@@ -7,9 +7,8 @@ export class FileIndex {
   /** The files and non-empty folders in each folder. */
   readonly #entries = new Map<string, Set<FileNode | string>>();
 
-  get size(): number {
-    return this.#byPath.size;
-  }
+  /** Some directory has been a node. Most projects have none, which spares them the search for one. */
+  hasDirectories = false;
 
   get(path: string): FileNode | undefined {
     return this.#byPath.get(path);
@@ -26,6 +25,7 @@ export class FileIndex {
 
   add(file: FileNode): void {
     this.#byPath.set(file.path, file);
+    this.hasDirectories ||= file.isDirectory;
     this.#enter(parentOf(file.path), file);
   }
 

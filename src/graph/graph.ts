@@ -150,7 +150,8 @@ export class Graph {
   }
 
   wakeConsumers(file: FileNode): void {
-    for (const step of file.consumers) {
+    // Steps also wait for a folder that they do not consume.
+    for (const step of file.isDirectory ? this.census.needed.PENDING : file.consumers) {
       if (step.waitsFor === file && step.state === "PENDING") this.journal.awake.add(step);
     }
   }

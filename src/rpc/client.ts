@@ -144,9 +144,10 @@ export async function tryConnect(root: string): Promise<Client | undefined> {
 }
 
 /** Connects, giving a daemon that is starting some time. */
-export async function connectTo(root: string, patienceMs = PATIENCE_MS): Promise<Client> {
+export async function connectTo(project: string | (() => string), patienceMs = PATIENCE_MS): Promise<Client> {
   const deadline = performance.now() + patienceMs;
   for (;;) {
+    const root = typeof project === "string" ? project : project();
     const client = await tryConnect(root);
     if (client) return client;
     if (performance.now() >= deadline) {

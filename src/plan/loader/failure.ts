@@ -20,6 +20,9 @@ export function describeFailure(error: unknown): string {
   const headline = error instanceof UserError ? error.message : `${error.name}: ${error.message}`;
   const lines = [file ? `${shown(file)}:${line}: ${headline}` : headline];
   if (file) lines.push(...excerpt(file, Number(line)));
+  if (/^ReferenceError: (inp|out|vol) is not defined$/.test(headline)) {
+    lines.push("In backticks JavaScript fills in ${...} itself. Use ordinary quotes, or write \\${...}.");
+  }
   if (frames.length > 1) lines.push(...frames.map(([text]) => text.replace(`${session().scope.root}/`, "")));
   if (error.cause !== undefined) lines.push(`Caused by: ${describeFailure(error.cause).trimEnd()}`);
   return `${lines.join("\n")}\n`;
