@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the committed tree in three ways, outside the checkout, and builds a first project with each.
+# Installs the committed tree in four ways, outside the checkout, and builds a first project with each.
 set -eu
 repository=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -32,5 +32,5 @@ first_project tarball "$scratch/tarball/node_modules/.bin/stepup"
 npm install --silent --prefix "$scratch/git" "git+file://$repository"
 first_project git "$scratch/git/node_modules/.bin/stepup"
 
-npm install --silent --global --prefix "$scratch/global" "git+file://$repository"
+npm install --silent --global --install-links --prefix "$scratch/global" "git+file://$repository"
 first_project git-global "$scratch/global/bin/stepup"

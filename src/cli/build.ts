@@ -4,9 +4,12 @@ import { resolve } from "node:path";
 import type { Command } from "commander";
 import { UserError } from "../base/errors.js";
 import type { DaemonOptions } from "../daemon/options.js";
+import { rootPlanOf } from "../daemon/project.js";
+import { stampKey } from "../daemon/stamp-key.js";
+import { checkStamp } from "../files/stamp.js";
 import type { Forecast } from "../protocol/facts.js";
 import { type Client, connectTo, tryConnect } from "../rpc/client.js";
-import { formatEntry, LOGGED_EVENTS, PLAIN } from "../wording/log.js";
+import { formatEntry, LOGGED_EVENTS, NOTHING_TO_DO, PLAIN } from "../wording/log.js";
 import { describeHold, describeReason } from "../wording/phrases.js";
 import { ConsoleLog } from "./console-log.js";
 import { type DaemonFlags, daemonOptions, withDaemonFlags } from "./flags.js";
@@ -35,6 +38,7 @@ async function build(options: DaemonOptions, flags: BuildFlags): Promise<number>
   if (trace) writeFileSync(trace, "");
   let client = await tryConnect(root);
   if (!client) {
+    if (!trace && reportIfStamped(options, flags.progress)) return 0;
     const { serve, AlreadyRunning } = await import("./serve.js");
     try {
       return await serve(options, { show: "log", progress: flags.progress, trace });
@@ -51,6 +55,25 @@ async function build(options: DaemonOptions, flags: BuildFlags): Promise<number>
   } finally {
     client.close();
   }
+}
+
+/** Tells whether the last build's stamp shows that there is nothing to do, and then says so. */
+function reportIfStamped(options: DaemonOptions, progress: boolean): boolean {
+  const { root, targets } = options;
+  const steps = targets.length > 0 ? undefined : checkStamp(root, stampKey(options, rootPlanOf(root).action));
+  if (steps === undefined) return false;
+  const log = new ConsoleLog({ progress });
+  log.print({
+    type: "notice",
+    level: "director",
+    text: NOTHING_TO_DO,
+    seq: 0,
+    time: Date.now(),
+    done: steps,
+    total: steps,
+  });
+  log.close();
+  return true;
 }
 
 async function handOver(

@@ -22,6 +22,7 @@ import { systemClock } from "./clock.js";
 import { EventBus, type Listener } from "./event-bus.js";
 import { type Executors, startExecutors } from "./executors.js";
 import type { Controls } from "./handlers.js";
+import { leaveStamp } from "./leave-stamp.js";
 import { LogFiles } from "./log-files.js";
 import type { DaemonOptions } from "./options.js";
 import { rootPlanOf } from "./project.js";
@@ -37,7 +38,7 @@ export class Daemon implements Controls {
   readonly engine: Engine;
 
   readonly #address: Address;
-  readonly #fixedPlan: DaemonOptions["plan"];
+  readonly #options: DaemonOptions;
   readonly #disk: ProjectDisk;
   readonly #executors: Executors;
   readonly #logFiles: LogFiles;
@@ -87,7 +88,7 @@ export class Daemon implements Controls {
     this.bus = bus;
     this.store = store;
     this.#address = address;
-    this.#fixedPlan = options.plan;
+    this.#options = options;
     this.#executors = executors;
     this.#disk = new ProjectDisk(root, options.ignore);
     this.#logFiles = new LogFiles(root, options.verbosity);
@@ -129,7 +130,7 @@ export class Daemon implements Controls {
     let failure: unknown;
     try {
       await this.#watcher?.start();
-      await Promise.race([engine.catchUp(this.#fixedPlan ?? rootPlanOf(this.root)), this.#ended]);
+      await Promise.race([engine.catchUp(this.#options.plan ?? rootPlanOf(this.root)), this.#ended]);
       if (this.store.wasInterrupted) distrustOutputs(engine.graph);
       engine.start();
       await this.#ended;
@@ -169,7 +170,7 @@ export class Daemon implements Controls {
 
   /** The root plan may be renamed from plan.js to plan.ts. While there is none, the old one counts as missing. */
   checkRootPlan(): void {
-    if (this.#fixedPlan || this.engine.phase === "startup") return;
+    if (this.#options.plan || this.engine.phase === "startup") return;
     try {
       if (planFileIn(this.root, this.root)) this.engine.setRootPlan(rootPlanOf(this.root));
       this.#planTrouble = undefined;
@@ -261,7 +262,7 @@ export class Daemon implements Controls {
   }
 
   async #close(inOrder: boolean): Promise<void> {
-    await Promise.all([this.#watcher?.close(), this.#executors.close(), this.#disk.examiner.close()]);
+    await Promise.all([this.#watcher?.close(), this.#executors.close()]);
     this.#logFiles.flush();
     if (inOrder) await this.store.finish();
     // A client that sees its connection close may start the next daemon at once.
@@ -269,6 +270,9 @@ export class Daemon implements Controls {
     await this.store.close();
     await this.#server.close();
     removeSocketFolder(this.socket);
+    // It is a cache, and the build is as good without it.
+    if (inOrder) await leaveStamp(this.#options, this.engine).catch(() => {});
+    await this.#disk.examiner.close();
   }
 
   #say(level: "director" | "warning" | "error", text: string): void {

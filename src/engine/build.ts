@@ -92,8 +92,9 @@ export class Build {
         return false;
       }
     }
-    // What is left behind is a source now, which a glob may want.
-    survey.hint(cleanUp(graph, world, outdated));
+    cleanUp(graph, world, outdated);
+    // An edited output is left behind as a source, which a glob may want.
+    survey.examineNew();
     return !survey.isBusy;
   }
 

@@ -1,7 +1,7 @@
 // What happens to nodes that no plan declares any more: first to their consumers, and after a complete build
 // to themselves. A file is deleted only if it is exactly what a step left there.
 import { compareText } from "../base/order.js";
-import { parentOf, withoutSlash } from "../base/paths.js";
+import { parentOf } from "../base/paths.js";
 import { disown } from "../graph/declare.js";
 import { offerOutput } from "../graph/globs.js";
 import type { Graph } from "../graph/graph.js";
@@ -50,8 +50,8 @@ export function outdatedOutputs(graph: Graph): FileNode[] {
   return files;
 }
 
-/** Needs a fresh look at `outdated`. Returns the edited files that it left behind as ordinary ones. */
-export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[]): string[] {
+/** Needs a fresh look at `outdated`. */
+export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[]): void {
   const doomed = new Set<string>();
   const noteFolders = (first: string): void => {
     for (let dir = first; dir !== ""; dir = parentOf(dir)) if (graph.madeFolders.has(dir)) doomed.add(dir);
@@ -67,14 +67,12 @@ export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[
     graph.removeStep(step);
   }
 
-  const kept: string[] = [];
   for (const file of outdated) {
     noteFolders(parentOf(file.path));
     // A link whose target is gone looks absent, and is ours all the same.
     const ours = file.volatile || file.isAsWritten || (file.seen === null && file.written !== undefined);
     if (ours) doomed.add(file.path);
     else if (file.written === UNFINISHED && !file.isDirectory) setAside(graph, world, file);
-    else if (file.seen) kept.push(withoutSlash(file.path));
     if (!file.producer) disown(graph, file);
     else if (ours) graph.setWritten(file, undefined);
   }
@@ -91,7 +89,6 @@ export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[
     if (file.producer || file.claims + file.consumers.size > 0) graph.journal.loose.delete(file);
     else graph.removeFile(file);
   }
-  return kept;
 }
 
 /** Most likely a step was killed while it wrote this, but a person may have edited it since. */

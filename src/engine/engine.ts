@@ -226,7 +226,7 @@ export class Engine {
   }
 
   #tryToEnd(build: Build): boolean {
-    if (!this.#isHeld && this.dispatcher.breakStandstill()) {
+    if (!this.#isHeld && (this.dispatcher.breakStandstill() || this.graph.journal.disowned.size > 0)) {
       this.poke();
       return false;
     }

@@ -3,8 +3,8 @@ import { globSees } from "../graph/globs.js";
 import type { Graph } from "../graph/graph.js";
 import type { Glob } from "../graph/nodes.js";
 import { baseFolder } from "../graph/pattern-index.js";
-import { reachesIgnored, scanPattern } from "../nglob/index.js";
-import type { Disk } from "./world.js";
+import { reachesIgnored, scanPattern, type Tree } from "../nglob/index.js";
+import type { Disk, Witness } from "./world.js";
 
 export interface GlobDifference {
   readonly glob: Glob;
@@ -13,10 +13,10 @@ export interface GlobDifference {
 }
 
 /** Everything that the glob should hold now. */
-export function scanGlob(graph: Graph, disk: Disk, glob: Glob): Set<string> {
+export function scanGlob(graph: Graph, disk: Disk, glob: Glob, tree: Tree = disk.tree): Set<string> {
   const found = new Set<string>();
   for (const single of glob.matches.nglobSingles) {
-    for (const path of scanPattern(single, disk.tree, disk.ignored)) {
+    for (const path of scanPattern(single, tree, disk.ignored)) {
       if (globSees(graph, glob, path, true)) found.add(path);
     }
     if (!glob.built) continue;
@@ -27,10 +27,22 @@ export function scanGlob(graph: Graph, disk: Disk, glob: Glob): Set<string> {
   return found;
 }
 
+/** For globs that a scan found in order: tells that their folders have not changed since. */
+const witnesses = new WeakMap<Glob, Witness>();
+
+/** Undefined if the glob is not as the disk has it. */
+export function witnessOf(graph: Graph, disk: Disk, glob: Glob): Witness | undefined {
+  rescanGlob(graph, disk, glob);
+  return witnesses.get(glob);
+}
+
 export function rescanGlob(graph: Graph, disk: Disk, glob: Glob): GlobDifference {
-  const found = scanGlob(graph, disk, glob);
+  if (witnesses.get(glob)?.stillHolds()) return { glob, deleted: [], added: [] };
+  const { found, witness } = disk.withWitness((tree) => scanGlob(graph, disk, glob, tree));
   const deleted: string[] = [];
   for (const { path } of glob.files) if (!found.delete(path)) deleted.push(path);
+  if (deleted.length + found.size === 0) witnesses.set(glob, witness);
+  else witnesses.delete(glob);
   return { glob, deleted, added: [...found] };
 }
 
@@ -55,7 +67,12 @@ export function checkGlobs(graph: Graph, disk: Disk, paths: Iterable<string>): G
       (belongs ? difference.added : difference.deleted).push(path);
     }
   }
-  for (const glob of toRescan) differences.set(glob, rescanGlob(graph, disk, glob));
+  for (const glob of toRescan) {
+    // The path may have stopped being an output, which no folder shows.
+    witnesses.delete(glob);
+    differences.set(glob, rescanGlob(graph, disk, glob));
+  }
+  for (const glob of differences.keys()) witnesses.delete(glob);
   return [...differences.values()];
 }
 

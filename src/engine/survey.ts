@@ -1,4 +1,5 @@
 // Brings the graph in line with the disk. An event is only a hint of where to look; the disk is the truth.
+import { withoutSlash } from "../base/paths.js";
 import { describeDifference, type Sighting, sameTimes } from "../graph/fingerprint.js";
 import { updateGlob } from "../graph/globs.js";
 import type { Graph } from "../graph/graph.js";
@@ -72,8 +73,10 @@ export class Survey {
     return this.#track(this.#survey([...graph.files.values()], differences, how));
   }
 
-  /** Takes a first look at files that have joined the graph. */
+  /** Takes a first look at files that have joined the graph, or its sources. */
   examineNew(): void {
+    const { disowned } = this.#graph.journal;
+    if (disowned.size > 0) this.hint(drain(disowned).map((file) => withoutSlash(file.path)));
     const fresh = drain(this.#graph.journal.unexamined).filter((file) => !file.producer);
     if (fresh.length > 0) this.refreshSoon(fresh);
   }
@@ -160,7 +163,7 @@ export class Survey {
     await new Promise<void>((resolve) => this.#world.clock.after(GRACE_MS, resolve));
     const stillGone = files.filter((file) => this.#inGrace.has(file));
     for (const file of stillGone) this.#inGrace.set(file, "over");
-    const paths = stillGone.map((file) => file.path.replace(/\/$/, ""));
+    const paths = stillGone.map((file) => withoutSlash(file.path));
     await this.#survey(stillGone, () => checkGlobs(this.#graph, this.#world.disk, paths), "live");
     for (const file of stillGone) if (this.#inGrace.get(file) === "over") this.#inGrace.delete(file);
   }

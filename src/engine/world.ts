@@ -17,8 +17,16 @@ export interface Examinee {
   readonly isOutput: boolean;
 }
 
+/** Tells quickly whether a scan of the tree would find the same again. */
+export interface Witness {
+  /** All that the scan looked at. */
+  readonly paths: readonly string[];
+  stillHolds(): boolean;
+}
+
 export interface Disk {
   readonly tree: Tree;
+  withWitness<Found>(scan: (tree: Tree) => Found): { found: Found; witness: Witness };
   /** Names that wildcards pass over. */
   ignored(path: string): boolean;
   /** One look for each file, in order. Never rejects: trouble with a file is that file's fault. */

@@ -1,12 +1,19 @@
 // The project's files, as the engine sees them.
-import { existsSync, mkdirSync, readFileSync, realpathSync, rmdirSync, unlinkSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, realpathSync, rmdirSync, statSync, unlinkSync } from "node:fs";
 import { absolutePath, isDirectoryPath, parentOf, toRootPath } from "../base/paths.js";
-import type { Disk, Examinee, Look } from "../engine/world.js";
+import type { Disk, Examinee, Look, Witness } from "../engine/world.js";
 import { parseDepfile } from "../formats/depfile.js";
 import { diskTree, type Tree } from "../nglob/index.js";
 import { Examiner } from "./examiner.js";
 import { ignoreRule } from "./ignore.js";
+import { distrustedFor } from "./read-fingerprint.js";
 import { Rescuer } from "./rescue.js";
+
+/** What a scan has asked of the disk, with the answers. */
+interface Notes {
+  readonly folders: Map<string, string | undefined>;
+  readonly probes: Map<string, ReturnType<Tree["kind"]>>;
+}
 
 export class ProjectDisk implements Disk {
   readonly tree: Tree;
@@ -23,17 +30,55 @@ export class ProjectDisk implements Disk {
     this.ignored = ignoreRule(ignore);
     this.examiner = new Examiner(this.#locate);
     this.rescuer = new Rescuer(root);
-    const tree = diskTree(root);
-    this.tree = {
+    this.tree = this.#treeFor(undefined);
+  }
+
+  withWitness<Found>(scan: (tree: Tree) => Found): { found: Found; witness: Witness } {
+    const notes: Notes = { folders: new Map(), probes: new Map() };
+    const found = scan(this.#treeFor(notes));
+    const stillHolds = (): boolean =>
+      [...notes.folders].every(([dir, stamp]) => stamp !== undefined && stamp === this.#stampOf(dir)) &&
+      [...notes.probes].every(([path, kind]) => kind === this.tree.kind(path));
+    return {
+      found,
+      witness: {
+        paths: [...notes.folders.keys(), ...notes.probes.keys()].map((path) => path || "./"),
+        stillHolds,
+      },
+    };
+  }
+
+  #treeFor(notes: Notes | undefined): Tree {
+    // What a link leads to can change while its folder stays as it is.
+    const tree = diskTree(this.#root, (link) => {
+      this.examiner.sentry?.coverLink(link);
+      notes?.folders.set(parentOf(link), undefined);
+    });
+    return {
       list: (dir) => {
-        this.examiner.sentry?.coverFolder(dir);
+        if (notes) notes.folders.set(dir, this.#stampOf(dir));
+        else this.examiner.sentry?.coverFolder(dir);
         return tree.list(dir);
       },
       kind: (path) => {
         this.examiner.sentry?.coverFolder(parentOf(path));
-        return tree.kind(path);
+        const kind = tree.kind(path);
+        notes?.probes.set(path, kind);
+        return kind;
       },
     };
+  }
+
+  /** Changes with a folder's entries. Undefined if that cannot be relied on just now. */
+  #stampOf(dir: string): string | undefined {
+    this.examiner.sentry?.coverFolder(dir);
+    try {
+      const stats = statSync(this.#locate(dir || "./"), { throwIfNoEntry: false });
+      if (!stats) return "absent";
+      return distrustedFor(stats) > 0 ? undefined : `${stats.ino} ${stats.ctimeMs} ${stats.mtimeMs}`;
+    } catch {
+      return undefined;
+    }
   }
 
   examine(files: readonly Examinee[]): Promise<Look[]> {

@@ -10,8 +10,8 @@ import { isUntouched, readFingerprint } from "./read-fingerprint.js";
 
 const piscina = lazyPackage<typeof import("piscina")>("piscina");
 
-/** Hashing this much takes about 7 ms; starting a thread takes 50. */
-const LARGE_FILE_BYTES = 2 * 2 ** 20;
+/** Hashing this much takes about 13 ms; starting a thread takes 50. */
+const LARGE_FILE_BYTES = 4 * 2 ** 20;
 /** Once a request has hashed this much here, the threads are worth starting for files that are not tiny. */
 const LARGE_REQUEST_BYTES = 16 * 2 ** 20;
 const TINY_FILE_BYTES = 64 * 2 ** 10;

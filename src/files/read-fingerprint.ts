@@ -5,7 +5,7 @@ import { type Fingerprint, type Sighting, sameContent } from "../graph/fingerpri
 import { digestFile } from "./blake3.js";
 
 /** The kernel stamps files with a clock that ticks every 10 ms at worst. */
-const FINE_CLOCK_MS = 20;
+export const FINE_CLOCK_MS = 20;
 /** FAT and some network file systems count in steps of up to two seconds. */
 const COARSE_CLOCK_MS = 2000;
 

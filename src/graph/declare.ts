@@ -123,6 +123,7 @@ export function disown(graph: Graph, file: FileNode): void {
   evictProducer(graph, file);
   graph.setWritten(file, undefined);
   graph.setVolatile(file, false);
+  graph.journal.disowned.add(file);
   graph.wakeConsumers(file);
 }
 

@@ -150,6 +150,7 @@ export class Graph {
   }
 
   wakeConsumers(file: FileNode): void {
+    if (this.census.needed.PENDING.size === 0) return;
     // Steps also wait for a folder that they do not consume.
     for (const step of file.isDirectory ? this.census.needed.PENDING : file.consumers) {
       if (step.waitsFor === file && step.state === "PENDING") this.journal.awake.add(step);

@@ -1,7 +1,7 @@
 // How a change travels through the graph. Orphans take part, so that they are right if they come back.
 import { type Sighting, sameContent } from "./fingerprint.js";
 import type { Graph } from "./graph.js";
-import type { Cause, FileNode, StepNode } from "./nodes.js";
+import { type Cause, type FileNode, keyOfCause, type StepNode } from "./nodes.js";
 
 /**
  * Makes a step and all that follows from it pending. Whether they run is decided later, by digest.
@@ -23,7 +23,7 @@ export function invalidate(graph: Graph, first: StepNode): void {
 export function noteCause(graph: Graph, step: StepNode, cause: Cause, now?: Sighting): void {
   if (!step.last && step.state !== "RUNNING") return;
   step.causes ??= new Map();
-  const key = `${cause.kind}:${cause.name}`;
+  const key = keyOfCause(cause);
   const earlier = step.causes.get(key);
   if (!earlier) step.causes.set(key, cause);
   else if (now !== undefined && step.state !== "RUNNING" && sameContent(earlier.before, now)) {

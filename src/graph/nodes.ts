@@ -107,6 +107,11 @@ export interface Cause {
   readonly detail?: string;
 }
 
+/** A step has at most one cause under each key. */
+export function keyOfCause({ kind, name }: Cause): string {
+  return `${kind}:${name}`;
+}
+
 export interface RunRecord extends LastRun {
   /** The tracked variables as the attempt saw them; null is unset. */
   readonly env?: Record<string, string | null>;

@@ -8,9 +8,9 @@ const MAX_LOOP_SEARCH = 1000;
 
 /**
  * The files below `base`. An unreadable folder is empty. Listings leave out names that are not UTF-8, dangling
- * links, and links that lead back to a folder that the path came through.
+ * links, and links that lead back to a folder that the path came through. `onLink` is told of every link met.
  */
-export function diskTree(base: string): Tree {
+export function diskTree(base: string, onLink?: (path: string) => void): Tree {
   // Not path.join: `link/..` is the parent of the link's target, which only the system knows.
   const locate = (path: string) => (path.startsWith("/") ? path : `${base || "."}/${path}`);
   return {
@@ -20,6 +20,7 @@ export function diskTree(base: string): Tree {
       return readFolder(locate(dir)).flatMap((entry) => {
         const { name } = entry;
         if (!entry.isSymbolicLink()) return { name, isDirectory: entry.isDirectory() };
+        onLink?.(dir + name);
         const link = locate(dir + name);
         const kind = kindOf(link);
         if (kind !== "directory") return kind ? { name, isDirectory: false } : [];

@@ -13,7 +13,8 @@ import { tmpdir } from "node:os";
 import type { Level } from "level";
 import { errorCode, errorMessage, UserError } from "../base/errors.js";
 import { lazyPackage } from "../base/lazy.js";
-import { type NodeRecord, restoreGraph } from "../graph/records.js";
+import type { Graph } from "../graph/graph.js";
+import { Restorer } from "../graph/restore.js";
 import { KEYS, keyRange, Store } from "./store.js";
 
 const level = lazyPackage<typeof import("level")>("level");
@@ -92,10 +93,10 @@ async function load(dir: string, isOld: boolean): Promise<Store> {
     // LevelDB takes a cut manifest for a shorter history. The first record ever written shows what it lost.
     if (!isOld) await db.put(KEYS.seal, "");
     else if ((await db.get(KEYS.seal)) === undefined) throw new Error("its oldest records are gone");
-    const [nodes, outputs] = await Promise.all([readNodes(db), db.keys(keyRange(KEYS.output)).all()]);
+    const [graph, outputs] = await Promise.all([readGraph(db), db.keys(keyRange(KEYS.output)).all()]);
     return new Store(
       db,
-      restoreGraph(nodes),
+      graph,
       outputs.map((key) => key.slice(KEYS.output.length)),
       (await db.get(KEYS.busy)) !== undefined,
     );
@@ -105,17 +106,17 @@ async function load(dir: string, isOld: boolean): Promise<Store> {
   }
 }
 
-async function readNodes(db: Level): Promise<NodeRecord[]> {
-  const records: NodeRecord[] = [];
+async function readGraph(db: Level): Promise<Graph> {
+  const restorer = new Restorer();
   const values = db.values({ ...keyRange(KEYS.node), highWaterMarkBytes: 2 ** 20 } as object);
   // The next piece is read in another thread while this one is parsed.
   for (let next = values.nextv(5000), piece = await next; piece.length > 0; piece = await next) {
     next = values.nextv(5000);
     next.catch(() => {});
-    for (const text of piece) records.push(JSON.parse(text));
+    for (const text of piece) restorer.add(JSON.parse(text));
   }
   await values.close();
-  return records;
+  return restorer.finish();
 }
 
 function diagnose(dir: string, cause: unknown): Error {

@@ -129,6 +129,8 @@ function finishEntry(event: EventOf<"step.finished">, extra: Page[]): LogEntry {
   return { tag: outcome.toUpperCase(), text: label, pages: [...pages, ...extra] };
 }
 
+export const NOTHING_TO_DO = "Up to date: nothing had to run";
+
 const NO_CLEANUP: Partial<Record<EventOf<"build.finished">["cleanup"], string>> = {
   incomplete: "Skipping file cleanup due to incomplete build",
   disabled: "Skipping file cleanup at user's request (--no-clean)",
@@ -155,11 +157,8 @@ function reportEntries(report: EventOf<"build.finished">): LogEntry[] {
   if (sentBack > 0) warn(`Made ${sentBack} step(s) in the queue pending.`);
   if (exitCode !== 0) warn(`Check logs: ${failed > 0 ? ".stepup/fail.log " : ""}.stepup/warning.log`);
   else if (unknownTargets.length === 0) {
-    const work =
-      report.ran > 0
-        ? `ran ${plural(report.ran, "step")} in ${formatDuration(report.duration)}`
-        : "nothing had to run";
-    entries.push({ tag: "DIRECTOR", text: `Up to date: ${work}` });
+    const work = `Up to date: ran ${plural(report.ran, "step")} in ${formatDuration(report.duration)}`;
+    entries.push({ tag: "DIRECTOR", text: report.ran > 0 ? work : NOTHING_TO_DO });
   }
   return entries;
 }

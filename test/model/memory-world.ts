@@ -1,8 +1,15 @@
 // The engine's world in memory. Everything that takes time is a chore, and the test decides which is done next.
 import { setImmediate } from "node:timers/promises";
 import { Engine } from "../../src/engine/engine.js";
-import { restoreGraph, takeChangedRecords } from "../../src/graph/records.js";
+import { takeChangedRecords } from "../../src/graph/records.js";
+import { Restorer } from "../../src/graph/restore.js";
 import { RpcError } from "../../src/protocol/errors.js";
+
+export function restoreGraph(records) {
+  const restorer = new Restorer();
+  for (const text of records.values()) restorer.add(JSON.parse(text));
+  return restorer.finish();
+}
 
 export class MemoryDisk {
   files = new Map();
@@ -63,10 +70,11 @@ export class MemoryDaemon {
   constructor(disk, records, program, settings) {
     this.#disk = disk;
     this.#records = records;
-    const graph = restoreGraph([...records.values()].map((text) => JSON.parse(text)));
+    const graph = restoreGraph(records);
     const world = {
       disk: {
         tree: disk.tree,
+        withWitness: (scan) => ({ found: scan(disk.tree), witness: { paths: [], stillHolds: () => false } }),
         ignored: () => false,
         examine: (files) => {
           const looks = files.map((file) => disk.look(file));

@@ -4,7 +4,6 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { distrustOutputs } from "../../src/engine/outputs.js";
 import { exportGraph } from "../../src/graph/export.js";
-import { restoreGraph } from "../../src/graph/records.js";
 import {
   fromScratch,
   GLOBBED,
@@ -20,7 +19,7 @@ import {
   wantedBy,
   word,
 } from "./language.js";
-import { MemoryDaemon, MemoryDisk } from "./memory-world.js";
+import { MemoryDaemon, MemoryDisk, restoreGraph } from "./memory-world.js";
 
 const planStep = (file) => ({ kind: "step", action: `plan ${file}`, sources: [file], plans: true });
 
@@ -183,7 +182,7 @@ class Simulation {
         context,
       ).toEqual([]);
     }
-    const reloaded = restoreGraph([...this.records.values()].map((text) => JSON.parse(text)));
+    const reloaded = restoreGraph(this.records);
     expect(exportGraph(reloaded).text).toBe(live);
     expect(reloaded.census.counts).toEqual(engine.graph.census.counts);
     return verdict;

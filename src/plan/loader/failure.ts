@@ -1,5 +1,4 @@
 // Words an error that ends a script: the place in the user's code first, and nothing of ours.
-import { inspect } from "node:util";
 import { UserError } from "../../base/errors.js";
 import { RpcError } from "../../protocol/errors.js";
 import { isLoggedAlready, session } from "../session.js";
@@ -10,7 +9,8 @@ const FRAME = /^ {4}at (?:.*? \()?(\/.*):(\d+):\d+\)?$/gm;
 /** Ends in a newline, unless there is nothing to say. */
 export function describeFailure(error: unknown): string {
   if (isLoggedAlready(error)) return "";
-  if (!(error instanceof Error)) return `The script threw ${inspect(error)}\n`;
+  if (!(error instanceof Error))
+    return `The script threw ${process.getBuiltinModule("node:util").inspect(error)}\n`;
   const hasPlace =
     error instanceof SourceError || (error instanceof RpcError && (error.data as { at?: string })?.at);
   if (hasPlace) return `${error.message}\n`;

@@ -1,0 +1,118 @@
+// Makes a graph from stored records. This is most of the cost of a build with nothing to do, so records are taken
+// as they are read, which lets them die young, and by index, since unpacking an array allocates.
+import { NGlobMulti } from "../nglob/index.js";
+import { contentKey } from "./fingerprint.js";
+import { Graph } from "./graph.js";
+import { type Edges, FileNode, keyOfCause, NONE, type StepNode } from "./nodes.js";
+import type { EdgesRecord, FileRecord, Id, NodeRecord, ProductsRecord, StepRecord } from "./records.js";
+
+export class Restorer {
+  readonly #graph = new Graph();
+  readonly #files = new Map<Id, FileNode>();
+  readonly #steps = new Map<Id, StepNode>();
+  readonly #stepRecords: StepRecord[] = [];
+
+  /** In any order. */
+  add(record: NodeRecord): void {
+    const graph = this.#graph;
+    if (record[0] === "folder") {
+      graph.madeFolders.add(record[1]);
+      return;
+    }
+    graph.nextId = Math.max(graph.nextId, record[1] + 1);
+    if (record[0] === "step") this.#stepRecords.push(record);
+    else this.#addFile(record);
+  }
+
+  /** Throws if the records do not fit together. */
+  finish(): Graph {
+    const graph = this.#graph;
+    const { journal } = graph;
+    this.#stepRecords.sort((a, b) => a[1] - b[1]);
+    for (const record of this.#stepRecords) this.#addStep(record);
+    for (const record of this.#stepRecords) {
+      const { products } = record[7];
+      if (products) this.#addProducts(this.#step(record[1]), products);
+    }
+    const active = graph.boot ? [graph.boot] : [];
+    for (const step of active) {
+      graph.setActive(step, true);
+      if (step.products) for (const child of step.children) active.push(child);
+    }
+    for (const file of this.#files.values()) {
+      if (!file.producer?.active && (file.claims === 0 || file.isOutput)) journal.loose.add(file);
+    }
+    journal.unsavedSteps.clear();
+    journal.restated.clear();
+    journal.savedBelow = graph.nextId;
+    return graph;
+  }
+
+  readonly #file = (id: Id): FileNode => this.#files.get(id) ?? missing(id);
+
+  #step(id: Id): StepNode {
+    return this.#steps.get(id) ?? missing(id);
+  }
+
+  #addFile({ 1: id, 2: path, 3: seen, 4: written, 5: volatile }: FileRecord): void {
+    const file = new FileNode(id, path);
+    if (seen) {
+      const {
+        0: digest,
+        1: size,
+        2: mode,
+        3: mtime,
+        4: ctime,
+        5: inode,
+        6: links,
+        7: recent,
+        8: fault,
+      } = seen;
+      file.seen = { digest, size, mode, fault, mtime, ctime, inode, links, recent: recent === 1 };
+    } else if (seen === null) file.seen = null;
+    if (written !== 0) file.written = written === 1 ? contentKey(file.seen) : written;
+    file.volatile = volatile === 1;
+    this.#graph.files.add(file);
+    this.#files.set(id, file);
+  }
+
+  #edges({ 0: inputs, 1: outputs, 2: sources, 3: env = NONE }: EdgesRecord): Edges {
+    const file = this.#file;
+    return { inputs: inputs.map(file), sources: sources?.map(file) ?? NONE, outputs: outputs.map(file), env };
+  }
+
+  #addStep({ 1: id, 2: action, 3: workdir, 4: state, 5: own, 6: options, 7: extras }: StepRecord): void {
+    const graph = this.#graph;
+    const step = graph.addStep(action, workdir, id);
+    step.state = state;
+    step.options = options;
+    step.blockOverride = extras.blockOverride;
+    step.receipt = extras.receipt;
+    step.last = extras.last;
+    step.duration = extras.duration;
+    if (extras.causes) step.causes = new Map(extras.causes.map((cause) => [keyOfCause(cause), cause]));
+    graph.setOwnEdges(step, this.#edges(own));
+    if (extras.amended) graph.addAmendedEdges(step, this.#edges(extras.amended));
+    if (extras.boot) graph.boot = step;
+    this.#steps.set(id, step);
+  }
+
+  #addProducts(owner: StepNode, record: ProductsRecord): void {
+    const graph = this.#graph;
+    for (const id of record.steps) graph.adopt(owner, this.#step(id));
+    for (const [id, at] of record.statics) graph.addStatic(owner, this.#file(id), at ?? undefined);
+    for (const { patterns, subs, built, files } of record.globs) {
+      const matches = NGlobMulti.fromPatterns(patterns, subs);
+      graph.addGlob({ owner, matches, files: new Set(), built }, files.map(this.#file));
+    }
+    for (const { pattern, at } of record.deferred) {
+      graph.addDeferred({ owner, pattern, at, matcher: NGlobMulti.fromPatterns([pattern]) });
+    }
+    for (const [name, size, serial] of record.pools)
+      graph.productsOf(owner).pools.set(name, { size, serial });
+  }
+}
+
+function missing(id: Id): never {
+  throw new Error(`record ${id} is missing`);
+}
