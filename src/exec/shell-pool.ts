@@ -47,7 +47,7 @@ export class ShellPool {
       )
       .then(async (exit) => {
         // Someone killed the shell, and its command may not have died with it.
-        if (shell.hasEnded) stop("kill");
+        if (shell.hasEnded && !ending) stop("kill");
         if (ending) {
           const keepReading = setInterval(() => shell.read(command.print), 10);
           await ending.finally(() => clearInterval(keepReading));

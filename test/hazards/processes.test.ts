@@ -28,14 +28,22 @@ test.for(["SIGINT", "SIGTERM", "SIGHUP"])(
     const build = project.start(["build", "-j", "2"]);
     const steps = await pids();
     build.child.kill(signal);
-    // Only the first waits out the time that steps get to tidy up.
-    if (signal !== "SIGINT")
-      await until(() => tagged(build.log, "CANCEL").length > 0).then(() => build.child.kill(signal));
     const { code, log } = await build.ended;
     expect([code, steps.filter(isAlive)]).toEqual([4, []]);
     expect(log).toContain("Scheduler is put on hold");
   },
 );
+
+test("a step that is stopped gets time to tidy up", async () => {
+  const project = new Project();
+  const gate = project.gate("gate");
+  project.write("plan.ts", planOf(`runsh("trap 'sleep 0.1; touch tidied; exit' INT; ${gate.command}");`));
+  const build = project.start(["build"]);
+  await gate.reached();
+  build.child.kill("SIGINT");
+  await build.ended;
+  expect(project.exists("tidied")).toBe(true);
+});
 
 test("shutdown waits, then interrupts, then kills", async () => {
   const { project, pids } = stubborn();
