@@ -10,8 +10,10 @@ import {
   writeFileSync,
   writeSync,
 } from "node:fs";
+import { setImmediate } from "node:timers/promises";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { Watcher } from "../../src/watch/watcher.js";
+import { MemoryDaemon, MemoryDisk } from "../model/memory-world.js";
 import { Project, planOf, tagged, until } from "../rig/project.js";
 
 vi.setConfig({ testTimeout: 45_000 });
@@ -232,6 +234,30 @@ describe("ways to save", () => {
     await project.becomes("out/a", "345");
     const { log } = await daemon.settle();
     expect([...tagged(log, "FAIL"), ...tagged(log, "CLEAN")]).toEqual([]);
+  });
+
+  test("a short gap starts nothing, and a long one counts", async () => {
+    const disk = new MemoryDisk();
+    disk.write("a", "text");
+    const daemon = new MemoryDaemon(disk, new Map(), async function* ({ attempt }, requests) {
+      yield requests.glob(attempt, { patterns: ["*"] });
+      return 0;
+    });
+    daemon.engine.catchUp({ kind: "step", action: "plan" }).then(() => daemon.engine.start());
+    const runs = async (untilTimers) => {
+      // Chores and events come first among the choices, and a timer last.
+      await setImmediate();
+      while ((!untilTimers || daemon.chores.size + disk.events.size > 0) && (await daemon.advance(() => 0)))
+        await setImmediate();
+      return daemon.happenings.splice(0).filter(({ type }) => type === "step.started").length;
+    };
+    expect(await runs(false)).toBe(1);
+    disk.remove("a");
+    expect(await runs(true)).toBe(0);
+    disk.write("a", "text");
+    expect(await runs(false)).toBe(0);
+    disk.remove("a");
+    expect(await runs(false)).toBe(1);
   });
 
   test("the files of editors, git and our own start nothing, also with a failed step", async () => {

@@ -1,0 +1,48 @@
+// Each folder test/fixtures/format-N is a project as a release left it, with `.stepup` renamed. Never rewrite one.
+import { chmodSync, cpSync, readdirSync, renameSync, statSync } from "node:fs";
+import { expect, test } from "vitest";
+import { FORMAT_VERSION } from "../../src/store/open.js";
+import { Project, REPOSITORY, tagged } from "../rig/project.js";
+
+const formats = Array.from({ length: FORMAT_VERSION }, (_, i) => i + 1);
+
+test.for(formats)("a store of format %i opens whole, and nothing runs again", async (format) => {
+  const project = new Project();
+  cpSync(`${REPOSITORY}test/fixtures/format-${format}`, project.dir, { recursive: true });
+  renameSync(project.path("dot-stepup"), project.path(".stepup"));
+  // Modes count as content, and a checkout has those of its umask.
+  for (const path of readdirSync(project.dir, { recursive: true }).map((name) => project.path(name))) {
+    if (statSync(path).isFile()) chmodSync(path, 0o644);
+  }
+  project.env.FIXTURE_MOOD = "calm";
+
+  const { code, log, started } = await project.build();
+  expect([code, started, tagged(log, "SKIP"), tagged(log, "WARNING")]).toEqual([0, [], [], []]);
+  expect((await project.run("log", "mood")).log).toBe("printed\n");
+  expect((await project.run("why", "held")).log).toContain("last ran because it was new");
+
+  // Pending steps are skipped, so the stored digests are still the ones that we compute.
+  const daemon = await project.watch();
+  await daemon.settle();
+  await daemon.client.call("build.pause");
+  for (const path of ["plan.ts", "twice.ts", "header", "a.head"]) {
+    const text = project.read(path);
+    for (const version of [`${text}\n`, text]) {
+      project.write(path, version);
+      await daemon.client.call("build.wait");
+    }
+  }
+  await daemon.client.call("build.resume");
+  const resumed = await daemon.settle();
+  expect([resumed.started, tagged(resumed.log, "SKIP").length]).toEqual([[], 6]);
+
+  // The stored partial match, depfile entry and unblocking still act.
+  project.write("b.body", "b");
+  project.write("header", "edited");
+  expect((await daemon.settle()).started.map((label) => label.slice(0, 17))).toEqual([
+    "copy header held",
+    "runjs ./plan.ts",
+    "runsh cat b.head ",
+    "runsh echo $FIXTU",
+  ]);
+});
