@@ -6,7 +6,11 @@ import { PipelineFolder } from "./folder.js";
 import type { TaskFacts } from "./registry.js";
 import { RUN_OPTIONS, type RunOptions } from "./run-options.js";
 import { type Selection, select, type Targets } from "./selection.js";
+import { explainUncaughtErrors } from "./uncaught.js";
 import { worker } from "./worker.js";
+
+// On import, since a mistake in a task is thrown before any run.
+explainUncaughtErrors();
 
 /**
  * Brings the targets, by default all tasks, and the tasks that they depend on up to date. In a script that runs by

@@ -14,10 +14,15 @@ export function registerSourceMap(file: string, json: string): void {
   sourceMaps.set(file, json);
 }
 
+/** Neither one of Node's modules nor one of ours. */
+export function isUsersFile(file: string): boolean {
+  return file.startsWith("/") && !file.startsWith(OURS);
+}
+
 function fileOf(frame: NodeJS.CallSite): string | undefined {
   const name = frame.getFileName() ?? "";
   const file = name.startsWith("file:") ? fileURLToPath(name) : name;
-  return file.startsWith("/") && !file.startsWith(OURS) ? file : undefined;
+  return isUsersFile(file) ? file : undefined;
 }
 
 function positionOf(file: string, frame: NodeJS.CallSite): { line: number; column: number } {
