@@ -130,7 +130,9 @@ export class CallPlan {
   /** The file with the arguments, relative to the workdir, and whether the caller is to write it. */
   inputFile(format: string, hasArguments: boolean): { path: string; write: boolean } | undefined {
     const { inp } = this.#first;
-    if (typeof inp === "string") return { path: inp, write: hasArguments };
+    // With nothing to write, a named file is one that another step builds.
+    const hasPayload = hasArguments || "inp" in this.extraArguments || "out" in this.extraArguments;
+    if (typeof inp === "string") return { path: inp, write: hasPayload };
     return inp === true || format !== "json"
       ? { path: this.#derived("inp", format), write: true }
       : undefined;
@@ -168,7 +170,7 @@ export class CallPlan {
   }
 }
 
-export const RENDER_OPTIONS: Readonly<Record<keyof RenderOptions, Check>> = {
+const RENDER_OPTIONS: Readonly<Record<keyof RenderOptions, Check>> = {
   ...SCHEDULING,
   mode: oneOf("auto", "plain", "latex"),
 };

@@ -83,6 +83,12 @@ const DECLARATIONS = [
     'call("f.py", x=0.5, s="it\'s é", out=["f.json", "f.png"], env="E", _timeout=9)',
   ],
   ['api.call("g.ts", { args: { n: [1] }, inp: true })', 'call("g.ts", n=[1], inp=True)'],
+  ['api.call("h.ts", { inp: ["h.json", "a.txt"] })', 'call("h.ts", inp=["h.json", "a.txt"])'],
+  [
+    'api.call("j.ts", { inp: "j.json", out: [true, "j.png"] })',
+    'call("j.ts", inp="j.json", out=[True, "j.png"])',
+  ],
+  ['api.call("k.ts", { inp: "k.json", env: "E" })', 'call("k.ts", inp="k.json", env="E")'],
   [
     'api.renderJinja("t.j2", "v.py", { a: null }, "t.md")',
     'render_jinja("t.j2", "v.py", {"a": None}, "t.md")',
@@ -115,7 +121,7 @@ async function graphOf(file, text) {
   return {
     count: steps.length,
     nodes: Object.fromEntries(blocks),
-    arguments: project.read("sub/g_inp.json"),
+    arguments: ["g_inp", "h", "j"].map((name) => project.read(`sub/${name}.json`)),
   };
 }
 
@@ -131,6 +137,6 @@ test("the same declarations give the same graph in both languages", async () => 
       `#!/usr/bin/env python3\nfrom stepup.core.api import *\nfrom stepup.reprep.api import *\n${column(1)}`,
     ),
   ]);
-  expect(typescript.count).toBe(14);
+  expect(typescript.count).toBe(17);
   expect(python).toEqual(typescript);
 });

@@ -48,7 +48,7 @@ def declare_call(options: dict[str, Any], fmt: str, arguments: dict[str, Any]) -
         **options,
         "format": fmt,
         "json": json.dumps(payload) if is_json and payload else None,
-        "hasArguments": bool(arguments or {"inp", "out"} & payload.keys()),
+        "hasArguments": bool(arguments),
     }
     answer = invoke("plan.step", "call", call)
     # The new step waits for this file, which is an output of the running one.
