@@ -21,7 +21,7 @@ const sumDay = transform(cut, suffix(".readings"), ".sum", function sumDay(readi
   writeFileSync(total, `${sum(linesOf(readings))}\n`);
 });
 
-const sumTown = collate(sumDay, regex(/days\/(\w+)-.*/), "towns/\\1.sum", function sumTown(days, total) {
+const sumTown = collate(sumDay, regex(/days\/(.+)-.*/), "towns/\\1.sum", function sumTown(days, total) {
   writeFileSync(total, `${sum(days.flatMap(linesOf))}\n`);
 });
 

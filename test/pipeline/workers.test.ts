@@ -43,6 +43,10 @@ test("the demo runs only the jobs whose input changed, and leaves no stale piece
     "bergen-mon.readings",
     "bergen-mon.sum",
   ]);
+
+  project.write("rain.csv", `${project.read("rain.csv")}são paulo,mon,5\nstoke-on-trent,mon,4\n`);
+  await daemon.settle();
+  expect(project.read("build/report.txt")).toContain("são paulo: 5 mm\nstoke-on-trent: 4 mm\n");
 });
 
 test("workers run in parallel, stay warm, keep steps apart, and are replaced when the code changes", async () => {
