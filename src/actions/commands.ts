@@ -11,7 +11,7 @@ const NODE_FLAGS =
   "--experimental-vm-modules --experimental-import-meta-resolve --disable-warning=ExperimentalWarning";
 
 /** A command that runs one of our entries with the script loader at hand. */
-export function nodeCommand(entry: string, args: readonly string[]): string {
+function nodeCommand(entry: string, args: readonly string[]): string {
   return `exec ${quote(process.execPath)} ${NODE_FLAGS} ${[entryPath(entry), ...args].map(quote).join(" ")}`;
 }
 
@@ -60,7 +60,7 @@ export function placeVariables(root: string, workdir: string): { HERE: string; R
 }
 
 /** The shell's own messages for these mistakes do not say what to do. */
-export function checkProgram(dir: string, program: string, sample = "#!/bin/sh"): string | undefined {
+function checkProgram(dir: string, program: string, sample = "#!/bin/sh"): string | undefined {
   const path = absolutePath(dir, program);
   if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return undefined;
   try {

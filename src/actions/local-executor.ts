@@ -18,7 +18,7 @@ export function jobVariables(root: string, job: Job): Record<string, string> {
 }
 
 /** For work that cannot be stopped, or has failed before it began. */
-export function executionOf(work: () => Promise<unknown>): Execution {
+function executionOf(work: () => Promise<unknown>): Execution {
   const done = work().then(
     (): Exit => ({ code: 0 }),
     (error): Exit => ({ code: null, error: errorMessage(error) }),

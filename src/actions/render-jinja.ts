@@ -9,7 +9,7 @@ import { showSourceInStackTraces } from "../plan/loader/places.js";
 import { session } from "../plan/session.js";
 import { runVariableFile } from "../plan/variables.js";
 
-export interface RenderFlags {
+interface RenderFlags {
   readonly mode: "auto" | "plain" | "latex";
   readonly json?: string;
 }

@@ -3,7 +3,7 @@ import { UserError } from "../base/errors.js";
 import { formatValue, parseSpec } from "./format-spec.js";
 import { asDict, brief, isFloat, toRepr, toText } from "./python-values.js";
 
-export interface Field {
+interface Field {
   /** The position or the name of the argument. */
   key: number | string;
   conversion?: string;

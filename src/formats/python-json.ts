@@ -3,7 +3,7 @@
 import { UserError } from "../base/errors.js";
 import { Float, floatText, isPlainObject, numberText } from "./python-values.js";
 
-export interface DumpOptions {
+interface DumpOptions {
   /** Spaces per level. Without it the text is one line. */
   indent?: number;
   /** What messages call the value, such as `args`. */

@@ -11,7 +11,7 @@ import { requireSuffix, shown, withSuffix } from "./names.js";
 import { Progress } from "./progress.js";
 import { replaceFile } from "./replace.js";
 
-export interface InventoryRequest {
+interface InventoryRequest {
   paths: readonly string[];
   definition: string | undefined;
   output: string | undefined;

@@ -40,7 +40,7 @@ export interface StoreSurvey {
   readonly outputs: readonly string[];
 }
 
-export type EngineEvent = EventOf<
+type EngineEvent = EventOf<
   "step.started" | "step.output" | "step.finished" | "step.skipped" | "build.finished" | "file.rescued"
 >;
 

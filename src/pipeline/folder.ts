@@ -48,7 +48,7 @@ export interface Note {
 }
 
 /** A file of structured data. */
-export class DataFile<Data> {
+class DataFile<Data> {
   /** As the graph spells it. */
   readonly path: string;
   readonly location: string;

@@ -14,7 +14,7 @@ import { ancestorsOf, type Definition, type TaskFacts, taskNamed } from "./regis
 import { checkData } from "./values.js";
 
 /** What the script read while it loaded, and what all its steps therefore depend on. */
-export interface ScriptNeeds {
+interface ScriptNeeds {
   readonly sources: readonly string[];
   readonly inp: readonly string[];
   readonly env: readonly string[];

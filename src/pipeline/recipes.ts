@@ -12,14 +12,14 @@ export interface ItemRecipe {
   readonly extras: readonly unknown[];
 }
 
-export interface WholeRecipe {
+interface WholeRecipe {
   readonly kind: "file" | "merge" | "split" | "originate";
   readonly input: unknown;
   readonly output: unknown;
   readonly extras: readonly unknown[];
 }
 
-export interface RowRecipe {
+interface RowRecipe {
   readonly kind: "files" | "parallel";
   /** Undefined if a function of the script gives them when the task starts. */
   readonly rows: readonly unknown[][] | undefined;

@@ -7,7 +7,7 @@ export type Paths = string | Iterable<string>;
 
 export type Check = (value: unknown, name: string) => void;
 
-export function describeValue(value: unknown): string {
+function describeValue(value: unknown): string {
   if (value === null || value === undefined) return String(value);
   if (typeof value === "string") return `the string ${JSON.stringify(value)}`;
   if (typeof value !== "object")

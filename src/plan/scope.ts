@@ -8,7 +8,7 @@ const UNTRACKED = new Set(["HERE", "ROOT", "STEPUP_STEP_I", "STEPUP_STEP_INP_DIG
 
 const BRACED_VARIABLE = /\$\{([A-Za-z_]\w*)\}/g;
 
-export interface ScopeSetup {
+interface ScopeSetup {
   readonly root: string;
   /** The plan's workdir, as the graph spells it. */
   readonly here: string;

@@ -29,7 +29,7 @@ export function withholdDeclarations(listener?: (amendment: Amendment) => void):
   noteInputs = listener;
 }
 
-export class Session {
+class Session {
   readonly scope: Scope;
   /** `remote` is a step on a cluster node, which cannot reach the daemon; `alone` is no step at all. */
   readonly kind: "step" | "remote" | "alone";

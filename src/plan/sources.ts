@@ -92,7 +92,7 @@ export function stepInfoOf(scope: Scope, facts: StepFacts): StepInfo {
   return new StepInfo({ ...facts, inp: local(facts.inp), out: local(facts.out), vol: local(facts.vol) });
 }
 
-export interface VariableUse {
+interface VariableUse {
   readonly path?: boolean;
   readonly back?: boolean;
   readonly multi?: boolean;

@@ -38,7 +38,7 @@ export interface Listing {
   readonly signal: number;
 }
 
-export interface Watched {
+interface Watched {
   /** Jobs go by name, since Slurm may give an id out again and we may never have heard it. */
   readonly name: string;
   readonly mustEnd: boolean;

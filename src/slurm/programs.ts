@@ -5,7 +5,7 @@ import { errorMessage } from "../base/errors.js";
 import { ATTEMPT_VARIABLE } from "../exec/processes.js";
 
 const PROGRAMS = ["sbatch", "squeue", "scancel"] as const;
-export type Program = (typeof PROGRAMS)[number];
+type Program = (typeof PROGRAMS)[number];
 
 export interface Reply {
   /** Null if the program was killed, which leaves open what it did. */

@@ -14,7 +14,7 @@ export const HEADING_WIDTH = 8;
 export const HELP_INDENT = 18;
 const MAX_FEED_LINES = 500;
 
-export interface Snapshot {
+interface Snapshot {
   readonly info: Result<"daemon.info">;
   readonly status: Status;
   readonly list: Result<"steps.list">;

@@ -13,7 +13,7 @@ export const inverse = paint(7, 27);
 export const red = paint(31, 39);
 export const green = paint(32, 39);
 export const yellow = paint(33, 39);
-export const magenta = paint(35, 39);
+const magenta = paint(35, 39);
 export const cyan = paint(36, 39);
 export const alarm: Paint = (text) => bold(red(text));
 

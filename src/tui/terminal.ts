@@ -15,7 +15,7 @@ const AUTOWRAP = "7";
 const MOUSE_REPORT = /\x1b\[<(\d+);(\d+);(\d+)([mM])|\x1b\[M[\s\S]{3}/g;
 const BUTTONS: Record<string, Pointer["action"]> = { 0: "click", 64: "wheel-up", 65: "wheel-down" };
 
-export interface TerminalListener {
+interface TerminalListener {
   key(name: string): void;
   point(pointer: Pointer): void;
   resize(): void;

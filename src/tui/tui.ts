@@ -14,7 +14,7 @@ const MESSAGE_MS = 2500;
 /** `lost`: the connection closed without the daemon saying that it stops. */
 export type Ending = "detached" | "stopped" | "lost";
 
-export interface TuiOptions {
+interface TuiOptions {
   /** The daemon is our parent on this terminal: it gets the same signals, and quitting ends it. */
   readonly isOwner: boolean;
   reconnect(): Promise<Client | undefined>;

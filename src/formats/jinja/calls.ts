@@ -5,7 +5,7 @@ import { present, wrongKind } from "./values.js";
 
 export type Callable = (...args: unknown[]) => unknown;
 
-export type Keywords = Record<string, unknown>;
+type Keywords = Record<string, unknown>;
 
 export function splitArguments(args: unknown[]): [positional: unknown[], keywords: Keywords] {
   const last = args.at(-1);
