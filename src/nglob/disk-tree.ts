@@ -1,6 +1,7 @@
 // The real file system as a Tree: the only file of this folder that touches the disk.
 import { isUtf8 } from "node:buffer";
 import { type Dirent, readdirSync, realpathSync, statSync } from "node:fs";
+import { parentOf } from "../base/paths.js";
 import type { Tree } from "./scan.js";
 
 /** How many folders are searched for a way back from a link. A guess: enough for packages that link each other. */
@@ -92,8 +93,4 @@ function closesLoop(target: string, trail: readonly string[]): boolean {
     if (ahead.size > MAX_LOOP_SEARCH) break;
   }
   return false;
-}
-
-function parentOf(folder: string): string {
-  return folder.replace(/[^/]+\/$/, "");
 }
