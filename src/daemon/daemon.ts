@@ -103,6 +103,7 @@ export class Daemon implements Controls {
         executor: executors,
         clock: systemClock,
         env: { ...process.env },
+        wantsAllOutput: options.guest ?? false,
         digest: digestText,
         report: (happening) => bus.publish(happening),
         turned: () => this.#afterTurn(),

@@ -185,7 +185,7 @@ export class Attempt {
   }
 
   #print(stream: Stream, bytes: Uint8Array): void {
-    this.#transcripts[stream] ??= new Transcript();
+    this.#transcripts[stream] ??= new Transcript(!this.#around.world.wantsAllOutput);
     this.#transcripts[stream].add(bytes);
     this.#callOffLiveOutput ??= this.#around.world.clock.after(LIVE_OUTPUT_MS, () => this.#sendLiveOutput());
   }

@@ -38,8 +38,14 @@ class Tail {
 export class Transcript {
   #head = Buffer.alloc(0);
   readonly #tail = new Tail(KEPT_OUTPUT_BYTES);
-  #unsent = new Tail(LIVE_BYTES);
+  readonly #liveBytes: number;
+  #unsent: Tail;
   readonly #decoder = new TextDecoder();
+
+  constructor(thinned = true) {
+    this.#liveBytes = thinned ? LIVE_BYTES : Infinity;
+    this.#unsent = new Tail(this.#liveBytes);
+  }
 
   add(bytes: Uint8Array): void {
     const room = KEPT_OUTPUT_BYTES - this.#head.length;
@@ -57,7 +63,7 @@ export class Transcript {
   /** What was added since the last call. */
   takeNews(): string {
     const { bytes, lost } = this.#unsent.read();
-    this.#unsent = new Tail(LIVE_BYTES);
+    this.#unsent = new Tail(this.#liveBytes);
     return (lost > 0 ? cutMark(lost) : "") + this.#decoder.decode(bytes, { stream: true });
   }
 }

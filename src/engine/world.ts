@@ -98,6 +98,8 @@ export interface World {
   readonly executor: Executor;
   readonly clock: Clock;
   readonly env: Readonly<Record<string, string | undefined>>;
+  /** A flood is reported whole, since the events are the only place where it will be read. */
+  readonly wantsAllOutput?: boolean;
   digest(text: string): string;
   report(happening: Happening): void;
   /** The graph is consistent and may have changed. */
