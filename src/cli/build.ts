@@ -1,6 +1,6 @@
 // `stepup build`: builds once, by itself or through the daemon that is watching.
-import { writeFileSync } from "node:fs";
-import { resolve } from "node:path";
+import { existsSync, writeFileSync } from "node:fs";
+import { dirname, resolve } from "node:path";
 import type { Command } from "commander";
 import { UserError } from "../base/errors.js";
 import type { DaemonOptions } from "../daemon/options.js";
@@ -35,7 +35,8 @@ export function addBuildCommand(program: Command, project: Project): void {
 async function build(options: DaemonOptions, flags: BuildFlags): Promise<number> {
   const { root } = options;
   const trace = flags.trace && resolve(flags.trace);
-  if (trace) writeFileSync(trace, "");
+  if (trace && !existsSync(dirname(trace)))
+    throw new UserError(`--trace needs a folder that exists: ${dirname(trace)}`);
   let client = await tryConnect(root);
   if (!client) {
     if (!trace && reportIfStamped(options, flags.progress)) return 0;
@@ -91,12 +92,9 @@ async function handOver(
   const log = new ConsoleLog({ ...options.verbosity, progress });
   const timeline = new Trace();
   const events = await client.events(...LOGGED_EVENTS);
-  let mistyped = false;
   const printed = (async () => {
     for await (const event of events) {
       if (event.type === "phase" && event.phase === "watch") continue;
-      if (event.type === "build.finished")
-        mistyped = options.targets.some((text) => event.unknownTargets.includes(text));
       log.print(event);
       if (trace) timeline.record(event);
     }
@@ -116,7 +114,7 @@ async function handOver(
       log.close();
     });
   if (trace) writeFileSync(trace, timeline.toJson());
-  return exitCode || Number(mistyped);
+  return exitCode;
 }
 
 const FORECAST_TAGS: Record<Forecast["verdict"], string> = {
@@ -126,7 +124,7 @@ const FORECAST_TAGS: Record<Forecast["verdict"], string> = {
 };
 
 async function dryRun({ root, targets, stateDir }: DaemonOptions): Promise<number> {
-  const { steps, unknownTargets } = await askProject(
+  const { steps, unknownTargets, collected } = await askProject(
     root,
     (caller) => caller.call("build.forecast", { targets: [...targets] }),
     stateDir,
@@ -142,6 +140,9 @@ async function dryRun({ root, targets, stateDir }: DaemonOptions): Promise<numbe
   }
   const mistyped = steps.some(({ plans }) => plans) ? [] : unknownTargets;
   for (const target of mistyped) say("ERROR", `No step matches ${target}.`);
-  if (steps.length + mistyped.length === 0) say("DIRECTOR", "Up to date: nothing would run");
+  for (const path of collected)
+    say("MAY RUN", `what follows from ${path}, a change that the daemon has only collected`);
+  if (steps.length + mistyped.length + collected.length === 0)
+    say("DIRECTOR", "Up to date: nothing would run");
   return Number(mistyped.length > 0);
 }

@@ -6,6 +6,7 @@ import { Daemon } from "../daemon/daemon.js";
 import type { Listener } from "../daemon/event-bus.js";
 import type { DaemonOptions } from "../daemon/options.js";
 import { entryPath } from "../install.js";
+import type { BuildEvent } from "../protocol/events.js";
 import { ConsoleLog } from "./console-log.js";
 import { Trace } from "./trace.js";
 
@@ -28,8 +29,10 @@ export async function serve(
   const log = new ConsoleLog({ ...options.verbosity, progress });
   const timeline = trace === undefined ? undefined : new Trace();
   let tui: ChildProcess | undefined;
+  let unprintedReport: BuildEvent | undefined;
   const listener: Listener = (event) => {
     if (show !== "nothing" && !tui) log.print(event);
+    else if (event.type === "build.finished") unprintedReport = event;
     timeline?.record(event);
   };
   try {
@@ -43,6 +46,7 @@ export async function serve(
       tui = spawn(process.execPath, args, { stdio: "inherit" }).once("exit", (_, signal) => {
         if (signal) restoreTerminal();
         tui = undefined;
+        if (unprintedReport) log.print(unprintedReport);
       });
     }
     return await daemon.run();

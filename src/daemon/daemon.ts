@@ -5,7 +5,6 @@ import { STATE_DIR } from "../base/paths.js";
 import { Engine } from "../engine/engine.js";
 import { summarize } from "../engine/inspect.js";
 import { distrustOutputs } from "../engine/outputs.js";
-import { unknownTargets } from "../engine/targets.js";
 import { endFamily, familyOfDaemon, signalFamily } from "../exec/processes.js";
 import { digestText } from "../files/blake3.js";
 import { ProjectDisk } from "../files/disk.js";
@@ -144,9 +143,7 @@ export class Daemon implements Controls {
     clearInterval(health);
     await this.#close(failure === undefined);
     if (failure !== undefined) throw failure;
-    const mistyped =
-      engine.settings.mode === "build" && unknownTargets(engine.graph, engine.wanted.targets).length > 0;
-    return engine.exitCode || Number(mistyped);
+    return engine.exitCode;
   }
 
   /** Each call is more forceful than the one before: wait for running steps, interrupt them, kill them. */

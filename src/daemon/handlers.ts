@@ -45,7 +45,7 @@ type CommandName = Exclude<
   keyof ReturnType<typeof queries> | keyof ReturnType<typeof planMethods>
 >;
 
-function commands(daemon: Controls): HandlersOf<CommandName> {
+function commands(daemon: Controls): HandlersOf<CommandName | "build.forecast"> {
   const { root, engine, bus } = daemon;
   const { graph } = engine;
 
@@ -96,6 +96,10 @@ function commands(daemon: Controls): HandlersOf<CommandName> {
       daemon.checkRootPlan();
       await engine.run({ ...options, targets });
       return wait ? whenIdle(targets) : statusOf(daemon, targets);
+    },
+    "build.forecast": async (params, context) => {
+      await daemon.rescan();
+      return queries(daemon)["build.forecast"](params, context);
     },
     "build.pause": () => {
       engine.setPaused(true);

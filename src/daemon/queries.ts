@@ -62,7 +62,10 @@ export function queries(subject: Subject): HandlersOf<QueryName> {
   const { graph } = engine;
   return {
     "build.status": () => statusOf(subject),
-    "build.forecast": ({ targets }) => forecast(engine, targetsOf(subject, targets)),
+    "build.forecast": ({ targets }) => ({
+      ...forecast(engine, targetsOf(subject, targets)),
+      collected: engine.backlog?.paths() ?? [],
+    }),
 
     "steps.list": ({ step, state, text, offset = 0, limit = Infinity }) => {
       const chosen =
@@ -139,7 +142,7 @@ async function listOutputs(
   }
   for (const file of reached)
     for (const step of file.consumers) for (const output of step.outputs) reached.add(output);
-  const files = [...reached].filter((file) => file.volatile || file.written !== undefined);
+  const files = [...reached].filter((file) => file.written !== undefined);
   const looks = await world.disk.examine(files);
   const folders = new Map<string, boolean>();
   const outputs = files.map((file, i): Result<"files.outputs">["outputs"][number] => {

@@ -19,15 +19,15 @@ export function targetOf(root: string, graph: Graph, text: string): Target {
   const isPattern =
     /[*?[{]/.test(path) && path.length <= MAX_PATTERN_LENGTH && path.split(/\*+/).length <= MAX_STARS + 1;
   const fits = isPattern ? pathMatcher([path]) : undefined;
-  const folder = path === "./" ? "" : isDirectoryPath(path) ? path : `${path}/`;
+  const folder = path === "./" || path === "." ? "" : isDirectoryPath(path) ? path : `${path}/`;
   return {
     text,
     selects: (step) => {
       if (step.label === text) return true;
       // A name that exists is never a pattern.
-      const exact = graph.files.get(path)?.producer;
-      if (exact?.active && !isDirectoryPath(path)) return exact === step;
-      if (graph.steps.has(text)) return false;
+      const exact = isDirectoryPath(path) ? undefined : graph.files.get(path)?.producer;
+      if (exact === step) return true;
+      if (exact?.active || graph.steps.has(text)) return false;
       return step.outputs.some((file) => file.path.startsWith(folder) || fits?.(file.path));
     },
   };
@@ -39,6 +39,12 @@ export function stepsOf(root: string, graph: Graph, text: string): StepNode[] {
   const steps =
     exact?.active && !isDirectoryPath(text) ? [exact] : selectSteps(graph, targetOf(root, graph, text));
   if (steps.length > 0) return steps;
+  const source = graph.files.get(text);
+  const reader = source && [...source.consumers].find((step) => step.active);
+  if (reader && !source.isOutput) {
+    const message = `No step builds ${oneLine(text)}. It is an input of "${oneLine(reader.label)}".`;
+    throw rpcError("noSuchStep", message, { step: text });
+  }
   const active = [...graph.steps.values()].filter((step) => step.active).slice(0, 2000);
   const containing = active.find((step) => step.label.includes(text))?.label;
   const meant =

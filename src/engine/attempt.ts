@@ -2,7 +2,7 @@
 import { errorMessage } from "../base/errors.js";
 import { sortedSet } from "../base/order.js";
 import { amendStep, nodesOf } from "../graph/declare.js";
-import { type Sighting, sameContent, sameTimes } from "../graph/fingerprint.js";
+import { IS_DIRECTORY, type Sighting, sameContent, sameTimes } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
 import { type FileNode, joined, NONE, type StepNode } from "../graph/nodes.js";
 import type { Amendment } from "../protocol/declarations.js";
@@ -74,7 +74,8 @@ export class Attempt {
     const { step } = this;
     // If we were killed, nobody would know that what it wrote is an output.
     if (step.id >= graph.journal.savedBelow) await world.save();
-    await survey.refresh(joined(step.inputs, step.outputs));
+    await this.#outputs.examineVolatile();
+    await survey.refresh(joined(step.inputs, this.#outputs.concerned));
     if (step.state !== "QUEUED" || !graph.has(step)) return undefined;
     if (waitOf(graph, step)) {
       graph.setState(step, "PENDING");
@@ -99,12 +100,11 @@ export class Attempt {
     return { stdout: this.#transcripts.stdout?.text ?? "", stderr: this.#transcripts.stderr?.text ?? "" };
   }
 
-  /** Looks at the inputs of an amendment. Call it before `amend`. */
-  async examine({ inp = [], sources = [] }: Amendment): Promise<void> {
+  /** Looks at the files of an amendment. Call it before `amend`. */
+  async examine({ inp = [], sources = [], out = [] }: Amendment): Promise<void> {
     const { graph, survey } = this.#around;
-    await survey.refresh(
-      nodesOf(graph, joined(inp, sources)).filter((file) => !file.consumers.has(this.step)),
-    );
+    const files = nodesOf(graph, [...inp, ...sources, ...out]);
+    await survey.refresh(files.filter((file) => !file.consumers.has(this.step)));
   }
 
   /** Returns the inputs that the step must not use yet. */
@@ -113,7 +113,7 @@ export class Attempt {
     const { step } = this;
     const known = step.amended.inputs.length;
     amendStep(graph, step, amendment);
-    if (amendment.out || amendment.vol) this.#outputs.add(step.amended.outputs);
+    if (amendment.out || amendment.vol) this.#outputs.add(step.amended.outputs, this.startedAt ?? 0);
     const sources = new Set(amendment.sources);
     for (const file of step.amended.inputs.slice(known)) this.#admit(file, sources.has(file.path));
     return sortedSet(joined(amendment.inp ?? NONE, [...sources])).filter((path) =>
@@ -226,25 +226,22 @@ export class Attempt {
     const { step } = this;
     const duration = world.clock.now() - (exit.adoptedFrom ?? (this.startedAt as number));
     const { inputs } = step;
-    const outputs = this.#outputs.files;
+    const outputs = this.#outputs.watched;
     const looks = await world.disk.examine(joined(inputs, outputs));
     inputs.forEach((file, i) => {
       survey.apply(file, looks[i] as Look);
     });
-    const lookAt = (i: number): Look => looks[inputs.length + i] as Look;
-    const faulty = outputs.flatMap((file, i) => {
-      const { sighting } = lookAt(i);
-      if (file.volatile || file.producer !== step || (sighting && !sighting.fault)) return [];
-      return sighting ? `${file.path} (${sighting.fault})` : file.path;
+    const outputLooks = new Map(outputs.map((file, i) => [file, looks[inputs.length + i] as Look]));
+    const faulty = [...outputLooks].flatMap(([{ path, volatile, producer }, { sighting }]) => {
+      if (volatile || producer !== step || (sighting && !sighting.fault)) return [];
+      if (!sighting) return path;
+      return `${path} (${sighting.fault}${sighting.fault === IS_DIRECTORY ? `: declare it as ${path}/` : ""})`;
     });
     const ending = this.#ending(exit, faulty);
     const { outcome, faults } = this.#around.persistence.judge(step, ending, duration);
     // The input that it last asked for would wake it, and the count would begin again.
     if (ending.outcome === "reschedule" && outcome === "fail") graph.retract(step);
-    outputs.forEach((file, i) => {
-      this.#outputs.record(file, lookAt(i), outcome === "success");
-    });
-    survey.released(outputs, looks.at(-1)?.tick ?? 0);
+    survey.released(this.#outputs.record(outputLooks, outcome === "success"), looks.at(-1)?.tick ?? 0);
 
     if (graph.has(step)) {
       const env = trackedValues(world, step);

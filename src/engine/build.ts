@@ -54,7 +54,7 @@ export class Build {
   end(exitCode: number, wanted: Wanted, lastChangeAt: number): boolean {
     const { graph, world } = this.#host;
     let cleanup: EventOf<"build.finished">["cleanup"] = "done";
-    if (exitCode !== 0) cleanup = "incomplete";
+    if (exitCode > 1) cleanup = "incomplete";
     else if (!wanted.all) cleanup = "targets";
     else if (!this.options.clean) cleanup = "disabled";
     else if (!this.#cleanUp(lastChangeAt)) return false;

@@ -6,8 +6,8 @@ import { disown } from "../graph/declare.js";
 import { offerOutput } from "../graph/globs.js";
 import type { Graph } from "../graph/graph.js";
 import { invalidate, observe } from "../graph/invalidate.js";
-import type { FileNode } from "../graph/nodes.js";
-import { UNFINISHED } from "./outputs.js";
+import type { FileNode, StepNode } from "../graph/nodes.js";
+import { TOUCHED, UNFINISHED } from "./outputs.js";
 import type { World } from "./world.js";
 
 /** Once no plan is running, a file that nothing backs is really gone, and its consumers are no longer done. */
@@ -34,10 +34,13 @@ function isInUse(file: FileNode): boolean {
   return [...file.consumers].some((step) => step.active);
 }
 
-/** An active step was declared to run it, which makes it a source if nothing builds it. */
+/** An active step was declared to run it, or has just asked for it, which makes it a source if nothing builds it. */
 function isScript(file: FileNode): boolean {
+  const asks = (step: StepNode): boolean =>
+    step.last?.outcome === "reschedule" && step.amended.sources.includes(file);
   return (
-    file.claims > 0 && [...file.consumers].some((step) => step.active && step.own.sources.includes(file))
+    file.claims > 0 &&
+    [...file.consumers].some((step) => step.active && (step.own.sources.includes(file) || asks(step)))
   );
 }
 
@@ -70,7 +73,9 @@ export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[
   for (const file of outdated) {
     noteFolders(parentOf(file.path));
     // A link whose target is gone looks absent, and is ours all the same.
-    const ours = file.volatile || file.isAsWritten || (file.seen === null && file.written !== undefined);
+    const ours = file.volatile
+      ? file.written === TOUCHED
+      : file.isAsWritten || (file.seen === null && file.written !== undefined);
     if (ours) doomed.add(file.path);
     else if (file.written === UNFINISHED && !file.isDirectory) setAside(graph, world, file);
     if (!file.producer) disown(graph, file);

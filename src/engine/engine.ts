@@ -13,7 +13,7 @@ import { Dispatcher } from "./dispatcher.js";
 import { Persistence } from "./persistence.js";
 import { Requests } from "./requests.js";
 import { Survey } from "./survey.js";
-import { aimAt, selectSteps, type Target, type Wanted } from "./targets.js";
+import { aimAt, selectSteps, type Target, unknownTargets, type Wanted } from "./targets.js";
 import { noticeVariables } from "./variables.js";
 import type { Settings, World } from "./world.js";
 
@@ -109,7 +109,8 @@ export class Engine {
     const { PENDING, QUEUED, RUNNING, FAILED } = this.graph.census.counts;
     const build = this.#build ?? this.#lastBuild;
     const incomplete = PENDING + QUEUED + RUNNING > 0 || build?.drained;
-    return (FAILED > 0 ? 2 : 0) + (incomplete ? 4 : 0) + (build?.sentBack ? 8 : 0);
+    const sum = (FAILED > 0 ? 2 : 0) + (incomplete ? 4 : 0) + (build?.sentBack ? 8 : 0);
+    return sum || Number(unknownTargets(this.graph, this.#standing.targets).length > 0);
   }
 
   /** Why a step that could start does not. */
@@ -127,15 +128,14 @@ export class Engine {
 
   async run({ all, targets, ...options }: RunRequest): Promise<void> {
     if (this.phase === "stopping") return;
-    // Targets stay wanted until a build of everything, or clean-up would delete the optional ones at once.
-    if (targets?.length) this.#want({ all: this.wanted.all, targets: merged(this.wanted.targets, targets) });
+    if (targets?.length) this.#want({ ...this.wanted, targets: merged(this.wanted.targets, targets) });
     else if (all) this.#want({ all, targets: this.#standing.targets });
     this.#surveying++;
     await this.survey.rescan(this.backlog ? "decisive" : "live");
     this.#surveying--;
     this.backlog?.close();
     this.#persistence.reset();
-    this.#retryFailed();
+    this.#retryFailed(targets);
     if (this.#build) this.#build.renew(options);
     else if (this.phase === "watch") this.#beginBuild(options);
     this.setPaused(false);
@@ -168,7 +168,7 @@ export class Engine {
     const unneeded = new Set(steps.filter((step) => !step.needed));
     if (unneeded.size > 0) {
       const target = { text: steps[0]?.label ?? "", selects: (step: StepNode) => unneeded.has(step) };
-      this.#want({ all: this.wanted.all, targets: merged(this.wanted.targets, [target]) });
+      this.#want({ ...this.wanted, kept: merged(this.wanted.kept ?? [], [target]) });
     }
     for (const step of steps) force(this.graph, step, { kind: "request", name: "" });
     this.#noteChange(new Set(steps));
@@ -244,14 +244,12 @@ export class Engine {
     return false;
   }
 
-  /** A request for everything holds for one build, and so does a mistyped target. */
+  /** A request holds for one build. What it made stays until someone asks for everything. */
   #forgetRequests(): void {
-    if (this.wanted === this.#standing) return;
-    const { all, targets } = this.#standing;
-    const known = this.wanted.targets.filter((target) => selectSteps(this.graph, target).length > 0);
-    const kept = merged(targets, known);
-    if (all !== this.wanted.all || kept.length < this.wanted.targets.length)
-      this.#want({ all, targets: kept });
+    const { all, targets, kept = [] } = this.wanted;
+    if (all === this.#standing.all && targets === this.#standing.targets) return;
+    const made = merged(kept, targets).filter((target) => selectSteps(this.graph, target).length > 0);
+    this.#want({ ...this.#standing, kept: made });
   }
 
   get #isHeld(): boolean {
@@ -296,12 +294,15 @@ export class Engine {
     this.poke();
   }
 
-  #retryFailed(): void {
+  /** With targets, only the failures that stand in their way. */
+  #retryFailed(targets: readonly Target[] = []): void {
     const { graph } = this;
     const { needed, unneeded, orphans } = graph.census;
-    for (const step of [...needed.FAILED, ...unneeded, ...orphans]) {
-      if (step.state === "FAILED") graph.setState(step, "PENDING");
-    }
+    const isNarrowed = targets.length > 0 && needed.FAILED.size > 0;
+    if (isNarrowed) aimAt(graph, { all: false, targets });
+    const failed = targets.length > 0 ? [...needed.FAILED] : [...needed.FAILED, ...unneeded, ...orphans];
+    if (isNarrowed) aimAt(graph, this.wanted);
+    for (const step of failed) if (step.state === "FAILED") graph.setState(step, "PENDING");
   }
 }
 

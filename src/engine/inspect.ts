@@ -104,7 +104,7 @@ export function forecast(
 /** The exit code as far as it concerns some targets. */
 export function exitCodeFor(engine: Engine, targets: readonly Target[]): number {
   const { graph } = engine;
-  if (unknownTargets(graph, targets).length > 0) return engine.exitCode;
+  if (unknownTargets(graph, targets).length > 0) return engine.exitCode || 1;
   const rootCauseOf = rootCauseFinder(graph);
   let code = 0;
   for (const step of targets.flatMap((target) => selectSteps(graph, target))) {

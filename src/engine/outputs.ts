@@ -1,16 +1,21 @@
 // Guards the outputs of one attempt: makes room for them, keeps what a person wrote there, and records what the step left.
-import { parentOf } from "../base/paths.js";
+import { parentOf, withoutSlash } from "../base/paths.js";
 import { contentKey, type Sighting, sameTimes } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
-import { observe } from "../graph/invalidate.js";
-import type { FileNode, StepNode } from "../graph/nodes.js";
+import { observe, stir } from "../graph/invalidate.js";
+import { type FileNode, joined, type StepNode } from "../graph/nodes.js";
 import type { Look, World } from "./world.js";
 
 /** Stands in `written` while a step may be writing. It equals no content, so after a crash nothing is trusted. */
 export const UNFINISHED = "?";
 
+/** Stands in `written` for a volatile file, whose content we do not follow, once a step has had its hands on it. */
+export const TOUCHED = "volatile";
+
 /** A file of unknown origin is copied aside up to this size. A guess: people do not write larger ones. */
 const MAX_PRECAUTION_BYTES = 16 * 2 ** 20;
+/** The times of files lag behind the clock by less than this. */
+const FILE_CLOCK_LAG_MS = 20;
 
 interface Held {
   readonly before: Sighting | undefined;
@@ -22,7 +27,10 @@ interface Held {
 /** After a crash and a look at the disk: an output that is not as recorded may be the half of a step's work. */
 export function distrustOutputs(graph: Graph): void {
   for (const file of graph.files.values()) {
-    if (file.isOutput && file.seen && !file.isAsWritten) graph.setWritten(file, UNFINISHED);
+    const isOdd = file.volatile
+      ? file.written === undefined
+      : file.isOutput && file.seen && !file.isAsWritten;
+    if (isOdd) graph.setWritten(file, UNFINISHED);
   }
 }
 
@@ -31,6 +39,8 @@ export class HeldOutputs {
   readonly #world: World;
   readonly #step: StepNode;
   readonly #held = new Map<FileNode, Held>();
+  /** What lay at the paths of volatile outputs before any step had touched them. */
+  readonly #strangers = new Map<FileNode, Sighting>();
 
   constructor(graph: Graph, world: World, step: StepNode) {
     this.#graph = graph;
@@ -38,47 +48,85 @@ export class HeldOutputs {
     this.#step = step;
   }
 
-  get files(): FileNode[] {
-    return [...this.#held.keys()];
+  /** The files that `prepare` needs a fresh look at. */
+  get concerned(): readonly FileNode[] {
+    return joined(this.#step.outputs, this.#inTheWay());
   }
 
-  /** Before the step starts, with a fresh look at its outputs. A cluster job may be writing them already. */
+  /** Call it before `prepare`. */
+  async examineVolatile(): Promise<void> {
+    const unknown = this.#step.outputs.filter((file) => file.volatile && file.written === undefined);
+    if (unknown.length === 0) return;
+    for (const [i, { sighting }] of (await this.#world.disk.examine(unknown)).entries()) {
+      this.#strangers.set(unknown[i] as FileNode, sighting);
+    }
+  }
+
+  /** The files that `record` needs a look at. */
+  get watched(): FileNode[] {
+    return Array.from(this.#held).flatMap(([file, { before }]) => (file.volatile && !before ? [] : file));
+  }
+
+  /** Just before the step starts. A cluster job may be writing its outputs already. */
   prepare(onCluster: boolean): void {
     const step = this.#step;
+    this.#clearWay();
     this.#makeFolders(step.workdir);
     for (const file of step.outputs) {
       const held = this.#hold(file);
-      if (!(onCluster && held.written === UNFINISHED)) this.#protect(file, held);
+      if (onCluster && held.written === UNFINISHED) continue;
+      this.#protect(file, held);
+      // Another command may have left a link to a source here, which this one would write through.
+      if (!step.last && held.written !== undefined && !file.isDirectory) this.#world.disk.unshare(file.path);
     }
     for (const file of step.own.outputs) this.#makeFolders(parentOf(file.path));
   }
 
-  /** For outputs that the running step amends, which it may have written by now. */
-  add(files: readonly FileNode[]): void {
+  /** For outputs that the running step amends. It may have written them by now, so none is moved. */
+  add(files: readonly FileNode[], startedAt: number): void {
     for (const file of files) {
-      if (!this.#held.has(file)) this.#hold(file);
+      if (this.#held.has(file)) continue;
+      const isStranger = file.seen && !file.isAsWritten && file.seen.ctime < startedAt - FILE_CLOCK_LAG_MS;
+      const held = this.#hold(file);
+      if (isStranger) this.#copyAside(file, held);
       this.#makeFolders(parentOf(file.path));
     }
   }
 
-  /** After the step's processes have ended. */
-  record(file: FileNode, { sighting, tick }: Look, succeeded: boolean): void {
-    const { before, written, precaution } = this.#held.get(file) as Held;
+  /** After the step's processes have ended, with looks at the `watched` files. Returns all that was held. */
+  record(looks: ReadonlyMap<FileNode, Look>, succeeded: boolean): FileNode[] {
     const graph = this.#graph;
-    file.writer = undefined;
-    if (file.producer?.state === "PENDING") graph.journal.awake.add(file.producer);
+    for (const [file, held] of this.#held) {
+      file.writer = undefined;
+      if (file.producer?.state === "PENDING") graph.journal.awake.add(file.producer);
+      const look = looks.get(file);
+      if (look) this.#recordOne(file, held, look, succeeded);
+      else if (file.written === UNFINISHED) graph.setWritten(file, TOUCHED);
+    }
+    return [...this.#held.keys()];
+  }
+
+  #recordOne(
+    file: FileNode,
+    { before, written, precaution }: Held,
+    { sighting, tick }: Look,
+    succeeded: boolean,
+  ): void {
+    const graph = this.#graph;
     file.seenAt = tick;
     file.writtenAt = tick;
     if (!file.volatile) observe(graph, file, sighting);
+    if (file.isDirectory && succeeded) {
+      for (const step of file.consumers)
+        stir(graph, step, { kind: "input", name: file.path, detail: "built again" });
+    }
 
     const untouched = Boolean(before && sighting && sameTimes(before, sighting));
-    const ours = !untouched || (succeeded && file.producer === this.#step);
+    const ours = !untouched || (succeeded && !file.volatile && file.producer === this.#step);
     // A plan may have made the file static in the meantime.
     if (file.written === UNFINISHED) {
-      graph.setWritten(
-        file,
-        sighting && !file.volatile ? (ours ? contentKey(sighting) : written) : undefined,
-      );
+      const left = file.volatile ? TOUCHED : contentKey(sighting);
+      graph.setWritten(file, sighting ? (ours ? left : written) : undefined);
     }
     if (precaution === undefined) return;
     const redundant = untouched ? !ours : sighting?.digest === before?.digest;
@@ -87,24 +135,62 @@ export class HeldOutputs {
   }
 
   #hold(file: FileNode): Held {
-    const held = { before: file.seen, written: file.written };
+    const held = { before: file.volatile ? this.#strangers.get(file) : file.seen, written: file.written };
     this.#held.set(file, held);
     file.writer = this.#step;
     this.#graph.setWritten(file, UNFINISHED);
     return held;
   }
 
-  #protect({ path, seen, isDirectory }: FileNode, held: Held): void {
-    const { disk } = this.#world;
-    const { written } = held;
-    if (!seen || isDirectory || written?.startsWith(`${seen.digest}${seen.fault ?? ""}:`)) return;
-    if (written === UNFINISHED) held.precaution = disk.rescue(path, "move");
-    else if (written !== undefined) {
-      const to = disk.rescue(path, "move");
-      if (to) this.#world.report({ type: "file.rescued", path, to });
-    } else if (!seen.fault && seen.size > 0 && seen.size <= MAX_PRECAUTION_BYTES) {
-      held.precaution = disk.rescue(path, "copy");
+  #protect(file: FileNode, held: Held): void {
+    const { before, written } = held;
+    if (!before || file.isDirectory || written?.startsWith(`${before.digest}${before.fault ?? ""}:`)) return;
+    if (written === undefined) this.#copyAside(file, held);
+    else if (written === UNFINISHED) held.precaution = this.#world.disk.rescue(file.path, "move");
+    else this.#moveAside(file);
+  }
+
+  #copyAside({ path }: FileNode, held: Held): void {
+    const size = held.before?.size ?? 0;
+    if (size > 0 && size <= MAX_PRECAUTION_BYTES) held.precaution = this.#world.disk.rescue(path, "copy");
+  }
+
+  #moveAside({ path }: FileNode): void {
+    const to = this.#world.disk.rescue(path, "move");
+    if (to) this.#world.report({ type: "file.rescued", path, to });
+  }
+
+  /** Outdated outputs where this step needs a folder, or in a folder where it needs a file. */
+  #inTheWay(): FileNode[] {
+    const graph = this.#graph;
+    const found = new Set<FileNode | undefined>();
+    for (const { path, isDirectory } of this.#step.own.outputs) {
+      for (let dir = isDirectory ? path : parentOf(path); dir !== ""; dir = parentOf(dir)) {
+        found.add(graph.files.get(withoutSlash(dir)));
+      }
+      if (isDirectory || !graph.files.knowsFolder(`${path}/`)) continue;
+      for (const file of [graph.files.get(`${path}/`), ...graph.files.below(`${path}/`)]) found.add(file);
     }
+    return [...found].filter(
+      (file): file is FileNode => file?.written !== undefined && !file.producer?.active && !file.writer,
+    );
+  }
+
+  /** Clean-up would come too late for these: it follows a complete build. */
+  #clearWay(): void {
+    const graph = this.#graph;
+    const { disk } = this.#world;
+    const obstacles = this.#inTheWay();
+    if (obstacles.length === 0) return;
+    const folders = new Set<string>();
+    for (const file of obstacles.sort((a, b) => b.path.length - a.path.length)) {
+      if (file.isDirectory) folders.add(file.path);
+      else if (file.volatile || file.isAsWritten) disk.remove(file.path);
+      else if (file.seen && !file.seen.fault) this.#moveAside(file);
+      graph.setWritten(file, undefined);
+      for (let dir = parentOf(file.path); graph.madeFolders.has(dir); dir = parentOf(dir)) folders.add(dir);
+    }
+    for (const dir of [...folders].sort().reverse()) if (disk.remove(dir)) graph.setFolderMade(dir, false);
   }
 
   #makeFolders(dir: string): void {

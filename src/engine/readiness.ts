@@ -1,5 +1,6 @@
 // Why a pending step cannot go on yet. The scheduler and all explanations ask here, so they cannot disagree.
 import { parentOf } from "../base/paths.js";
+import { IS_DIRECTORY } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
 import type { FileNode, StepNode } from "../graph/nodes.js";
 import type { Hold } from "../protocol/facts.js";
@@ -58,7 +59,8 @@ function waitForFile(graph: Graph, file: FileNode, amended: boolean): Wait {
   }
   if (file.seen === undefined && !file.volatile) return { hold: { kind: "settling" }, file, amended };
   if (graph.isSource(file)) return { hold: { kind: "missing", path }, file, amended };
-  return { hold: { kind: "undeclared", path, onDisk: Boolean(file.seen) }, file, amended };
+  const isDirectory = file.seen?.fault === IS_DIRECTORY || undefined;
+  return { hold: { kind: "undeclared", path, onDisk: Boolean(file.seen), isDirectory }, file, amended };
 }
 
 /** A step that builds a folder, such as `git clone`, goes before those that work or write in it. */

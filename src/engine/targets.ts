@@ -13,9 +13,12 @@ export interface Wanted {
   /** Every step that is not optional. */
   readonly all: boolean;
   readonly targets: readonly Target[];
+  /** Those of earlier requests, so that clean-up does not delete the optional ones at once. */
+  readonly kept?: readonly Target[];
 }
 
-export function aimAt(graph: Graph, { all, targets }: Wanted): void {
+export function aimAt(graph: Graph, { all, targets: asked, kept = [] }: Wanted): void {
+  const targets = [...asked, ...kept];
   if (all && targets.length === 0) {
     if (graph.census.goal !== EVERYTHING) graph.setGoal(EVERYTHING);
     return;

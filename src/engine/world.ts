@@ -37,6 +37,8 @@ export interface Disk {
   remove(path: string): boolean;
   /** Puts a file where no step overwrites it, and tells where, unless there is nothing to keep. */
   rescue(path: string, how: "move" | "copy"): string | undefined;
+  /** Deletes a path if writing to it would change another file too: a symbolic link, or one of several names. */
+  unshare(path: string): void;
   discardRescued(path: string): void;
   /** The existing files that a depfile lists, or undefined if there is no depfile. */
   readDepfile(path: string, workdir: string): string[] | undefined;

@@ -1,5 +1,14 @@
 // The project's files, as the engine sees them.
-import { existsSync, mkdirSync, readFileSync, realpathSync, rmdirSync, statSync, unlinkSync } from "node:fs";
+import {
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readFileSync,
+  realpathSync,
+  rmdirSync,
+  statSync,
+  unlinkSync,
+} from "node:fs";
 import { absolutePath, isDirectoryPath, parentOf, toRootPath } from "../base/paths.js";
 import type { Disk, Examinee, Look, Witness } from "../engine/world.js";
 import { parseDepfile } from "../formats/depfile.js";
@@ -103,6 +112,11 @@ export class ProjectDisk implements Disk {
 
   rescue(path: string, how: "move" | "copy"): string | undefined {
     return this.rescuer.rescue(path, how);
+  }
+
+  unshare(path: string): void {
+    const stats = lstatSync(this.#locate(path), { throwIfNoEntry: false });
+    if (stats?.isSymbolicLink() || (stats?.isFile() && stats.nlink > 1)) this.remove(path);
   }
 
   discardRescued(path: string): void {

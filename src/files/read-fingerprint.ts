@@ -1,7 +1,7 @@
 // Takes the fingerprint of one path, reading its content only if the known one cannot be trusted.
 import { type Stats, statSync } from "node:fs";
 import { errorCode } from "../base/errors.js";
-import { type Fingerprint, type Sighting, sameContent } from "../graph/fingerprint.js";
+import { type Fingerprint, IS_DIRECTORY, type Sighting, sameContent } from "../graph/fingerprint.js";
 import { digestFile } from "./blake3.js";
 
 /** The kernel stamps files with a clock that ticks every 10 ms at worst. */
@@ -34,7 +34,7 @@ export function readFingerprint(path: string, seen: Sighting | undefined, known?
     const stats = known ?? statSync(path, { throwIfNoEntry: false });
     if (!stats) return null;
     if (isUntouched(stats, seen)) return seen;
-    if (stats.isDirectory()) return path.endsWith("/") ? blank(stats.mode) : faulty("is a directory", seen);
+    if (stats.isDirectory()) return path.endsWith("/") ? blank(stats.mode) : faulty(IS_DIRECTORY, seen);
     if (!stats.isFile()) return faulty("is not a regular file", seen);
     const recent = distrustedFor(stats) > 0;
     const { size, mode, mtimeMs: mtime, ctimeMs: ctime, ino: inode, nlink: links } = stats;

@@ -47,11 +47,13 @@ export function declareStep(
     throw new Refusal('An action cannot contain "  # wd=", which marks the workdir in a label.');
   }
   const label = stepLabel(action, workdir);
-  const { edges, volatile } = resolveEdges(graph, declared);
+  const { edges, volatile } = resolveEdges(graph, withoutLeftovers(graph, declared));
   clearWay(graph, creator, () => {
     const step = graph.steps.get(label);
     const { inputs, outputs } = edges;
-    return obstacleToLabel(step) ?? obstacleToEdges(graph, { label, step, inputs, outputs, volatile });
+    return (
+      obstacleToLabel(step) ?? obstacleToEdges(graph, { label, step, creator, inputs, outputs, volatile })
+    );
   });
 
   const known = graph.steps.get(label);
@@ -99,7 +101,7 @@ export function amendStep(graph: Graph, step: StepNode, amendment: Amendment): v
   const { edges, volatile } = resolveEdges(graph, amendment);
   const inputs = edges.inputs.filter((file) => !file.consumers.has(step));
   const outputs = edges.outputs.filter((file) => file.producer !== step);
-  const wish = { label: step.label, step, volatile };
+  const wish = { label: step.label, step, creator: step.creator, volatile };
   clearWay(graph, step, () =>
     obstacleToEdges(graph, {
       ...wish,
@@ -134,6 +136,20 @@ export function nodesOf(graph: Graph, paths: readonly string[] | undefined): rea
       throw new Refusal(`${path} is in ${STATE_DIR}, which belongs to stepup.`);
     return graph.file(path);
   });
+}
+
+/**
+ * A step that joins all matches of a glob may find its own output among them, from a build that we have no record
+ * of. That is no cycle: taking the file from the glob makes the plan run again, before the step can start.
+ */
+function withoutLeftovers(graph: Graph, said: Amendment): Amendment {
+  const { inp = [], out = [] } = said;
+  if (inp.length < 2) return said;
+  const leftovers = out.filter((path) => {
+    const file = graph.files.get(path);
+    return file && !graph.takenFromGlobs.has(path) && graph.globOf(file);
+  });
+  return leftovers.length === 0 ? said : { ...said, inp: inp.filter((path) => !leftovers.includes(path)) };
 }
 
 function resolveEdges(graph: Graph, said: Amendment): { edges: Edges; volatile: readonly FileNode[] } {
@@ -193,6 +209,7 @@ function takeOutputs(
 ): void {
   const isListed = volatile.length > 0 ? new Set(volatile) : undefined;
   for (const file of outputs) {
+    if (graph.globOf(file)) graph.takenFromGlobs.add(file.path);
     if (file.producer !== step) evictProducer(graph, file);
     graph.setVolatile(file, isListed?.has(file) ?? false);
     for (const consumer of file.consumers) {
@@ -263,7 +280,14 @@ function findingsClash(graph: Graph, step: StepNode): boolean {
 }
 
 function wishOf(step: StepNode, { inputs, outputs }: Pick<Edges, "inputs" | "outputs">): Wish {
-  return { label: step.label, step, inputs, outputs, volatile: outputs.filter(isVolatile) };
+  return {
+    label: step.label,
+    step,
+    creator: step.creator,
+    inputs,
+    outputs,
+    volatile: outputs.filter(isVolatile),
+  };
 }
 
 function firstOf<Item>(

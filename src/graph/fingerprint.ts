@@ -18,6 +18,8 @@ export interface Fingerprint {
   readonly recent: boolean;
 }
 
+export const IS_DIRECTORY = "is a directory";
+
 /** `null` is a path that does not exist. */
 export type Sighting = Fingerprint | null;
 

@@ -29,6 +29,11 @@ export class Graph {
   readonly poolOwners = new Set<StepNode>();
   /** Folders that we made for outputs or as workdirs. */
   readonly madeFolders = new Set<string>();
+  /**
+   * Paths that a glob found and a step then claimed, until a step has written them. Once, that is a leftover of a
+   * build that we have no record of. If it recurs, the step exists only because the glob finds its output.
+   */
+  readonly takenFromGlobs = new Set<string>();
   /** The root plan. */
   boot: StepNode | undefined;
   nextId = 1;
@@ -41,6 +46,14 @@ export class Graph {
 
   deferredGlobOf(path: string): DeferredGlob | undefined {
     return this.deferred.candidates(path).find((glob) => glob.owner.active && glob.matcher.mayMatch(path));
+  }
+
+  /** An active glob that has the file as a source. */
+  globOf(file: FileNode): Glob | undefined {
+    if (file.claims === 0) return undefined;
+    return this.globs
+      .candidates(file.path)
+      .find((glob) => glob.owner.active && !glob.built && glob.files.has(file));
   }
 
   /** It counts as static. What a step left behind does so only when a plan says it outright. */
@@ -132,6 +145,7 @@ export class Graph {
   setWritten(file: FileNode, written: string | undefined): void {
     if (file.written === written) return;
     file.written = written;
+    if (written !== undefined) this.takenFromGlobs.delete(file.path);
     this.journal.unsavedFiles.add(file);
   }
 

@@ -13,6 +13,8 @@ export interface Wish {
   readonly label: string;
   /** The step itself, if it exists already. */
   readonly step: StepNode | undefined;
+  /** The step that declares it. */
+  readonly creator: StepNode | undefined;
   readonly inputs: readonly FileNode[];
   readonly outputs: readonly FileNode[];
   readonly volatile: readonly FileNode[];
@@ -103,6 +105,21 @@ function obstacleToOutput(graph: Graph, wish: Wish, file: FileNode): Obstacle | 
     return {
       message: `${path} cannot be an output: it is static${where}. Drop one of the two.`,
       owners: [declarer],
+    };
+  }
+  for (let plan = file.consumers.size > 0 ? wish.creator : undefined; plan; plan = plan.creator) {
+    if (!plan.own.inputs.includes(file) && !plan.amended.sources.includes(file)) continue;
+    return {
+      message: `${path} cannot be an output of this step: "${plan.label}" needs it before it can declare the step.`,
+      owners: [plan],
+    };
+  }
+  const finder = graph.takenFromGlobs.has(path) ? graph.globOf(file) : undefined;
+  if (finder) {
+    const patterns = finder.matches.patterns.join(" ");
+    return {
+      message: `${path} cannot be an output: it is a source that the glob ${patterns} found. Write to another path.`,
+      owners: [finder.owner],
     };
   }
   const glob = graph.deferredGlobOf(path);

@@ -17,7 +17,9 @@ export function checkExists(scope: Scope, path: string): void {
     isDirectory = statSync(absolutePath(scope.root, withoutSlash(inRoot))).isDirectory();
   } catch {
     scope.miss(inRoot);
-    throw new UserError(`Path does not exist: ${path}`);
+    throw new UserError(
+      `Path does not exist: ${path}${path.includes("*") ? " (for wildcards, use glob)" : ""}`,
+    );
   }
   if (isDirectory === isDirectoryPath(path)) return;
   scope.miss(inRoot);

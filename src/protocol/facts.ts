@@ -36,7 +36,12 @@ export const Hold = v.variant("kind", [
   v.object({ kind: v.literal("plan"), plan: v.string() }),
   v.object({ kind: v.literal("producer"), path: v.string(), producer: v.string() }),
   v.object({ kind: v.literal("missing"), path: v.string() }),
-  v.object({ kind: v.literal("undeclared"), path: v.string(), onDisk: v.boolean() }),
+  v.object({
+    kind: v.literal("undeclared"),
+    path: v.string(),
+    onDisk: v.boolean(),
+    isDirectory: v.optional(v.boolean()),
+  }),
   v.object({ kind: v.picklist(["pool-full", "pool-undefined"]), pool: v.string() }),
 ]);
 export type Hold = v.InferOutput<typeof Hold>;
@@ -113,7 +118,10 @@ export type Stall = v.InferOutput<typeof Stall>;
 export const Status = v.object({
   phase: Phase,
   paused: v.boolean(),
-  exitCode: doc("A sum: 2 failed, 4 incomplete, 8 queued steps were sent back.", count),
+  exitCode: doc(
+    "A sum: 2 failed, 4 incomplete, 8 queued steps were sent back. Or 1: a target is unknown.",
+    count,
+  ),
   counts: doc(
     "Needed steps by state.",
     v.object({ PENDING: count, QUEUED: count, RUNNING: count, SUCCEEDED: count, FAILED: count }),

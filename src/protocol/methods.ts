@@ -64,7 +64,11 @@ export const METHODS = {
   "build.forecast": method(
     "Tells what a build would do, without doing it.",
     { targets },
-    v.object({ steps: v.array(Forecast), unknownTargets: strings }),
+    v.object({
+      steps: v.array(Forecast),
+      unknownTargets: strings,
+      collected: doc("Changes that wait for `build.run`, and are not reckoned with.", strings),
+    }),
   ),
 
   "steps.list": method(

@@ -155,7 +155,7 @@ function reportEntries(report: EventOf<"build.finished">): LogEntry[] {
   const noCleanup = NO_CLEANUP[report.cleanup];
   if (noCleanup) warn(noCleanup);
   if (sentBack > 0) warn(`Made ${sentBack} step(s) in the queue pending.`);
-  if (exitCode !== 0) warn(`Check logs: ${failed > 0 ? ".stepup/fail.log " : ""}.stepup/warning.log`);
+  if (exitCode > 1) warn(`Check logs: ${failed > 0 ? ".stepup/fail.log " : ""}.stepup/warning.log`);
   else if (unknownTargets.length === 0) {
     const work = `Up to date: ran ${plural(report.ran, "step")} in ${formatDuration(report.duration)}`;
     entries.push({ tag: "DIRECTOR", text: report.ran > 0 ? work : NOTHING_TO_DO });

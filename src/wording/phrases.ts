@@ -77,10 +77,15 @@ export function remedyFor(cause: Stall["cause"], label: string, at: string | und
   const planFile = at?.replace(/:\d+$/, "");
   switch (cause.kind) {
     case "blocked":
-      return oneLine(`Remove its block option, or run: stepup unblock ${quote(label)}`);
+      return oneLine(
+        `Unless the plan blocks it on purpose, run this while watching: stepup unblock ${quote(label)}`,
+      );
     case "missing":
       return "Restore the file, or take it out of the plan.";
     case "undeclared": {
+      if (!cause.onDisk && cause.path.includes("*"))
+        return "A path has no wildcards. Pass the result of glob() instead.";
+      if (cause.isDirectory) return oneLine(`It is a directory, so write it as ${cause.path}/`);
       if (!cause.onDisk) return "Check the spelling, or add a step that has it as an output.";
       const local = cause.path.startsWith("/")
         ? cause.path

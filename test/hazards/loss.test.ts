@@ -77,6 +77,30 @@ test("outputs that a glob would match are not taken for sources when the store i
   expect(readdirSync(project.dir).sort()).toEqual([".stepup", "a.txt", "a.txt.txt", "plan.ts"]);
 });
 
+test("a new command does not write through the link that an earlier one left as its output", async () => {
+  const linkers =
+    'runsh("ln -s a soft", { inp: "a", out: "soft" }); runsh("ln a hard", { inp: "a", out: "hard" });';
+  const project = new Project({ a: "precious", "plan.ts": planOf(`staticFiles("a"); ${linkers}`) });
+  await project.build("-j", "1");
+  project.write("plan.ts", project.read("plan.ts").replace(/ln (-s )?a/g, "wc -c < a >"));
+  expect([(await project.build()).code, project.read("a")]).toEqual([0, "precious"]);
+});
+
+test("a person's file is kept if a step names it as volatile or amends it as an output", async () => {
+  const project = new Project({
+    untouched: "one",
+    volatile: "two",
+    amended: "three",
+    "plan.ts": planOf(`
+      runsh("echo log > volatile; echo log > fresh", { vol: ["untouched", "volatile", "fresh"] });
+      runsh("stepup amend --out amended; echo made > amended");`),
+  });
+  expect(rescued(project, (await project.build()).log).sort()).toEqual(["three", "two"]);
+  project.write("plan.ts", planOf(""));
+  expect(tagged((await project.build()).log, "CLEAN")).toEqual(["volatile", "fresh", "amended"]);
+  expect(project.read("untouched")).toBe("one");
+});
+
 test("only the oldest rescued files beyond the limit are pruned, and they are named", () => {
   const project = new Project({ out: "newest" });
   const old = (i) => `.stepup/rescued/2001-${String(i).padStart(4, "0")}/`;

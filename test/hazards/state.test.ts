@@ -86,8 +86,8 @@ test("with deep roots, a deep TMPDIR and a copied project, each client reaches i
   const deep = "d".repeat(120);
   const projects = ["one", "two"].map((name) => new Project(FILES, `${deep}/${name}`));
   for (const project of projects) {
-    project.env.TMPDIR = project.path("../tmp");
-    mkdirSync(project.env.TMPDIR);
+    project.env.TMPDIR = projects[0].path("../tmp");
+    mkdirSync(project.env.TMPDIR, { recursive: true });
   }
   await (await projects[0].watch()).settle();
   cpSync(projects[0].path(".stepup"), projects[1].path(".stepup"), { recursive: true });

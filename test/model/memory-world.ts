@@ -88,6 +88,7 @@ export class MemoryDaemon {
           if (how === "move") disk.remove(path);
           return `${disk.rescued.length - 1}`;
         },
+        unshare: () => {},
         discardRescued: (index) => disk.rescued.fill(undefined, Number(index), Number(index) + 1),
         readDepfile: () => undefined,
       },

@@ -182,6 +182,17 @@ class Simulation {
         context,
       ).toEqual([]);
     }
+    for (const step of engine.graph.census.needed.SUCCEEDED) {
+      expect(
+        step.inputs.filter((file) => !engine.graph.isAvailable(file)).map((file) => file.path),
+        context,
+      ).toEqual([]);
+    }
+    for (const { matches } of engine.graph.globs.values()) {
+      expect(matches.files()).toEqual(
+        [...this.sources.keys()].filter((path) => matches.mayMatch(path)).sort(),
+      );
+    }
     const reloaded = restoreGraph(this.records);
     expect(exportGraph(reloaded).text).toBe(live);
     expect(reloaded.census.counts).toEqual(engine.graph.census.counts);

@@ -210,7 +210,8 @@ describe.skipIf(!hasTmux)("in a terminal", () => {
     process.kill(tmux.tuiPid(), "SIGKILL");
     await tmux.sees("Listening on");
     project.write("a.txt", "fine, again");
-    await tmux.sees("Up to date: ran");
+    await tmux.sees("SUCCESS │ runsh cat");
+    await project.run("wait");
     tmux.keys("C-c");
     expect(await tmux.exitCode()).toBe(0);
     await tmux.expectRestored();
