@@ -21,6 +21,7 @@ import { systemClock } from "./clock.js";
 import { EventBus, type Listener } from "./event-bus.js";
 import { type Executors, startExecutors } from "./executors.js";
 import type { Controls } from "./handlers.js";
+import { keepHeapTight } from "./heap.js";
 import { leaveStamp } from "./leave-stamp.js";
 import { LogFiles } from "./log-files.js";
 import type { DaemonOptions } from "./options.js";
@@ -53,6 +54,7 @@ export class Daemon implements Controls {
   static async open(options: DaemonOptions, listener: Listener): Promise<Daemon> {
     if (!options.plan) rootPlanOf(options.root);
     process.chdir(options.root);
+    keepHeapTight();
     const bus = new EventBus();
     bus.listen(listener);
     const { store, address } = await claimProject(options, bus);

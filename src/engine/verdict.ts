@@ -60,9 +60,12 @@ const AFTER_OUTCOME = {
   cancel: "interrupted",
 } as const;
 
+/** Shared, since every step keeps its reason. */
+const NEW: Reason = { kind: "new", changes: [], total: 0 };
+
 export function reasonToRun(graph: Graph, step: StepNode): Reason {
+  if (!step.last) return NEW;
   const causes = [...(step.causes?.values() ?? [])];
-  if (!step.last) return { kind: "new", changes: [], total: 0 };
   if (causes.some((cause) => cause.kind === "request")) return { kind: "forced", changes: [], total: 0 };
   const changes = causes.slice(0, MAX_LISTED).map((cause) => describeCause(graph, cause));
   if (causes.length > 0 && step.last.outcome !== "reschedule") {

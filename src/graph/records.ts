@@ -76,18 +76,16 @@ export type StepRecord = [
 export type NodeRecord = FileRecord | StepRecord | [kind: "folder", path: string];
 
 /** The records that changed, by key; undefined means deleted. Taken together they are consistent. */
-export function takeChangedRecords(graph: Graph): Map<string, NodeRecord | undefined> {
-  const records = new Map<string, NodeRecord | undefined>();
+export function* takeChangedRecords(graph: Graph): Generator<[key: string, record: NodeRecord | undefined]> {
   for (const file of drain(graph.journal.unsavedFiles)) {
-    records.set(`${file.id}`, graph.files.get(file.path) === file ? fileRecord(file) : undefined);
+    yield [`${file.id}`, graph.files.get(file.path) === file ? fileRecord(file) : undefined];
   }
   for (const step of drain(graph.journal.unsavedSteps)) {
-    records.set(`${step.id}`, graph.has(step) ? stepRecord(graph, step) : undefined);
+    yield [`${step.id}`, graph.has(step) ? stepRecord(graph, step) : undefined];
   }
   for (const dir of drain(graph.journal.unsavedFolders)) {
-    records.set(`/${dir}`, graph.madeFolders.has(dir) ? ["folder", dir] : undefined);
+    yield [`/${dir}`, graph.madeFolders.has(dir) ? ["folder", dir] : undefined];
   }
-  return records;
 }
 
 function fileRecord(file: FileNode): FileRecord {

@@ -118,15 +118,14 @@ export class Store {
     if (!this.#hasWritten && !entries.has(KEYS.busy)) entries.set(KEYS.busy, "");
     this.#hasWritten = true;
     const { nextId, journal } = this.graph;
-    for (const [key, record] of takeChangedRecords(this.graph)) {
-      entries.set(KEYS.node + key, record && JSON.stringify(record));
-    }
     try {
-      await this.#db.batch(
-        Array.from(entries, ([key, value]) =>
-          value === undefined ? { type: "del", key } : { type: "put", key, value },
-        ),
-      );
+      const batch = this.#db.batch();
+      const enter = (key: string, value: string | undefined): unknown =>
+        value === undefined ? batch.del(key) : batch.put(key, value);
+      for (const [key, value] of entries) enter(key, value);
+      for (const [key, record] of takeChangedRecords(this.graph))
+        enter(KEYS.node + key, record && JSON.stringify(record));
+      await batch.write();
       journal.savedBelow = nextId;
     } catch (error) {
       this.#failed = true;
