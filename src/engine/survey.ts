@@ -192,7 +192,7 @@ export class Survey {
     files.forEach((file, i) => {
       const { sighting, tick } = looks[i] as Look;
       const { seen } = file;
-      if (tick < file.seenAt || file.writer || !this.#graph.isBacked(file)) return;
+      if (seen === undefined || tick < file.seenAt || file.writer || !this.#graph.isBacked(file)) return;
       if (file.producer && file.written === undefined) return;
       const touched =
         seen && sighting ? !sameTimes(seen, sighting) || seen.digest !== sighting.digest : seen !== sighting;

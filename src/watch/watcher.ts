@@ -88,8 +88,8 @@ export class Watcher {
       const path = absolute.slice(this.#root.length + 1);
       this.#note(path);
       const known = this.#listener.knows(path);
-      if (type === "update" || known === "file") continue;
-      if (known === "folder" || (type === "create" && isFolder(absolute))) this.#mendSoon();
+      // A folder that is deleted and made again shows as an update.
+      if (known === "folder" || (!known && type !== "delete" && isFolder(absolute))) this.#mendSoon();
     }
   }
 

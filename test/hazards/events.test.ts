@@ -61,7 +61,7 @@ describe("folders", () => {
     project.remove("a");
     renameSync(project.path("../a"), project.path("a"));
     await project.becomes("a/b/c/out", "x");
-    await until(() => tagged(daemon.log, "PHASE").at(-1) === "watch");
+    await until(async () => (await daemon.client.call("build.status")).phase === "watch");
     project.write("a/b/c/out", "edited");
     await project.becomes("a/b/c/out", "x");
   });
