@@ -14,7 +14,7 @@ export function readTextFile(path: string, shownAs: string = path): string {
   return decodeText(bytes, shownAs);
 }
 
-export function decodeText(bytes: Buffer, shownAs: string): string {
+function decodeText(bytes: Buffer, shownAs: string): string {
   const encoding = markedEncoding(bytes);
   const text = new TextDecoder(encoding).decode(bytes);
   const fault = text.includes("\0") ? text.indexOf("\0") : firstUndecodable(bytes, encoding, text);

@@ -2,15 +2,10 @@
 import { UserError } from "../base/errors.js";
 import { absolutePath, asDirectory, normalize } from "../base/paths.js";
 import { inventoryStep, zipStep } from "../inventory/plan.js";
-import {
-  type CallFiles,
-  CallPlan,
-  type RenderOptions,
-  renderStep,
-  scriptRunStep,
-  scriptStep,
-} from "../plan/protocol-steps.js";
+import { type CallFiles, CallPlan } from "../plan/call-step.js";
+import { type RenderOptions, renderStep } from "../plan/render-step.js";
 import type { Scope } from "../plan/scope.js";
+import { scriptRunStep, scriptStep } from "../plan/script-step.js";
 import { ShellScope } from "../plan/shell-scope.js";
 import {
   amendmentOf,

@@ -85,7 +85,7 @@ export function queries(subject: Subject): HandlersOf<QueryName> {
     "steps.log": async (params) => {
       const step = stepOf(root, graph, params.step);
       const attempt = step.state === "RUNNING" ? engine.dispatcher.attemptAt(step) : undefined;
-      const live = attempt?.output();
+      const live = attempt?.printout.read();
       const facts = {
         label: step.label,
         remoteState: attempt?.remoteState,

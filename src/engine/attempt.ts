@@ -2,22 +2,19 @@
 import { errorMessage } from "../base/errors.js";
 import { sortedSet } from "../base/order.js";
 import { amendStep, nodesOf } from "../graph/declare.js";
-import { IS_DIRECTORY, type Sighting, sameContent, sameTimes } from "../graph/fingerprint.js";
+import { IS_DIRECTORY } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
 import { type FileNode, joined, NONE, type StepNode } from "../graph/nodes.js";
 import type { Amendment } from "../protocol/declarations.js";
 import type { Fault, Outcome, Reason } from "../protocol/facts.js";
-import { MAX_LISTED } from "../protocol/limits.js";
+import { ReadInputs } from "./inputs.js";
 import { HeldOutputs } from "./outputs.js";
 import type { Ending, Persistence } from "./persistence.js";
+import { Printout } from "./printout.js";
 import { waitOf } from "./readiness.js";
 import type { Survey } from "./survey.js";
-import { Transcript } from "./transcript.js";
 import { inputDigest, reasonToRun, receiptOf, trackedValues } from "./verdict.js";
-import type { Execution, Exit, Look, Stream, World } from "./world.js";
-
-/** Output is passed on in pieces this far apart: quick for the eye, and few events for a flood. */
-const LIVE_OUTPUT_MS = 30;
+import type { Execution, Exit, Look, World } from "./world.js";
 
 export interface Surroundings {
   readonly graph: Graph;
@@ -29,6 +26,7 @@ export interface Surroundings {
 export class Attempt {
   readonly step: StepNode;
   readonly token: string;
+  readonly printout: Printout;
   startedAt: number | undefined;
   reason: Reason | undefined;
   remoteState: string | undefined;
@@ -40,22 +38,18 @@ export class Attempt {
   readonly #around: Surroundings;
   readonly #onCluster: boolean;
   readonly #outputs: HeldOutputs;
-  /** Each input as it was before the step could have read it. */
-  readonly #baseline = new Map<FileNode, Sighting | undefined>();
-  readonly #unavailable = new Set<string>();
-  #transcripts: Partial<Record<Stream, Transcript>> = {};
-  #callOffLiveOutput: (() => void) | undefined;
+  readonly #inputs: ReadInputs;
   #formerSources: readonly FileNode[] = NONE;
-  #startTick = 0;
   #execution: Execution | undefined;
   #stoppedFor: Fault | undefined;
-  #changedBeforeAmended: FileNode | undefined;
 
   constructor(around: Surroundings, step: StepNode, token: string, onCluster: boolean) {
     this.#around = around;
     this.step = step;
     this.token = token;
     this.#onCluster = onCluster;
+    this.printout = new Printout(around.world, step.label);
+    this.#inputs = new ReadInputs(around.graph, step);
     this.#outputs = new HeldOutputs(around.graph, around.world, step);
   }
 
@@ -94,12 +88,6 @@ export class Attempt {
     this.#execution?.stop(how);
   }
 
-  /** Everything printed so far. Subscribers have been sent the same by the time this returns. */
-  output(): Record<Stream, string> {
-    this.#sendLiveOutput();
-    return { stdout: this.#transcripts.stdout?.text ?? "", stderr: this.#transcripts.stderr?.text ?? "" };
-  }
-
   /** Looks at the files of an amendment. Call it before `amend`. */
   async examine({ inp = [], sources = [], out = [] }: Amendment): Promise<void> {
     const { graph, survey } = this.#around;
@@ -115,32 +103,15 @@ export class Attempt {
     amendStep(graph, step, amendment);
     if (amendment.out || amendment.vol) this.#outputs.add(step.amended.outputs, this.startedAt ?? 0);
     const sources = new Set(amendment.sources);
-    for (const file of step.amended.inputs.slice(known)) this.#admit(file, sources.has(file.path));
+    for (const file of step.amended.inputs.slice(known)) this.#inputs.admit(file, sources.has(file.path));
     return sortedSet(joined(amendment.inp ?? NONE, [...sources])).filter((path) =>
-      this.#unavailable.has(path),
+      this.#inputs.isUnavailable(path),
     );
-  }
-
-  // The step may have read the file before it said so.
-  #admit(file: FileNode, isSource: boolean): void {
-    const { graph } = this.#around;
-    const { seen, producer } = file;
-    // The step itself reports an absent script, with the line that wants it.
-    const absentSource = isSource && !seen && !producer?.active;
-    const builtMeanwhile = producer?.active && file.writtenAt > this.#startTick;
-    if (builtMeanwhile || !(absentSource || graph.isAvailable(file))) this.#unavailable.add(file.path);
-    else if (!this.#baseline.has(file)) {
-      this.#baseline.set(file, seen);
-      const maybeOurs = producer || file.isDirectory || this.step.products?.statics.has(file);
-      // Our clock counts whole milliseconds.
-      if (seen && !maybeOurs && seen.ctime > (this.startedAt ?? 0) + 1) this.#changedBeforeAmended = file;
-    }
   }
 
   async #execute(reason: Reason): Promise<Exit> {
     const { graph, world, survey } = this.#around;
     const { step } = this;
-    for (const file of step.inputs) this.#baseline.set(file, file.seen);
     const faulty = step.own.inputs.find((file) => file.seen?.fault);
     let error = faulty && `The input ${faulty.path} ${faulty.seen?.fault}.`;
     try {
@@ -150,7 +121,7 @@ export class Attempt {
     }
     this.#formerSources = step.amended.sources;
     this.startedAt = world.clock.now();
-    this.#startTick = survey.latestTick;
+    this.#inputs.begin(this.startedAt, survey.latestTick);
     graph.retract(step);
     step.causes = undefined;
     step.impatient = false;
@@ -169,7 +140,7 @@ export class Attempt {
       inputDigest: inputDigest(world, step),
       outputs: step.own.outputs.filter((file) => !file.volatile).map((file) => file.path),
       cluster: this.#onCluster ? cluster : undefined,
-      print: (stream, bytes) => this.#print(stream, bytes),
+      print: (stream, bytes) => this.printout.add(stream, bytes),
       setRemoteState: (text) => {
         this.remoteState = text;
         graph.journal.restated.add(step);
@@ -184,21 +155,7 @@ export class Attempt {
     return exit;
   }
 
-  #print(stream: Stream, bytes: Uint8Array): void {
-    this.#transcripts[stream] ??= new Transcript(!this.#around.world.wantsAllOutput);
-    this.#transcripts[stream].add(bytes);
-    this.#callOffLiveOutput ??= this.#around.world.clock.after(LIVE_OUTPUT_MS, () => this.#sendLiveOutput());
-  }
-
-  #sendLiveOutput(): void {
-    this.#callOffLiveOutput?.();
-    this.#callOffLiveOutput = undefined;
-    for (const stream of ["stdout", "stderr"] as const) {
-      const text = this.#transcripts[stream]?.takeNews();
-      if (text) this.#around.world.report({ type: "step.output", label: this.step.label, stream, text });
-    }
-  }
-
+  /** Adds the inputs that a step tells only at its end. */
   async #amendAfterwards(exit: Exit): Promise<Exit> {
     const { graph, world } = this.#around;
     const { step } = this;
@@ -254,7 +211,15 @@ export class Attempt {
       graph.setState(step, outcome === "success" ? "SUCCEEDED" : outcome === "fail" ? "FAILED" : "PENDING");
     }
     const { label, options } = step;
-    const told = { label, outcome, exitCode: exit.code, faults, duration, at: options.at, ...this.output() };
+    const told = {
+      label,
+      outcome,
+      exitCode: exit.code,
+      faults,
+      duration,
+      at: options.at,
+      ...this.printout.read(),
+    };
     world.report({ type: "step.finished", ...told });
     return outcome;
   }
@@ -264,13 +229,11 @@ export class Attempt {
     if (stopped?.kind === "cancelled" || stopped?.kind === "timeout")
       return { outcome: "fail", faults: [stopped] };
     if (stopped?.kind === "stopped") return { outcome: "cancel", faults: [stopped] };
-    if (this.#unavailable.size > 0) {
-      return {
-        outcome: "reschedule",
-        faults: [{ kind: "inputs-unavailable", paths: sortedSet(this.#unavailable) }],
-      };
-    }
-    const path = this.#changedInput() ?? this.#writtenSince(exit.adoptedFrom);
+    const paths = this.#inputs.unavailable;
+    if (paths.length > 0) return { outcome: "reschedule", faults: [{ kind: "inputs-unavailable", paths }] };
+    const disturbedBefore = (path: string): boolean =>
+      this.#around.persistence.wasDisturbedBy(this.step, path);
+    const path = this.#inputs.changed(disturbedBefore) ?? this.#inputs.writtenSince(exit.adoptedFrom);
     if (path !== undefined) return { outcome: "cancel", faults: [{ kind: "input-changed", path }] };
     if (stopped || this.step.stirred || this.#around.graph.journal.disturbed.has(this.step)) {
       return { outcome: "cancel", faults: [{ kind: "outdated" }] };
@@ -279,34 +242,8 @@ export class Attempt {
     if (this.refusal !== undefined) faults.push({ kind: "refused", message: this.refusal });
     if (exit.error !== undefined) faults.push({ kind: "error", message: exit.error });
     if (faults.length === 0 && exit.code === 0 && faultyOutputs.length > 0) {
-      faults.push({ kind: "outputs-missing", paths: sortedSet(faultyOutputs).slice(0, 50 * MAX_LISTED) });
+      faults.push({ kind: "outputs-missing", paths: sortedSet(faultyOutputs) });
     }
     return { outcome: faults.length === 0 && exit.code === 0 ? "success" : "fail", faults };
-  }
-
-  /** No daemon watched the inputs of an adopted job all the while, so their times must tell. */
-  #writtenSince(time: number | undefined): string | undefined {
-    if (time === undefined) return undefined;
-    return this.step.inputs.find(({ seen, isDirectory }) => seen && !isDirectory && seen.ctime > time + 1)
-      ?.path;
-  }
-
-  /** An input that was written during the attempt, even if it ended up as it began. */
-  #changedInput(): string | undefined {
-    if (this.#changedBeforeAmended) return this.#changedBeforeAmended.path;
-    for (const cause of this.step.causes?.values() ?? []) if (cause.kind === "input") return cause.name;
-    for (const file of this.step.inputs) {
-      const before = this.#baseline.get(file);
-      const after = file.seen;
-      if (before === after || before === undefined) continue;
-      if (!before || !after || !sameContent(before, after)) return file.path;
-      if (file.isDirectory || sameTimes(before, after)) continue;
-      if (before.mtime !== after.mtime || before.inode !== after.inode) return file.path;
-      // Only the status time moved. A link explains that; so does a `chmod` that changes nothing, if it recurs.
-      if (before.links === after.links && !this.#around.persistence.wasDisturbedBy(this.step, file.path)) {
-        return file.path;
-      }
-    }
-    return undefined;
   }
 }

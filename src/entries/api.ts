@@ -26,7 +26,8 @@ export {
 } from "../plan/api.js";
 export type { Paths } from "../plan/arguments.js";
 export type { Cluster, Files, Resources, Scheduling, StepOptions } from "../plan/options.js";
-export type { RenderOptions, ScriptOptions } from "../plan/protocol-steps.js";
+export type { RenderOptions } from "../plan/render-step.js";
+export type { ScriptOptions } from "../plan/script-step.js";
 export { InputNotFoundError } from "../plan/session.js";
 export { dumpStepInfo, loadStepInfo, StepInfo } from "../plan/step-info.js";
 export { type LoadnsOptions, loadns } from "../plan/variables.js";

@@ -17,16 +17,10 @@ import {
   toList,
   wrongType,
 } from "./arguments.js";
+import { CALL_FILES, type CallFiles, CallPlan } from "./call-step.js";
 import type { Files, Resources, Scheduling, StepOptions } from "./options.js";
-import {
-  CALL_FILES,
-  type CallFiles,
-  CallPlan,
-  type RenderOptions,
-  renderStep,
-  type ScriptOptions,
-  scriptStep,
-} from "./protocol-steps.js";
+import { type RenderOptions, renderStep } from "./render-step.js";
+import { type ScriptOptions, scriptStep } from "./script-step.js";
 import { session } from "./session.js";
 import {
   amendmentOf,

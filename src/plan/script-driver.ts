@@ -7,11 +7,10 @@ import { quote } from "../base/shell.js";
 import { formatCase, parseCase } from "../formats/case-format.js";
 import { isRecord, type Paths, toList, wrongType } from "./arguments.js";
 import { drive, withUsage } from "./drivers.js";
-import { invocationOf } from "./protocol-steps.js";
 import { session } from "./session.js";
 import { declareStatic } from "./sources.js";
 import { dumpStepInfo, type StepInfo } from "./step-info.js";
-import { addStep } from "./steps.js";
+import { addStep, invocationOf } from "./steps.js";
 
 /** Describes one run. `run` gets the whole object, so it may hold anything else too. */
 export interface RunInfo {

@@ -142,3 +142,16 @@ export function planStep(
     { sources: [file], plans: true },
   );
 }
+
+/** The start of an action that runs an executable, and the executable's path. */
+export function invocationOf(
+  scope: Scope,
+  owner: string,
+  executable: string,
+): { command: string; path: string } {
+  aString(executable, `The executable of ${owner}`);
+  const path = scope.expand(executable);
+  if (path.startsWith("/"))
+    throw new UserError(`The executable of ${owner} must be a relative path, not ${path}.`);
+  return { command: `${runnerOf(path)} ${quote(path.startsWith("../") ? path : `./${path}`)}`, path };
+}

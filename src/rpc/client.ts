@@ -14,7 +14,7 @@ import { LineSplitter } from "./lines.js";
 const library = lazyPackage<typeof import("json-rpc-2.0")>("json-rpc-2.0");
 
 /** The time that a starting daemon gets to answer. */
-export const PATIENCE_MS = 5000;
+const PATIENCE_MS = 5000;
 
 /** No daemon runs for the project, or it went away. */
 export class Disconnected extends UserError {

@@ -17,7 +17,7 @@ const INVALID_REQUEST = -32600;
 const METHOD_NOT_FOUND = -32601;
 const INTERNAL_ERROR = -32603;
 /** A call of two bytes has an answer of eighty, so the size of a batch is not limit enough. */
-export const MAX_BATCH_CALLS = 10_000;
+const MAX_BATCH_CALLS = 10_000;
 /** How long a leaving daemon waits for clients to take their last answers. */
 const FAREWELL_MS = 1000;
 

@@ -5,7 +5,7 @@ import type { Change, Fault, Hold, Reason, Stall, WhyLink } from "../protocol/fa
 import { MAX_DISTURBED_ATTEMPTS } from "../protocol/limits.js";
 import { cleanOutput, oneLine, plural } from "./text.js";
 
-export function describeChange({ kind, name, detail }: Change): string {
+function describeChange({ kind, name, detail }: Change): string {
   const how = detail === "deleted" || detail === "created" ? `was ${detail}` : `changed (${detail})`;
   const phrases: Record<Change["kind"], string> = {
     input: `input ${name} ${how}`,

@@ -1,20 +1,12 @@
-// The steps of the script and call protocols, and of templates. Like steps.ts, for any language.
+// The step of the call protocol. Like steps.ts, for any language.
 import { posix } from "node:path";
 import { UserError } from "../base/errors.js";
 import { quote } from "../base/shell.js";
-import { aString, type Check, checkOptions, expect, oneOf, toList } from "./arguments.js";
-import { FILES, type Files, RESOURCES, type Resources, SCHEDULING, type Scheduling } from "./options.js";
-import { runnerOf } from "./plan-files.js";
+import { aString, type Check, expect, toList } from "./arguments.js";
+import { FILES, type Files, RESOURCES, type Resources } from "./options.js";
 import type { Scope } from "./scope.js";
 import type { StepInfo } from "./step-info.js";
-import { addStep, argument, destinationOf } from "./steps.js";
-
-export interface ScriptOptions extends Files, Resources {
-  /** Where the script is and runs. */
-  workdir?: string;
-  /** A JSON file that gets the steps that the script declares. Read it with `loadStepInfo`. */
-  stepInfo?: string;
-}
+import { addStep, invocationOf } from "./steps.js";
 
 /** A file name; `true` for one made from the prefix; or a list that starts so, followed by further paths. */
 export type CallFile =
@@ -29,51 +21,6 @@ export interface CallFiles extends Resources, Pick<Files, "env" | "vol"> {
   prefix?: string;
   /** Where the executable is and runs. */
   workdir?: string;
-}
-
-export interface RenderOptions extends Scheduling {
-  /** `latex` uses `<< >>`, `<% %>` and `<# #>`. `auto`, the default, chooses it for a `.tex` output. */
-  mode?: "auto" | "plain" | "latex";
-}
-
-/** The start of an action that runs an executable, and the executable's path. */
-export function invocationOf(
-  scope: Scope,
-  owner: string,
-  executable: string,
-): { command: string; path: string } {
-  aString(executable, `The executable of ${owner}`);
-  const path = scope.expand(executable);
-  if (path.startsWith("/"))
-    throw new UserError(`The executable of ${owner} must be a relative path, not ${path}.`);
-  return { command: `${runnerOf(path)} ${quote(path.startsWith("../") ? path : `./${path}`)}`, path };
-}
-
-export function scriptStep(scope: Scope, executable: string, options: ScriptOptions): StepInfo {
-  checkOptions("script", options, { ...FILES, ...RESOURCES, workdir: aString, stepInfo: aString });
-  const { stepInfo, optional, ...rest } = options;
-  const { command, path } = invocationOf(scope, "script", executable);
-  const infoFile = stepInfo === undefined ? [] : [scope.expand(stepInfo)];
-  const words = [
-    command,
-    "plan",
-    ...infoFile.map((file) => `--step-info=${quote(file)}`),
-    ...(optional ? ["--optional"] : []),
-  ];
-  const out = [...toList(rest.out, "out"), ...infoFile];
-  return addStep(scope, words.join(" "), { ...rest, out }, { sources: [path], plans: true, verbatim: true });
-}
-
-/** One run of a script: of its single case, or of the one with this name. */
-export function scriptRunStep(
-  scope: Scope,
-  executable: string,
-  name: string | undefined,
-  options: Files & Scheduling,
-): StepInfo {
-  const { command, path } = invocationOf(scope, "script", scope.derived(executable));
-  const words = name === undefined ? [] : quote(name).startsWith("-") ? ["--", quote(name)] : [quote(name)];
-  return addStep(scope, [command, "run", ...words].join(" "), options, { sources: [path], verbatim: true });
 }
 
 const aCallFile = expect("a path, true, false, or a list that starts with one of these", (value) => {
@@ -168,31 +115,4 @@ export class CallPlan {
     if (prefix !== undefined) return this.#scope.expand(prefix + ending);
     return this.#scope.derived(posix.parse(this.#invocation.path).name + ending);
   }
-}
-
-const RENDER_OPTIONS: Readonly<Record<keyof RenderOptions, Check>> = {
-  ...SCHEDULING,
-  mode: oneOf("auto", "plain", "latex"),
-};
-
-/** `json` holds the variables that the plan gave directly. */
-export function renderStep(
-  scope: Scope,
-  files: { template: string; variables: readonly string[]; destination: string },
-  json: string | undefined,
-  options: RenderOptions,
-): StepInfo {
-  checkOptions("renderJinja", options, RENDER_OPTIONS);
-  if (files.variables.length === 0 && json === undefined) {
-    throw new UserError(
-      "A template needs variables: give a file or an object between the template and the output.",
-    );
-  }
-  const { mode = "auto", ...scheduling } = options;
-  const inp = [files.template, ...files.variables].map((path) => scope.expand(path));
-  const out = destinationOf(scope, inp[0] as string, files.destination);
-  const words = ["render-jinja", ...[...inp, out].map(argument)];
-  if (mode !== "auto") words.push(`--mode=${mode}`);
-  if (json !== undefined) words.push(`--json=${quote(json)}`);
-  return addStep(scope, words.join(" "), { ...scheduling, inp, out }, { verbatim: true });
 }

@@ -1,0 +1,40 @@
+import { quote } from "../base/shell.js";
+import { aString, checkOptions, toList } from "./arguments.js";
+import { FILES, type Files, RESOURCES, type Resources, type Scheduling } from "./options.js";
+import type { Scope } from "./scope.js";
+import type { StepInfo } from "./step-info.js";
+import { addStep, invocationOf } from "./steps.js";
+
+export interface ScriptOptions extends Files, Resources {
+  /** Where the script is and runs. */
+  workdir?: string;
+  /** A JSON file that gets the steps that the script declares. Read it with `loadStepInfo`. */
+  stepInfo?: string;
+}
+
+export function scriptStep(scope: Scope, executable: string, options: ScriptOptions): StepInfo {
+  checkOptions("script", options, { ...FILES, ...RESOURCES, workdir: aString, stepInfo: aString });
+  const { stepInfo, optional, ...rest } = options;
+  const { command, path } = invocationOf(scope, "script", executable);
+  const infoFile = stepInfo === undefined ? [] : [scope.expand(stepInfo)];
+  const words = [
+    command,
+    "plan",
+    ...infoFile.map((file) => `--step-info=${quote(file)}`),
+    ...(optional ? ["--optional"] : []),
+  ];
+  const out = [...toList(rest.out, "out"), ...infoFile];
+  return addStep(scope, words.join(" "), { ...rest, out }, { sources: [path], plans: true, verbatim: true });
+}
+
+/** One run of a script: of its single case, or of the one with this name. */
+export function scriptRunStep(
+  scope: Scope,
+  executable: string,
+  name: string | undefined,
+  options: Files & Scheduling,
+): StepInfo {
+  const { command, path } = invocationOf(scope, "script", scope.derived(executable));
+  const words = name === undefined ? [] : quote(name).startsWith("-") ? ["--", quote(name)] : [quote(name)];
+  return addStep(scope, [command, "run", ...words].join(" "), options, { sources: [path], verbatim: true });
+}
