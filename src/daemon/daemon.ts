@@ -28,7 +28,7 @@ import type { DaemonOptions } from "./options.js";
 import { rootPlanOf } from "./project.js";
 import { targetOf } from "./selectors.js";
 
-const HEALTH_CHECK_MS = 2000;
+const HEALTH_CHECK_MS = 5000;
 
 export class Daemon implements Controls {
   readonly root: string;
@@ -226,6 +226,7 @@ export class Daemon implements Controls {
   #afterTurn(): void {
     this.seq();
     this.store.saveSoon();
+    keepHeapTight();
   }
 
   #onEvent(event: BuildEvent): void {

@@ -6,10 +6,12 @@ import { getHeapStatistics, setFlagsFromString } from "node:v8";
 const LARGE_HEAP_BYTES = 128 * 2 ** 20;
 const CHECK_MS = 2000;
 
+let timer: NodeJS.Timeout | undefined;
+
+/** Call it whenever the heap may grow. An idle daemon is then not woken for this. */
 export function keepHeapTight(): void {
-  const timer = setInterval(() => {
-    if (getHeapStatistics().used_heap_size < LARGE_HEAP_BYTES) return;
-    setFlagsFromString("--heap-growing-percent=15");
-    clearInterval(timer);
+  timer ??= setTimeout(() => {
+    if (getHeapStatistics().used_heap_size < LARGE_HEAP_BYTES) timer = undefined;
+    else setFlagsFromString("--heap-growing-percent=15");
   }, CHECK_MS).unref();
 }

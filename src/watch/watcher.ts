@@ -14,7 +14,7 @@ type Subscribe = typeof import("@parcel/watcher").subscribe;
 const parcel = lazyPackage<{ subscribe: Subscribe }>("@parcel/watcher");
 
 /** A change that made no event at all is found by a rescan this much later, which keeps us within a minute. */
-const SAFETY_NET_MS = 50_000;
+const SAFETY_NET_MS = 55_000;
 const POLL_MS = 500;
 const MEND_DELAY_MS = 100;
 /** Mending and polling wait this many times as long as they took, so that a big project stays responsive. */

@@ -155,11 +155,12 @@ export async function fan() {
   });
   compare("New source file to final output", { ...edit, stepup });
   if (process.platform === "linux" && !process.env.SKIP_IDLE) {
-    await delay(5000);
+    // The collections that follow a busy time are not idle work.
+    await delay(20_000);
     const before = daemon.cpuSeconds();
     // Long enough to take in two of the periodic rescans.
-    await delay(100_000);
-    row("Idle CPU over 100 s", `${(daemon.cpuSeconds() - before).toFixed(2)}%`, "", "", "");
+    await delay(110_000);
+    row("Idle CPU over 110 s", `${((daemon.cpuSeconds() - before) / 1.1).toFixed(2)}%`, "", "", "");
   }
   await daemon.stop();
 }

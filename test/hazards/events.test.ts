@@ -125,7 +125,7 @@ describe("lost events", () => {
   test("everything is looked at within a minute, whatever the events say", async () => {
     const { rescan } = await watcherOn(async () => ({ unsubscribe: async () => {} }));
     for (const times of [1, 2, 3]) {
-      await vi.advanceTimersByTimeAsync(55_000);
+      await vi.advanceTimersByTimeAsync(59_000);
       expect(rescan).toHaveBeenCalledTimes(times);
     }
   });
