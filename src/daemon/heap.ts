@@ -6,12 +6,14 @@ import { getHeapStatistics, setFlagsFromString } from "node:v8";
 const LARGE_HEAP_BYTES = 128 * 2 ** 20;
 const CHECK_MS = 2000;
 
-let timer: NodeJS.Timeout | undefined;
+let isDue = true;
 
 /** Call it whenever the heap may grow. An idle daemon is then not woken for this. */
 export function keepHeapTight(): void {
-  timer ??= setTimeout(() => {
-    if (getHeapStatistics().used_heap_size < LARGE_HEAP_BYTES) timer = undefined;
+  if (!isDue) return;
+  isDue = false;
+  setTimeout(() => {
+    if (getHeapStatistics().used_heap_size < LARGE_HEAP_BYTES) isDue = true;
     else setFlagsFromString("--heap-growing-percent=15");
   }, CHECK_MS).unref();
 }
