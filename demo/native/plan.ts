@@ -4,7 +4,8 @@ import { getenv, glob, runsh } from "stepup";
 const compiler = getenv("CXX", "c++");
 const system = process.platform === "darwin" ? "OS_MACOSX" : "OS_LINUX";
 const flags = `-std=c++11 -Ileveldb -Ileveldb/include -DLEVELDB_PLATFORM_POSIX -D${system}`;
-const NOT_LIBRARY = /_test$|_bench$|^test|^leveldbutil$/;
+// classic-level has patched the sources so that c.cc, the C binding, no longer compiles. It leaves that out too.
+const NOT_LIBRARY = /_test$|_bench$|^test|^leveldbutil$|^c$/;
 
 const objects: string[] = [];
 for (const part of ["db", "helpers/memenv", "port", "table", "util"]) {
