@@ -33,6 +33,15 @@ export async function until(condition) {
   }
 }
 
+function readIfThere(path) {
+  try {
+    return readFileSync(path, "utf8");
+  } catch (error) {
+    if (error.code === "ENOENT" || error.code === "ENOTDIR") return undefined;
+    throw error;
+  }
+}
+
 /** A process that has ended and not been collected counts as gone. */
 export function isAlive(pid) {
   try {
@@ -90,6 +99,11 @@ export class Project {
 
   read(name) {
     return readFileSync(this.path(name), "utf8");
+  }
+
+  /** Undefined for a file that is not there. Asking `exists` first would race with a daemon that moves it. */
+  peek(name) {
+    return readIfThere(this.path(name));
   }
 
   exists(name) {
@@ -161,7 +175,7 @@ export class Project {
 
   /** Waits for a file to have this content without asking the daemon, so that only its watching can get there. */
   becomes(name, text) {
-    return until(() => this.exists(name) && this.read(name) === text);
+    return until(() => this.peek(name) === text);
   }
 
   /**
@@ -171,8 +185,7 @@ export class Project {
   gate(name) {
     const base = `${this.outside}/${name}`;
     let passed = 0;
-    const arrivals = () =>
-      existsSync(`${base}.log`) ? readFileSync(`${base}.log`, "utf8").split("\n").slice(0, -1) : [];
+    const arrivals = () => (readIfThere(`${base}.log`) ?? "").split("\n").slice(0, -1);
     writeFileSync(
       `${base}.sh`,
       `echo $$ >> '${base}.log'; until [ -e '${base}.open' ]; do sleep 0.02; done\n`,

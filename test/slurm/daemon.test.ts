@@ -73,9 +73,7 @@ test.each(["before", "after"])(
     const project = projectWithSlurm({ "plan.ts": planOf(clusterStep("echo ran >> a", "a")) });
     project.write(`../jobs/hang-${point}`, "");
     const daemon = await project.watch(ON_SLURM);
-    const sbatch = Number(
-      await until(() => project.exists("../jobs/hanging") && project.read("../jobs/hanging")),
-    );
+    const sbatch = Number(await until(() => project.peek("../jobs/hanging")));
     await kill(daemon);
     project.remove(`../jobs/hang-${point}`);
     expect((await project.build(...ON_SLURM)).code).toBe(0);

@@ -135,9 +135,7 @@ test("no stale output, lost source or leftover process under random edits and ki
     } else if (random(2) === 0) {
       // No command asks the daemon to look, and the periodic rescan is further off than this limit.
       const { book } = expected();
-      await expect
-        .poll(() => project.exists("out/book") && project.read("out/book"), { timeout: 40_000, interval: 20 })
-        .toBe(book);
+      await expect.poll(() => project.peek("out/book"), { timeout: 40_000, interval: 20 }).toBe(book);
       tally.unaided++;
     }
     expect((await project.run("wait", "--check")).code, daemon.log.slice(-4000)).toBe(0);
