@@ -1,21 +1,35 @@
 // How often a step is tried again before we give up on it.
 //
 // Nothing tells us who wrote to an input. But a step that changes its own input does so only while it runs, and
-// a person who keeps saving also saves in between. So we leave gaps, and a change in a gap starts the count anew.
+// about equally long after each start. A person saves at any time. So only disturbances that look alike count as a
+// row, and in a row we leave gaps: a change in a gap is a person's, and so is one that the gap brings forward.
 import type { StepNode } from "../graph/nodes.js";
 import type { Fault, Outcome } from "../protocol/facts.js";
 import { MAX_ATTEMPTS, MAX_DISTURBED_ATTEMPTS } from "../protocol/limits.js";
 import type { Clock } from "./world.js";
 
 const DISTURBANCES_BEFORE_GAPS = 3;
-// Guesses: a gap outlasts the rhythm of the saves, yet nobody waits long for the last one.
+// These are guesses. Up to `QUICK_MS`, times are mostly noise, and a gap is made to outlast the rhythm of the saves.
+// Beyond it nobody would wait that long, and a gap only shifts the rhythm by more than `LIKENESS`.
 const SHORTEST_GAP_MS = 500;
-const LONGEST_GAP_MS = 5000;
+const QUICK_MS = 2500;
+const LIKENESS = 1 / 4;
 
 interface History {
   attempts: number;
-  disturbances: number;
+  /** How long each disturbed attempt of the current row lasted. */
+  row: number[];
   disturbedBy?: string;
+}
+
+function lookAlike(durations: readonly number[]): boolean {
+  const longest = Math.max(...durations);
+  return longest <= QUICK_MS || longest - Math.min(...durations) <= LIKENESS * longest;
+}
+
+function gapAfter(row: readonly number[]): number {
+  const longest = Math.max(...row);
+  return Math.max(SHORTEST_GAP_MS, 2 * Math.min(longest, QUICK_MS), 2 * LIKENESS * longest);
 }
 
 export interface Ending {
@@ -52,16 +66,19 @@ export class Persistence {
       this.#histories.delete(step);
       return ending;
     }
-    const history = this.#histories.get(step) ?? { attempts: 0, disturbances: 0 };
+    const history = this.#histories.get(step) ?? { attempts: 0, row: [] };
     this.#histories.set(step, history);
     const [fault] = ending.faults;
+    const isExhausted = ++history.attempts >= MAX_ATTEMPTS;
     if (fault?.kind === "input-changed") {
       history.disturbedBy = fault.path;
-      if (++history.disturbances >= MAX_DISTURBED_ATTEMPTS) {
+      const row = [...history.row, duration];
+      history.row = lookAlike(row) ? row : [duration];
+      if (history.row.length >= MAX_DISTURBED_ATTEMPTS || isExhausted) {
         return this.#giveUp(step, [{ kind: "input-keeps-changing", path: fault.path }]);
       }
-      if (history.disturbances >= DISTURBANCES_BEFORE_GAPS) this.#leaveGap(step, duration);
-    } else if (++history.attempts >= MAX_ATTEMPTS) {
+      if (history.row.length >= DISTURBANCES_BEFORE_GAPS) this.#leaveGap(step, gapAfter(history.row));
+    } else if (isExhausted) {
       const message =
         `It was started ${MAX_ATTEMPTS} times without finishing, which is the limit. ` +
         "If it amends its inputs one by one, amend them in one call.";
@@ -75,7 +92,7 @@ export class Persistence {
     for (const [step, history] of this.#histories) {
       if (step.state === "RUNNING" || !consumers.has(step)) continue;
       history.attempts = 0;
-      history.disturbances = 0;
+      history.row = [];
       this.#endGap(step);
     }
   }
@@ -90,8 +107,7 @@ export class Persistence {
     return { outcome: "fail", faults };
   }
 
-  #leaveGap(step: StepNode, duration: number): void {
-    const gap = Math.min(Math.max(2 * duration, SHORTEST_GAP_MS), LONGEST_GAP_MS);
+  #leaveGap(step: StepNode, gap: number): void {
     this.#gaps.set(
       step,
       this.#clock.after(gap, () => this.#endGap(step)),
