@@ -1,9 +1,10 @@
 // `stepup clean`: deletes outputs, and leaves the graph as it is.
-import { readdirSync, rmdirSync, unlinkSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import type { Command } from "commander";
 import { compareText } from "../base/order.js";
 import { absolutePath, fromRootPath, isDirectoryPath, toRootPath } from "../base/paths.js";
 import { quote } from "../base/shell.js";
+import { removeEntry } from "../files/remove.js";
 import { oneLine } from "../wording/text.js";
 import type { Project } from "./project.js";
 
@@ -47,7 +48,7 @@ async function clean(
       console.log(`# Skipping modified file: ${shown} (use --unsafe to override)`);
       continue;
     }
-    const failed = commit && disk !== "gone" && !remove(location);
+    const failed = commit && disk !== "gone" && !removeEntry(location);
     if (!failed) removed.add(path.replace(/\/$/, ""));
     const remarks = [
       disk === "gone" && "Already gone!",
@@ -63,15 +64,6 @@ async function clean(
 function holdsOnly(dir: string, isRemoved: (name: string) => boolean): boolean {
   try {
     return readdirSync(dir).every(isRemoved);
-  } catch {
-    return false;
-  }
-}
-
-function remove(location: string): boolean {
-  try {
-    (isDirectoryPath(location) ? rmdirSync : unlinkSync)(location);
-    return true;
   } catch {
     return false;
   }

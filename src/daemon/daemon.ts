@@ -36,6 +36,7 @@ export class Daemon implements Controls {
   readonly bus: EventBus;
   readonly store: Store;
   readonly engine: Engine;
+  trouble: string | undefined;
 
   readonly #address: Address;
   readonly #options: DaemonOptions;
@@ -48,7 +49,6 @@ export class Daemon implements Controls {
   #end: (error?: unknown) => void = () => {};
   #addressInode = 0;
   #shutdowns = 0;
-  #planTrouble: string | undefined;
 
   /** Resolves once the socket answers. Nothing is built until `run`. */
   static async open(options: DaemonOptions, listener: Listener): Promise<Daemon> {
@@ -173,10 +173,10 @@ export class Daemon implements Controls {
     if (this.#options.plan || this.engine.phase === "startup") return;
     try {
       if (planFileIn(this.root, this.root)) this.engine.setRootPlan(rootPlanOf(this.root));
-      this.#planTrouble = undefined;
+      this.trouble = undefined;
     } catch (error) {
-      if (this.#planTrouble !== errorMessage(error)) this.#say("error", errorMessage(error));
-      this.#planTrouble = errorMessage(error);
+      if (this.trouble !== errorMessage(error)) this.#say("error", errorMessage(error));
+      this.trouble = errorMessage(error);
     }
   }
 

@@ -18,8 +18,6 @@ import { stepsOf } from "./selectors.js";
 export interface Controls extends Subject {
   readonly socket: string;
   readonly bus: EventBus;
-  /** Looks for changes that no event has told of. */
-  rescan(): Promise<void>;
   checkRootPlan(): void;
   /** Resolves when the store and the log files are up to date. */
   flush(): Promise<void>;
@@ -45,12 +43,12 @@ type CommandName = Exclude<
   keyof ReturnType<typeof queries> | keyof ReturnType<typeof planMethods>
 >;
 
-function commands(daemon: Controls): HandlersOf<CommandName | "build.forecast"> {
+function commands(daemon: Controls): HandlersOf<CommandName> {
   const { root, engine, bus } = daemon;
   const { graph } = engine;
 
   const whenIdle = async (targets: readonly Target[]): Promise<Status> => {
-    await engine.idle();
+    await engine.idle(targets);
     const status = statusOf(daemon, targets);
     await daemon.flush();
     return status;
@@ -94,12 +92,9 @@ function commands(daemon: Controls): HandlersOf<CommandName | "build.forecast"> 
       }
       const targets = targetsOf(daemon, texts);
       daemon.checkRootPlan();
+      if (daemon.trouble !== undefined) throw new UserError(daemon.trouble);
       await engine.run({ ...options, targets });
       return wait ? whenIdle(targets) : statusOf(daemon, targets);
-    },
-    "build.forecast": async (params, context) => {
-      await daemon.rescan();
-      return queries(daemon)["build.forecast"](params, context);
     },
     "build.pause": () => {
       engine.setPaused(true);

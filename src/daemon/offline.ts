@@ -41,12 +41,12 @@ export function withStoredGraph<Answer>(
     } as const;
     const engine = new Engine(store.graph, world, settings);
     engine.phase = "stopped";
-    const handlers: Partial<HandlersOf<MethodName>> = queries({ root, engine, store, seq: () => 0 });
+    const rescan = (): Promise<void> => engine.catchUp(rootPlanOf(root));
+    const handlers: Partial<HandlersOf<MethodName>> = queries({ root, engine, store, rescan, seq: () => 0 });
 
     async function call<Name extends MethodName>(name: Name, params: Params<Name>): Promise<Result<Name>> {
       const handler = handlers[name];
       if (!handler) throw new UserError(`${name} needs a running daemon.`);
-      if (name === "build.forecast") await engine.catchUp(rootPlanOf(root));
       return handler(params, { connection: undefined, isNotification: false });
     }
     return use({ call }).finally(() => disk.examiner.close());

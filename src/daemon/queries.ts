@@ -26,6 +26,10 @@ export interface Subject {
   readonly root: string;
   readonly engine: Engine;
   readonly store: Store;
+  /** Why the project cannot be built at all just now. */
+  readonly trouble?: string | undefined;
+  /** Looks for changes that no event has told of. */
+  rescan(): Promise<void>;
   /** Publishes what is outstanding, and returns the number of the last event. */
   seq(): number;
 }
@@ -38,10 +42,11 @@ export function statusOf(subject: Subject, targets: readonly Target[] = []): Sta
   const { engine } = subject;
   const { census } = engine.graph;
   const labels = (steps: Iterable<StepNode>): string[] => Array.from(steps, (step) => step.label);
+  const exitCode = targets.length > 0 ? exitCodeFor(engine, targets) : engine.exitCode;
   return {
     phase: engine.phase,
     paused: engine.paused,
-    exitCode: targets.length > 0 ? exitCodeFor(engine, targets) : engine.exitCode,
+    exitCode: subject.trouble === undefined ? exitCode : 1,
     counts: census.counts,
     running: labels(census.needed.RUNNING),
     blocked: labels(census.blocked),
@@ -62,10 +67,10 @@ export function queries(subject: Subject): HandlersOf<QueryName> {
   const { graph } = engine;
   return {
     "build.status": () => statusOf(subject),
-    "build.forecast": ({ targets }) => ({
-      ...forecast(engine, targetsOf(subject, targets)),
-      collected: engine.backlog?.paths() ?? [],
-    }),
+    "build.forecast": async ({ targets }) => {
+      await subject.rescan();
+      return { ...forecast(engine, targetsOf(subject, targets)), collected: engine.backlog?.paths() ?? [] };
+    },
 
     "steps.list": ({ step, state, text, offset = 0, limit = Infinity }) => {
       const chosen =

@@ -20,14 +20,15 @@ export function targetOf(root: string, graph: Graph, text: string): Target {
     /[*?[{]/.test(path) && path.length <= MAX_PATTERN_LENGTH && path.split(/\*+/).length <= MAX_STARS + 1;
   const fits = isPattern ? pathMatcher([path]) : undefined;
   const folder = path === "./" || path === "." ? "" : isDirectoryPath(path) ? path : `${path}/`;
+  const named = (): StepNode | undefined =>
+    graph.steps.get(text) ?? (isDirectoryPath(path) ? undefined : graph.files.get(path)?.producer);
   return {
     text,
+    named,
     selects: (step) => {
-      if (step.label === text) return true;
+      const exact = named();
       // A name that exists is never a pattern.
-      const exact = isDirectoryPath(path) ? undefined : graph.files.get(path)?.producer;
-      if (exact === step) return true;
-      if (exact?.active || graph.steps.has(text)) return false;
+      if (exact === step || exact?.active) return exact === step;
       return step.outputs.some((file) => file.path.startsWith(folder) || fits?.(file.path));
     },
   };
@@ -35,9 +36,7 @@ export function targetOf(root: string, graph: Graph, text: string): Target {
 
 /** At least one step. */
 export function stepsOf(root: string, graph: Graph, text: string): StepNode[] {
-  const exact = graph.files.get(text)?.producer;
-  const steps =
-    exact?.active && !isDirectoryPath(text) ? [exact] : selectSteps(graph, targetOf(root, graph, text));
+  const steps = selectSteps(graph, targetOf(root, graph, text));
   if (steps.length > 0) return steps;
   const source = graph.files.get(text);
   const reader = source && [...source.consumers].find((step) => step.active);

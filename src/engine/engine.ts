@@ -7,6 +7,7 @@ import { drain } from "../graph/journal.js";
 import type { StepNode } from "../graph/nodes.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import type { Hold, Phase } from "../protocol/facts.js";
+import { arrivalOf } from "./arrival.js";
 import { Backlog } from "./backlog.js";
 import { Build, type BuildOptions } from "./build.js";
 import { Dispatcher } from "./dispatcher.js";
@@ -44,7 +45,8 @@ export class Engine {
   /** While above zero, the picture of the disk is incomplete and nothing is decided. */
   #surveying = 1;
   #poked = false;
-  #idlers: (() => void)[] = [];
+  /** Those who wait for the engine to be idle, each with a test of whether less will do. */
+  readonly #waiters = new Map<() => void, (() => boolean) | undefined>();
 
   constructor(graph: Graph, world: World, settings: Settings, targets: readonly Target[] = []) {
     this.graph = graph;
@@ -118,10 +120,11 @@ export class Engine {
     return this.#isHeld ? { kind: "paused" } : undefined;
   }
 
-  /** Resolves when nothing runs and nothing can start. */
-  idle(): Promise<void> {
+  /** Resolves when nothing runs and nothing can start. With targets, steps that they do not need may still run. */
+  idle(targets: readonly Target[] = []): Promise<void> {
     this.poke();
-    return new Promise((resolve) => this.#idlers.push(resolve));
+    const hasArrived = targets.length > 0 ? arrivalOf(this.graph, targets) : undefined;
+    return new Promise((resolve) => this.#waiters.set(resolve, hasArrived));
   }
 
   // Commands
@@ -220,9 +223,14 @@ export class Engine {
     }
     dispatcher.stopAbandoned((attempt) => this.requests.isSuspended(attempt));
     this.requests.resume();
-    if (dispatcher.isBusy || survey.isBusy || (this.#persistence.hasGaps && !this.#isHeld)) return;
-    if (this.#build && !this.#tryToEnd(this.#build)) return;
-    for (const resolve of this.#idlers.splice(0)) resolve();
+    if (survey.isBusy) return;
+    const isWorking = dispatcher.isBusy || (this.#persistence.hasGaps && !this.#isHeld);
+    if (!isWorking && this.#build && !this.#tryToEnd(this.#build)) return;
+    for (const [resolve, hasArrived] of this.#waiters) {
+      if (isWorking && !hasArrived?.()) continue;
+      this.#waiters.delete(resolve);
+      resolve();
+    }
   }
 
   #tryToEnd(build: Build): boolean {

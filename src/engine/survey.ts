@@ -1,6 +1,6 @@
 // Brings the graph in line with the disk. An event is only a hint of where to look; the disk is the truth.
 import { withoutSlash } from "../base/paths.js";
-import { describeDifference, type Sighting, sameTimes } from "../graph/fingerprint.js";
+import { describeDifference, sameTimes } from "../graph/fingerprint.js";
 import { updateGlob } from "../graph/globs.js";
 import type { Graph } from "../graph/graph.js";
 import { observe } from "../graph/invalidate.js";
@@ -9,13 +9,8 @@ import { type FileNode, NONE, type StepNode } from "../graph/nodes.js";
 import { MAX_LISTED } from "../protocol/limits.js";
 import type { Backlog } from "./backlog.js";
 import { checkGlobs, type GlobDifference, rescanGlob } from "./glob-survey.js";
+import { GRACE_MS, Grace, isGap } from "./grace.js";
 import type { Look, World } from "./world.js";
-
-/**
- * How long a file may be gone or empty before we believe it: editors save by deleting or truncating first.
- * A guess. Content that arrives sooner is taken at once.
- */
-const GRACE_MS = 200;
 
 export interface SurveyListener {
   /** There may be something to do. */
@@ -33,7 +28,7 @@ export class Survey {
   /** With one, hints and rescans are only noted there. */
   readonly #backlog: Backlog | undefined;
   #underway = 0;
-  readonly #inGrace = new Map<FileNode, "waiting" | "over">();
+  readonly #grace = new Grace();
   /** Hinted at while a step was writing them. */
   readonly #postponed = new Set<FileNode>();
 
@@ -136,50 +131,53 @@ export class Survey {
       this.#note(this.#backlog, wanted, looks, globDifferences());
       return;
     }
-    const gaps: FileNode[] = [];
+    const grace = how === "live" ? this.#grace : undefined;
     wanted.forEach((file, i) => {
       const look = looks[i] as Look;
-      if (how === "live" && this.#deservesGrace(file, look.sighting, gaps)) return;
+      if (!isGap(file.seen, look.sighting)) grace?.forget(file.path);
+      else if (grace?.grant(file.path)) return;
       this.apply(file, look);
     });
     for (const difference of globDifferences())
-      this.#applyToGlob(difference, how === "live" ? gaps : undefined);
+      this.#applyToGlob(grace ? this.#withoutGaps(difference) : difference);
+    const gaps = this.#grace.takeBegun();
     if (gaps.length > 0) this.#track(this.#lookAgainLater(gaps));
   }
 
-  #deservesGrace(file: FileNode, now: Sighting, gaps: FileNode[]): boolean {
-    const { seen } = file;
-    const isGap = seen && seen !== now && (!now || (now.size === 0 && seen.size > 0));
-    if (!isGap || this.#inGrace.get(file) === "over") {
-      if (this.#inGrace.size > 0) this.#inGrace.delete(file);
-      return false;
-    }
-    if (!this.#inGrace.has(file)) gaps.push(file);
-    this.#inGrace.set(file, "waiting");
-    return true;
-  }
-
-  async #lookAgainLater(files: FileNode[]): Promise<void> {
-    await new Promise<void>((resolve) => this.#world.clock.after(GRACE_MS, resolve));
-    const stillGone = files.filter((file) => this.#inGrace.has(file));
-    for (const file of stillGone) this.#inGrace.set(file, "over");
-    const paths = stillGone.map((file) => withoutSlash(file.path));
-    await this.#survey(stillGone, () => checkGlobs(this.#graph, this.#world.disk, paths), "live");
-    for (const file of stillGone) if (this.#inGrace.get(file) === "over") this.#inGrace.delete(file);
-  }
-
-  #applyToGlob({ glob, deleted, added }: GlobDifference, gaps: FileNode[] | undefined): void {
+  async #lookAgainLater(gaps: readonly string[]): Promise<void> {
     const graph = this.#graph;
-    const gone = deleted.filter((path) => {
-      const file = graph.file(path);
-      // It vanished since we looked, or no event named it.
-      if (gaps && file.seen && !file.isOutput && !this.#world.disk.tree.kind(path)) {
-        return !this.#deservesGrace(file, null, gaps);
-      }
-      return true;
+    await new Promise<void>((resolve) => this.#world.clock.after(GRACE_MS, resolve));
+    await this.#grace.expire(gaps, (paths) => {
+      const files = paths.flatMap((path) => graph.files.get(path) ?? []);
+      return this.#survey(files, () => checkGlobs(graph, this.#world.disk, paths.map(withoutSlash)), "live");
     });
+  }
+
+  /** For the files that no look of this survey has judged: they are new, or vanished since, or no event named them. */
+  #withoutGaps({ glob, deleted, added }: GlobDifference): GlobDifference {
+    const { files } = this.#graph;
+    const { disk } = this.#world;
+    const isBrieflyGone = (path: string): boolean => {
+      const file = files.get(path);
+      return Boolean(file?.seen) && !file?.isOutput && !disk.tree.kind(path) && this.#grace.grant(path);
+    };
+    const isUnwritten = (path: string): boolean => {
+      if (files.get(path)?.seen) return false;
+      if (disk.isEmptyFile(path)) return this.#grace.grant(path);
+      this.#grace.forget(path);
+      return false;
+    };
+    return {
+      glob,
+      deleted: deleted.filter((path) => !isBrieflyGone(path)),
+      added: added.filter((path) => !isUnwritten(path)),
+    };
+  }
+
+  #applyToGlob({ glob, deleted, added }: GlobDifference): void {
+    const graph = this.#graph;
     const unknown = added.filter((path) => !graph.files.get(path)?.seen);
-    const changed = updateGlob(graph, glob, gone, added);
+    const changed = updateGlob(graph, glob, deleted, added);
     const affected = new Set(changed ? [glob.owner] : []);
     if (changed) this.#listener.changed(affected);
     for (const path of unknown) {

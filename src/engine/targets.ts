@@ -6,6 +6,8 @@ import type { StepNode } from "../graph/nodes.js";
 export interface Target {
   /** As the user wrote it. */
   readonly text: string;
+  /** The one step that has this very label or output. */
+  named?(): StepNode | undefined;
   selects(step: StepNode): boolean;
 }
 
@@ -30,7 +32,7 @@ export function aimAt(graph: Graph, { all, targets: asked, kept = [] }: Wanted):
 }
 
 export function selectSteps(graph: Graph, target: Target): StepNode[] {
-  const named = graph.steps.get(target.text);
+  const named = target.named?.();
   if (named?.active) return [named];
   return [...graph.steps.values()].filter((step) => step.active && target.selects(step));
 }

@@ -29,6 +29,7 @@ export interface Disk {
   withWitness<Found>(scan: (tree: Tree) => Found): { found: Found; witness: Witness };
   /** Names that wildcards pass over. */
   ignored(path: string): boolean;
+  isEmptyFile(path: string): boolean;
   /** One look for each file, in order. Never rejects: trouble with a file is that file's fault. */
   examine(files: readonly Examinee[]): Promise<Look[]>;
   /** Makes a folder with its parents, and returns those that were new. */

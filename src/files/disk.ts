@@ -1,21 +1,13 @@
 // The project's files, as the engine sees them.
-import {
-  existsSync,
-  lstatSync,
-  mkdirSync,
-  readFileSync,
-  realpathSync,
-  rmdirSync,
-  statSync,
-  unlinkSync,
-} from "node:fs";
-import { absolutePath, isDirectoryPath, parentOf, toRootPath } from "../base/paths.js";
+import { existsSync, lstatSync, mkdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { absolutePath, parentOf, toRootPath } from "../base/paths.js";
 import type { Disk, Examinee, Look, Witness } from "../engine/world.js";
 import { parseDepfile } from "../formats/depfile.js";
 import { diskTree, type Tree } from "../nglob/index.js";
 import { Examiner } from "./examiner.js";
 import { ignoreRule } from "./ignore.js";
 import { distrustedFor } from "./read-fingerprint.js";
+import { removeEntry } from "./remove.js";
 import { Rescuer } from "./rescue.js";
 
 /** What a scan has asked of the disk, with the answers. */
@@ -90,6 +82,15 @@ export class ProjectDisk implements Disk {
     }
   }
 
+  isEmptyFile(path: string): boolean {
+    try {
+      const stats = statSync(this.#locate(path));
+      return stats.isFile() && stats.size === 0;
+    } catch {
+      return false;
+    }
+  }
+
   examine(files: readonly Examinee[]): Promise<Look[]> {
     return this.examiner.examine(files);
   }
@@ -102,12 +103,7 @@ export class ProjectDisk implements Disk {
   }
 
   remove(path: string): boolean {
-    try {
-      (isDirectoryPath(path) ? rmdirSync : unlinkSync)(this.#locate(path));
-      return true;
-    } catch {
-      return false;
-    }
+    return removeEntry(this.#locate(path));
   }
 
   rescue(path: string, how: "move" | "copy"): string | undefined {

@@ -44,7 +44,12 @@ export const METHODS = {
   "build.status": method("Tells the phase and the counts.", {}, Status),
   "build.wait": method(
     "Answers when every change made before the call has been seen and the daemon is idle.",
-    { targets: optional("Let `exitCode` speak of these only.", strings) },
+    {
+      targets: optional(
+        "Answer once these are done or have failed, and let `exitCode` speak of them only.",
+        strings,
+      ),
+    },
     Status,
   ),
   "build.run": method(

@@ -258,6 +258,14 @@ describe("ways to save", () => {
     expect(await runs(false)).toBe(0);
     disk.remove("a");
     expect(await runs(false)).toBe(1);
+
+    disk.write("new", "");
+    expect(await runs(true)).toBe(0);
+    disk.write("new", "text");
+    expect(await runs(true)).toBe(1);
+    expect(await runs(false)).toBe(0);
+    disk.write("blank", "");
+    expect(await runs(false)).toBe(1);
   });
 
   test("the files of editors, git and our own start nothing, also with a failed step", async () => {

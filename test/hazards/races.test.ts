@@ -30,6 +30,28 @@ test("a step whose input changes is stopped with all its processes, and runs aga
   expect(tagged(log, "CANCEL")).toEqual([expect.stringContaining("in changed while it ran")]);
 });
 
+test("a running step is stopped as soon as a step before it has to run", async () => {
+  const project = new Project({ in: "old" });
+  const [early, late] = [project.gate("early"), project.gate("late")];
+  project.write(
+    "plan.ts",
+    planOf(`
+      staticFiles("in");
+      runsh("${early.command}; cp in mid", { inp: "in", out: "mid" });
+      runsh("${late.command}; cp mid out", { inp: "mid", out: "out" });`),
+  );
+  early.open();
+  const daemon = await project.watch();
+  const reader = await late.reached();
+  early.close();
+  project.write("in", "new");
+  await until(() => !isAlive(reader));
+  expect(project.read("mid")).toBe("old");
+  early.open();
+  late.open();
+  expect([(await daemon.settle()).exitCode, project.read("out")]).toEqual([0, "new"]);
+});
+
 test("an attempt does not count if its input was changed and changed back, even with no watcher", async () => {
   const { project, gate } = gated();
   const { atime, mtime } = statSync(project.path("in"));
@@ -57,16 +79,24 @@ test("a header that changes between its reading and the depfile is noticed", asy
 });
 
 test("other steps keep running through a change, and new work does not wait for them", async () => {
-  const { project, gate } = gated('copy("other", "copied");');
+  const { project, gate } = gated(`
+    copy("other", "copied");
+    runsh("grep -v bad copied > checked", { inp: "copied", out: "checked" });
+    copy("checked", "last");`);
   const daemon = await project.watch();
   const pid = await gate.reached();
   project.write("other", "2");
   await project.becomes("copied", "2");
+  project.write("other", "bad");
+  expect((await project.build("last")).code).toBe(6);
+  project.write("other", "2\n");
+  expect([(await project.build("last")).code, project.read("last")]).toEqual([0, "2\n"]);
+
   const plan = project.read("plan.ts");
   project.write("plan.ts", `${plan} syntax error`);
-  await until(() => tagged(daemon.log, "FAIL").length > 0);
+  await until(() => tagged(daemon.log, "FAIL").includes("runjs ./plan.ts"));
   project.write("plan.ts", `${plan} copy("other", "added");`);
-  await project.becomes("added", "2");
+  await project.becomes("added", "2\n");
   expect([isAlive(pid), gate.arrivals()]).toEqual([true, 1]);
 
   project.write("plan.ts", planOf(""));
@@ -131,7 +161,8 @@ test("a branch switch takes few rounds, and away and back while paused runs noth
 });
 
 test("an input that is no readable file fails its step with the cause, and the daemon lives", async () => {
-  const project = new Project({ in: "text", "plan.ts": planOf('staticFiles("in"); copy("in", "out");') });
+  const plan = planOf('staticFiles("in"); glob("g*"); copy("in", "out");');
+  const project = new Project({ in: "text", globbed: "text", "plan.ts": plan });
   const daemon = await project.watch();
   await daemon.settle();
   const shapes = [
@@ -153,6 +184,8 @@ test("an input that is no readable file fails its step with the cause, and the d
   }
   project.remove("in");
   project.write("in", "back");
+  project.remove("globbed");
+  execFileSync("ln", ["-s", "globbed", project.path("globbed")]);
   expect([(await daemon.settle()).exitCode, project.read("out")]).toEqual([0, "back"]);
 });
 

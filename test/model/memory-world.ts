@@ -76,6 +76,7 @@ export class MemoryDaemon {
         tree: disk.tree,
         withWitness: (scan) => ({ found: scan(disk.tree), witness: { paths: [], stillHolds: () => false } }),
         ignored: () => false,
+        isEmptyFile: (path) => disk.read(path) === "",
         examine: (files) => {
           const looks = files.map((file) => disk.look(file));
           return new Promise((resolve) => this.chores.add(() => resolve(looks)));
