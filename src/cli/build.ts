@@ -123,11 +123,11 @@ const FORECAST_TAGS: Record<Forecast["verdict"], string> = {
   stuck: "WAITS",
 };
 
-async function dryRun({ root, targets, stateDir }: DaemonOptions): Promise<number> {
+async function dryRun({ root, targets, stateDir, ignore }: DaemonOptions): Promise<number> {
   const { steps, unknownTargets, collected } = await askProject(
     root,
     (caller) => caller.call("build.forecast", { targets: [...targets] }),
-    stateDir,
+    { stateDir, ignore },
   );
   const say = (tag: string, text: string): boolean => process.stdout.write(formatEntry({ tag, text }, PLAIN));
   for (const { label, verdict, reason, hold, plans } of steps) {

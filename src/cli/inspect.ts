@@ -61,8 +61,15 @@ async function printStatus(caller: Caller, json: boolean): Promise<void> {
   if (failed.length > 0) sections.push(["Failed steps", failed.map(({ label }) => label)]);
   if (status.blocked.length > 0) sections.push(["Blocked steps", status.blocked]);
   if (status.paused) sections.push(['Paused until "stepup run"', []]);
-  if (status.phase === "stopped")
-    sections.push(["No daemon is running; this is as the last one left it.", []]);
+  if (status.phase === "stopped") {
+    const isBlank = Object.keys(files).length === 0;
+    sections.push([
+      isBlank
+        ? 'Nothing has been built yet. Run "stepup build".'
+        : "No daemon is running; this is as the last one left it.",
+      [],
+    ]);
+  }
   console.log(
     sections
       .map(([title, lines]) => [title, ...lines.map((line) => `  ${oneLine(line)}`)].join("\n"))

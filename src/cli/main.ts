@@ -25,6 +25,7 @@ export function createProgram(): Command {
     .addOption(logLevelOption())
     .enablePositionalOptions()
     .showSuggestionAfterError()
+    .configureOutput({ outputError: (text, write) => write(text.replace(/^error: /, "stepup: ")) })
     .addHelpText("after", '\nStart with "stepup init". The manual is "man stepup".')
     .hook("preAction", () => {
       const { C: dir, root } = program.opts<{ C?: string; root?: string }>();
@@ -56,6 +57,7 @@ export function createProgram(): Command {
     .description("print the completion script for a shell")
     .addArgument(new Argument("<shell>").choices(SHELLS))
     .action((shell) => void process.stdout.write(completionScript(program, shell)));
+  program.helpCommand("help [command]", "describe a command");
   program.commandsGroup("As in StepUp 3:");
   addStepup3Commands(program, project);
   return program;

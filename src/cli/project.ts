@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { relative } from "node:path";
 import { UserError } from "../base/errors.js";
 import { asDirectory, toRootPath } from "../base/paths.js";
+import type { OfflineOptions } from "../daemon/offline.js";
 import { findRoot, realFolder } from "../daemon/project.js";
 import { ERRORS, RpcError } from "../protocol/errors.js";
 import type { Caller } from "../protocol/methods.js";
@@ -57,7 +58,7 @@ export class Project {
   /** A path or glob as seen from the working directory. What reads like a label stays as it is. */
   selector(text: string): string {
     const isLabel = /^(run(sh|js|py)|copy|mkdir|[a-z]+-(jinja|inventory)) | {2}# wd=/.test(text);
-    return isLabel || this.here === "./" || this.explicitRoot !== undefined
+    return isLabel || text === "" || this.here === "./" || this.explicitRoot !== undefined
       ? text
       : toRootPath(this.root, this.here, text);
   }
@@ -78,9 +79,9 @@ export class Project {
 export async function askProject<Answer>(
   root: string,
   use: (caller: Caller) => Promise<Answer>,
-  stateDir?: string,
+  options?: OfflineOptions,
 ): Promise<Answer> {
   const client = await tryConnect(root);
   if (client) return use(client).finally(() => client.close());
-  return (await import("../daemon/offline.js")).withStoredGraph(root, use, stateDir);
+  return (await import("../daemon/offline.js")).withStoredGraph(root, use, options);
 }

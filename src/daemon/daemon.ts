@@ -1,6 +1,6 @@
 // Wires the engine to the store, the disk, the watcher, the executors and the socket, for one run of the daemon.
 import { statSync } from "node:fs";
-import { errorMessage, UserError } from "../base/errors.js";
+import { UserError } from "../base/errors.js";
 import { STATE_DIR } from "../base/paths.js";
 import { Engine } from "../engine/engine.js";
 import { summarize } from "../engine/inspect.js";
@@ -10,7 +10,6 @@ import { digestText } from "../files/blake3.js";
 import { ProjectDisk } from "../files/disk.js";
 import { drain } from "../graph/journal.js";
 import { packageVersion } from "../install.js";
-import { PLAN_FILES, planFileIn } from "../plan/plan-files.js";
 import type { BuildEvent } from "../protocol/events.js";
 import { type Address, addressFile, writeAddress } from "../rpc/address.js";
 import { RpcServer } from "../rpc/server.js";
@@ -25,6 +24,7 @@ import { keepHeapTight } from "./heap.js";
 import { leaveStamp } from "./leave-stamp.js";
 import { LogFiles } from "./log-files.js";
 import type { DaemonOptions } from "./options.js";
+import { findRootPlan, findSubPlans, isPlanFile } from "./plan-finder.js";
 import { rootPlanOf } from "./project.js";
 import { targetOf } from "./selectors.js";
 
@@ -133,6 +133,7 @@ export class Daemon implements Controls {
     try {
       await this.#watcher?.start();
       await Promise.race([engine.catchUp(this.#options.plan ?? rootPlanOf(this.root)), this.#ended]);
+      findSubPlans(this.root, engine);
       if (this.store.wasInterrupted) distrustOutputs(engine.graph);
       engine.start();
       await this.#ended;
@@ -164,20 +165,16 @@ export class Daemon implements Controls {
   }
 
   rescan(): Promise<void> {
-    this.checkRootPlan();
+    if (!this.engine.backlog) this.findPlans();
     return this.engine.survey.rescan("live");
   }
 
-  /** The root plan may be renamed from plan.js to plan.ts. While there is none, the old one counts as missing. */
-  checkRootPlan(): void {
+  findPlans(): void {
     if (this.#options.plan || this.engine.phase === "startup") return;
-    try {
-      if (planFileIn(this.root, this.root)) this.engine.setRootPlan(rootPlanOf(this.root));
-      this.trouble = undefined;
-    } catch (error) {
-      if (this.trouble !== errorMessage(error)) this.#say("error", errorMessage(error));
-      this.trouble = errorMessage(error);
-    }
+    const trouble = findRootPlan(this.root, this.engine);
+    if (trouble !== undefined && trouble !== this.trouble) this.#say("error", trouble);
+    this.trouble = trouble;
+    findSubPlans(this.root, this.engine);
   }
 
   flush(): Promise<void> {
@@ -208,10 +205,10 @@ export class Daemon implements Controls {
   }
 
   #createWatcher(poll: boolean): Watcher {
-    const { graph, survey } = this.engine;
+    const { graph, survey, backlog } = this.engine;
     const listener = {
       hint: (paths: string[]): void => {
-        if (paths.some((path) => PLAN_FILES.includes(path))) this.checkRootPlan();
+        if (!backlog && paths.some(isPlanFile)) this.findPlans();
         if (paths.includes(STATE_DIR.slice(0, -1))) this.#checkHealth();
         survey.hint(paths);
       },

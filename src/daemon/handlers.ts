@@ -18,7 +18,8 @@ import { stepsOf } from "./selectors.js";
 export interface Controls extends Subject {
   readonly socket: string;
   readonly bus: EventBus;
-  checkRootPlan(): void;
+  /** Notices plans whose file has another name now. */
+  findPlans(): void;
   /** Resolves when the store and the log files are up to date. */
   flush(): Promise<void>;
   shutdown(interrupt: boolean): void;
@@ -91,7 +92,7 @@ function commands(daemon: Controls): HandlersOf<CommandName> {
         );
       }
       const targets = targetsOf(daemon, texts);
-      daemon.checkRootPlan();
+      daemon.findPlans();
       if (daemon.trouble !== undefined) throw new UserError(daemon.trouble);
       await engine.run({ ...options, targets });
       return wait ? whenIdle(targets) : statusOf(daemon, targets);

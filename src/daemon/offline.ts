@@ -7,16 +7,20 @@ import { ProjectDisk } from "../files/disk.js";
 import type { Caller, MethodName, Params, Result } from "../protocol/methods.js";
 import { withStoreCopy } from "../store/open.js";
 import { systemClock } from "./clock.js";
+import type { DaemonOptions } from "./options.js";
+import { findSubPlans } from "./plan-finder.js";
 import { rootPlanOf, stateDirOf } from "./project.js";
 import { type HandlersOf, queries } from "./queries.js";
+
+export type OfflineOptions = Partial<Pick<DaemonOptions, "stateDir" | "ignore">>;
 
 export function withStoredGraph<Answer>(
   root: string,
   use: (caller: Caller) => Promise<Answer>,
-  stateDir?: string,
+  { stateDir, ignore = [] }: OfflineOptions = {},
 ): Promise<Answer> {
   return withStoreCopy(stateDirOf(root, stateDir), async (store) => {
-    const disk = new ProjectDisk(root, []);
+    const disk = new ProjectDisk(root, ignore);
     const unreachable = (error: unknown): never => {
       throw error;
     };
@@ -41,7 +45,10 @@ export function withStoredGraph<Answer>(
     } as const;
     const engine = new Engine(store.graph, world, settings);
     engine.phase = "stopped";
-    const rescan = (): Promise<void> => engine.catchUp(rootPlanOf(root));
+    const rescan = async (): Promise<void> => {
+      await engine.catchUp(rootPlanOf(root));
+      findSubPlans(root, engine);
+    };
     const handlers: Partial<HandlersOf<MethodName>> = queries({ root, engine, store, rescan, seq: () => 0 });
 
     async function call<Name extends MethodName>(name: Name, params: Params<Name>): Promise<Result<Name>> {

@@ -14,7 +14,12 @@ const MAX_PATTERN_LENGTH = 4096;
 /** More stars than this could backtrack for minutes on one long name. */
 const MAX_STARS = 6;
 
+const WHAT_TO_GIVE = "Give a label, an output or a glob over outputs.";
+
 export function targetOf(root: string, graph: Graph, text: string): Target {
+  // It would name the root, and an unset variable in a script would act on every step.
+  if (text === "")
+    throw rpcError("noSuchStep", `The name of a step cannot be empty. ${WHAT_TO_GIVE}`, { step: text });
   const path = toRootPath(root, "./", text);
   const isPattern =
     /[*?[{]/.test(path) && path.length <= MAX_PATTERN_LENGTH && path.split(/\*+/).length <= MAX_STARS + 1;
@@ -51,9 +56,7 @@ export function stepsOf(root: string, graph: Graph, text: string): StepNode[] {
       text,
       active.flatMap((step) => step.outputs.map((file) => file.path)),
     ) ?? containing;
-  const hint = meant
-    ? `Did you mean "${oneLine(meant)}"?`
-    : "Give a label, an output or a glob over outputs.";
+  const hint = meant ? `Did you mean "${oneLine(meant)}"?` : WHAT_TO_GIVE;
   throw rpcError("noSuchStep", `No step matches "${oneLine(text)}". ${hint}`, { step: text });
 }
 

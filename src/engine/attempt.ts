@@ -68,7 +68,7 @@ export class Attempt {
     const { step } = this;
     // If we were killed, nobody would know that what it wrote is an output.
     if (step.id >= graph.journal.savedBelow) await world.save();
-    await this.#outputs.examineVolatile();
+    await this.#outputs.examineVolatile(step.outputs.filter((file) => file.volatile));
     await survey.refresh(joined(step.inputs, this.#outputs.concerned));
     if (step.state !== "QUEUED" || !graph.has(step)) return undefined;
     if (waitOf(graph, step)) {
@@ -89,8 +89,9 @@ export class Attempt {
   }
 
   /** Looks at the files of an amendment. Call it before `amend`. */
-  async examine({ inp = [], sources = [], out = [] }: Amendment): Promise<void> {
+  async examine({ inp = [], sources = [], out = [], vol }: Amendment): Promise<void> {
     const { graph, survey } = this.#around;
+    if (vol) await this.#outputs.examineVolatile(nodesOf(graph, vol));
     const files = nodesOf(graph, [...inp, ...sources, ...out]);
     await survey.refresh(files.filter((file) => !file.consumers.has(this.step)));
   }
@@ -182,6 +183,9 @@ export class Attempt {
     const { graph, world, survey } = this.#around;
     const { step } = this;
     const duration = world.clock.now() - (exit.adoptedFrom ?? (this.startedAt as number));
+    // What it did inside a folder that it builds must be known before it counts as done, also with no watcher.
+    const { folders } = this.#outputs;
+    if (folders.length > 0) await survey.lookAround(folders, "decisive");
     const { inputs } = step;
     const outputs = this.#outputs.watched;
     const looks = await world.disk.examine(joined(inputs, outputs));

@@ -11,23 +11,40 @@ import { TOUCHED, UNFINISHED } from "./outputs.js";
 import type { World } from "./world.js";
 
 /** Once no plan is running, a file that nothing backs is really gone, and its consumers are no longer done. */
-export function settleLooseFiles(graph: Graph): void {
+export function settleLooseFiles(graph: Graph, world: World): void {
   const { loose } = graph.journal;
-  const plansHold = graph.census.needed.FAILED.size === 0;
   for (const file of loose) {
     if (file.producer?.active || (file.claims > 0 && !file.isOutput)) {
       loose.delete(file);
       continue;
     }
-    if (file.isOutput) {
-      offerOutput(graph, file);
-      if (graph.isSource(file) ? file.consumers.size > 0 && isInUse(file) : plansHold && isScript(file)) {
-        disown(graph, file);
-      }
-    }
+    if (file.isOutput) settleFormerOutput(graph, world, file);
     if (graph.isSource(file)) continue;
     for (const step of file.consumers) if (step.active && step.state === "SUCCEEDED") invalidate(graph, step);
   }
+}
+
+/** Makes it a source if the build needs it as one. Clean-up would come too late: it follows a complete build. */
+function settleFormerOutput(graph: Graph, world: World, file: FileNode): void {
+  offerOutput(graph, file);
+  if (graph.isSource(file)) {
+    if (isInUse(file)) disown(graph, file);
+  } else if (isHandWritten(file) && fitsGlob(graph, file)) disown(graph, file);
+  else if (graph.census.needed.FAILED.size === 0 && isScript(file)) {
+    if (file.seen && file.isAsWritten) {
+      const text = `No step builds ${file.path} any more, but one reads it, so it is a source now. Delete it if it is a leftover.`;
+      world.report({ type: "notice", level: "warning", text });
+    }
+    disown(graph, file);
+  }
+}
+
+function isHandWritten(file: FileNode): boolean {
+  return Boolean(file.seen) && !file.isAsWritten && file.written !== UNFINISHED && !file.isDirectory;
+}
+
+function fitsGlob(graph: Graph, { path }: FileNode): boolean {
+  return graph.globs.candidates(path).some((glob) => glob.owner.active && glob.matches.mayMatch(path));
 }
 
 function isInUse(file: FileNode): boolean {

@@ -100,9 +100,9 @@ export class Dispatcher {
 
   /** With nothing running, draws the conclusions that had to wait for that. Tells whether they gave new work. */
   breakStandstill(): boolean {
-    const { graph } = this.#around;
+    const { graph, world } = this.#around;
     const { awake } = graph.journal;
-    settleLooseFiles(graph);
+    settleLooseFiles(graph, world);
     for (const [step, stands] of this.#refused) {
       if (step.state === "FAILED" && graph.has(step)) {
         if (!step.active || stands()) continue;

@@ -39,7 +39,7 @@ export class HeldOutputs {
   readonly #world: World;
   readonly #step: StepNode;
   readonly #held = new Map<FileNode, Held>();
-  /** What lay at the paths of volatile outputs before any step had touched them. */
+  /** What lay at the paths of volatile outputs before any step had touched them as such. */
   readonly #strangers = new Map<FileNode, Sighting>();
 
   constructor(graph: Graph, world: World, step: StepNode) {
@@ -53,9 +53,14 @@ export class HeldOutputs {
     return joined(this.#step.outputs, this.#inTheWay());
   }
 
-  /** Call it before `prepare`. */
-  async examineVolatile(): Promise<void> {
-    const unknown = this.#step.outputs.filter((file) => file.volatile && file.written === undefined);
+  /** The directories among the outputs, without their slash. */
+  get folders(): string[] {
+    return this.#step.outputs.flatMap((file) => (file.isDirectory ? withoutSlash(file.path) : []));
+  }
+
+  /** For files that are or become volatile. Call it before `prepare` or `add`. */
+  async examineVolatile(files: readonly FileNode[]): Promise<void> {
+    const unknown = files.filter(({ written }) => written !== TOUCHED && written !== UNFINISHED);
     if (unknown.length === 0) return;
     for (const [i, { sighting }] of (await this.#world.disk.examine(unknown)).entries()) {
       this.#strangers.set(unknown[i] as FileNode, sighting);
@@ -86,8 +91,10 @@ export class HeldOutputs {
   add(files: readonly FileNode[], startedAt: number): void {
     for (const file of files) {
       if (this.#held.has(file)) continue;
-      const isStranger = file.seen && !file.isAsWritten && file.seen.ctime < startedAt - FILE_CLOCK_LAG_MS;
       const held = this.#hold(file);
+      const { before, written } = held;
+      const isStranger =
+        before && written !== contentKey(before) && before.ctime < startedAt - FILE_CLOCK_LAG_MS;
       if (isStranger) this.#copyAside(file, held);
       this.#makeFolders(parentOf(file.path));
     }
@@ -195,6 +202,12 @@ export class HeldOutputs {
 
   #makeFolders(dir: string): void {
     if (dir === "" || dir === "./") return;
-    for (const made of this.#world.disk.makeFolders(dir)) this.#graph.setFolderMade(made, true);
+    const graph = this.#graph;
+    for (const made of this.#world.disk.makeFolders(dir)) {
+      graph.setFolderMade(made, true);
+      // A step may be waiting for it.
+      const node = graph.files.get(made);
+      if (node) graph.journal.unexamined.add(node);
+    }
   }
 }

@@ -60,7 +60,12 @@ function waitForFile(graph: Graph, file: FileNode, amended: boolean): Wait {
   if (file.seen === undefined && !file.volatile) return { hold: { kind: "settling" }, file, amended };
   if (graph.isSource(file)) return { hold: { kind: "missing", path }, file, amended };
   const isDirectory = file.seen?.fault === IS_DIRECTORY || undefined;
-  return { hold: { kind: "undeclared", path, onDisk: Boolean(file.seen), isDirectory }, file, amended };
+  const isLeftover = file.isAsWritten || undefined;
+  return {
+    hold: { kind: "undeclared", path, onDisk: Boolean(file.seen), isDirectory, isLeftover },
+    file,
+    amended,
+  };
 }
 
 /** A step that builds a folder, such as `git clone`, goes before those that work or write in it. */

@@ -12,6 +12,9 @@ import { checkGlobs, type GlobDifference, rescanGlob } from "./glob-survey.js";
 import { GRACE_MS, Grace, isGap } from "./grace.js";
 import type { Look, World } from "./world.js";
 
+/** `decisive` grants no grace, and applies what a backlog would only note. */
+type Manner = "live" | "decisive";
+
 export interface SurveyListener {
   /** There may be something to do. */
   poke(): void;
@@ -45,6 +48,11 @@ export class Survey {
 
   /** Paths, without a trailing slash, where something may have happened. */
   hint(paths: readonly string[]): void {
+    void this.lookAround(paths, "live");
+  }
+
+  /** Looks at these paths and all below them. */
+  async lookAround(paths: readonly string[], how: Manner): Promise<void> {
     const { files, globs } = this.#graph;
     const suspects = new Set<FileNode>();
     for (const path of paths) {
@@ -55,13 +63,13 @@ export class Survey {
       (path) => !files.get(path)?.isOutput && globs.candidatesBelow(`${path}/`).length > 0,
     );
     if (suspects.size + globbed.length === 0) return;
-    this.#track(
-      this.#survey([...suspects], () => checkGlobs(this.#graph, this.#world.disk, globbed), "live"),
+    await this.#track(
+      this.#survey([...suspects], () => checkGlobs(this.#graph, this.#world.disk, globbed), how),
     );
   }
 
-  /** Looks at everything. `decisive` grants no grace, and applies what a backlog would only note. */
-  rescan(how: "live" | "decisive"): Promise<void> {
+  /** Looks at everything. */
+  rescan(how: Manner): Promise<void> {
     const graph = this.#graph;
     const differences = (): GlobDifference[] =>
       Array.from(graph.globs.values(), (glob) => rescanGlob(graph, this.#world.disk, glob));
@@ -122,7 +130,7 @@ export class Survey {
   async #survey(
     files: readonly FileNode[],
     globDifferences: () => readonly GlobDifference[],
-    how: "live" | "decisive",
+    how: Manner,
   ): Promise<void> {
     const wanted = this.#examinable(files);
     const looks = await this.#world.disk.examine(wanted);

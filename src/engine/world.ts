@@ -41,7 +41,7 @@ export interface Disk {
   /** Deletes a path if writing to it would change another file too: a symbolic link, or one of several names. */
   unshare(path: string): void;
   discardRescued(path: string): void;
-  /** The existing files that a depfile lists, or undefined if there is no depfile. */
+  /** The files that a depfile lists, or undefined if there is no depfile. */
   readDepfile(path: string, workdir: string): string[] | undefined;
 }
 

@@ -121,12 +121,12 @@ export class ProjectDisk implements Disk {
 
   readDepfile(path: string, workdir: string): string[] | undefined {
     if (!existsSync(this.#locate(path))) return undefined;
-    return parseDepfile(readFileSync(this.#locate(path), "utf8"), path).flatMap((entry) => {
+    return parseDepfile(readFileSync(this.#locate(path), "utf8"), path).map((entry) => {
       const tidy = toRootPath(this.#root, workdir, entry);
       if (existsSync(this.#locate(tidy))) return tidy;
       // Compilers write paths such as /bin/../include, where `..` follows a link.
       const raw = entry.startsWith("/") ? entry : this.#locate(workdir + entry);
-      return existsSync(raw) ? toRootPath(this.#root, "./", realpathSync.native(raw)) : [];
+      return existsSync(raw) ? toRootPath(this.#root, "./", realpathSync.native(raw)) : tidy;
     });
   }
 }

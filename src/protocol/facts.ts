@@ -41,6 +41,7 @@ export const Hold = v.variant("kind", [
     path: v.string(),
     onDisk: v.boolean(),
     isDirectory: v.optional(v.boolean()),
+    isLeftover: optional("A step that no plan declares any more wrote it.", v.boolean()),
   }),
   v.object({ kind: v.picklist(["pool-full", "pool-undefined"]), pool: v.string() }),
 ]);

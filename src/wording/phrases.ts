@@ -62,6 +62,7 @@ function holdPhrase(hold: Stall["cause"]): string {
     case "missing":
       return `${hold.path} does not exist`;
     case "undeclared":
+      if (hold.isLeftover) return `no step builds ${hold.path} any more`;
       return hold.onDisk
         ? `${hold.path} is on disk but not declared`
         : `${hold.path} does not exist, and no step builds it`;
@@ -93,7 +94,8 @@ export function remedyFor(cause: Stall["cause"], label: string, at: string | und
       const line = planFile?.endsWith(".py")
         ? `static(${JSON.stringify(local)})`
         : `staticFiles(${JSON.stringify(local)});`;
-      return oneLine(`Add this line to ${planFile ?? "the plan"}: ${line}`);
+      const verb = cause.isLeftover ? "Bring its step back, or to keep it as a source add" : "Add";
+      return oneLine(`${verb} this line to ${planFile ?? "the plan"}: ${line}`);
     }
     case "pool-undefined":
       return oneLine(`Define it in the plan: pool(${JSON.stringify(cause.pool)}, 1)`);

@@ -3,12 +3,12 @@
 
 const NAMED: Record<string, string> = { "\n": "\\n", "\r": "\\r", "\t": "\t" };
 
-/** A label or path on one line, with control characters spelled out. */
+/** A label or path on one line, with the characters spelled out that control a terminal or reorder text. */
 export function oneLine(text: string): string {
-  return text.replace(
-    /\p{Cc}/gu,
-    (char) => NAMED[char] ?? `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`,
-  );
+  return text.replace(/[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu, (char) => {
+    const code = char.charCodeAt(0).toString(16);
+    return NAMED[char] ?? (code.length > 2 ? `\\u${code}` : `\\x${code.padStart(2, "0")}`);
+  });
 }
 
 const CONTROL =

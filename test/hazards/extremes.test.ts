@@ -19,6 +19,7 @@ const NAMES = [
   "é😀",
   "<b>&amp;",
   "esc\x1b[2J",
+  "turn\u202eed",
   "n".repeat(250),
 ];
 
@@ -44,6 +45,7 @@ test("names stay names in commands, globs, the log and pictures", async () => {
     expect(log.split("\n").filter((line) => line && !/^[\d/ ]+\| +[A-Z]+ │ \P{Cc}*$/u.test(line))).toEqual(
       [],
     );
+    expect(log).toContain("turn\\u202eed");
     for (const name of NAMES) {
       expect([project.read(`shell/${name}`), project.read(`copied/${name}`)]).toEqual([
         name + suffix,

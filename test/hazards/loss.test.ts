@@ -91,13 +91,24 @@ test("a person's file is kept if a step names it as volatile or amends it as an 
     untouched: "one",
     volatile: "two",
     amended: "three",
+    scratch: "four",
     "plan.ts": planOf(`
       runsh("echo log > volatile; echo log > fresh", { vol: ["untouched", "volatile", "fresh"] });
-      runsh("stepup amend --out amended; echo made > amended");`),
+      runsh("stepup amend --out amended --vol scratch; echo made > amended; echo log > scratch");
+      runsh("echo made > loosened", { out: "loosened" });`),
   });
-  expect(rescued(project, (await project.build()).log).sort()).toEqual(["three", "two"]);
+  expect(rescued(project, (await project.build()).log).sort()).toEqual(["four", "three", "two"]);
+  project.write("loosened", "five");
+  project.write("plan.ts", project.read("plan.ts").replace('out: "loosened"', 'vol: "loosened"'));
+  expect(rescued(project, (await project.build()).log)).toEqual(["five"]);
   project.write("plan.ts", planOf(""));
-  expect(tagged((await project.build()).log, "CLEAN")).toEqual(["volatile", "fresh", "amended"]);
+  expect(tagged((await project.build()).log, "CLEAN")).toEqual([
+    "volatile",
+    "scratch",
+    "loosened",
+    "fresh",
+    "amended",
+  ]);
   expect(project.read("untouched")).toBe("one");
 });
 

@@ -76,6 +76,17 @@ test("a header that changes between its reading and the depfile is noticed", asy
   project.write("header", "new");
   gate.open();
   expect([(await build.ended).code, project.read("out")]).toEqual([0, "new"]);
+
+  gate.close();
+  project.write("header", "newer");
+  const second = project.start(["build"]);
+  await until(() => gate.arrivals() === 3);
+  project.remove("header");
+  gate.open();
+  await second.ended;
+  expect(gate.arrivals()).toBe(4);
+  project.write("header", "back");
+  expect([(await project.build()).code, project.read("out")]).toEqual([0, "back"]);
 });
 
 test("other steps keep running through a change, and new work does not wait for them", async () => {

@@ -33,6 +33,7 @@ test("a large project is found up to date without its graph, until anything at a
     await until(isShortcut);
   }
   expect(await isShortcut("--ignore", "new")).toBe(false);
+  expect((await project.build("--dry-run", "--ignore", "new")).log).toContain("nothing would run");
 
   project.write("plan.ts", `${project.read("plan.ts")} runsh("false");`);
   expect([(await project.build()).code, (await project.build()).code]).toEqual([2, 2]);
