@@ -35,8 +35,9 @@ export function addControlCommands(program: Command, project: Project): void {
   );
 
   add("drain", 'start no more steps until "run", and wait for the running ones', async (client) => {
+    const { mode } = await client.call("daemon.info");
     await client.call("build.pause");
-    await client.call("build.wait");
+    if (mode !== "build") await client.call("build.wait");
   });
 
   add("join", "wait, then shut the daemon down", async (client) => {

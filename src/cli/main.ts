@@ -69,7 +69,7 @@ export async function main(): Promise<void> {
   try {
     await createProgram().parseAsync();
   } catch (error) {
-    const isExpected = error instanceof UserError || /^E[A-Z]+$/.test(errorCode(error) ?? "");
+    const isExpected = error instanceof UserError || /^(E[A-Z]+$|ERR_FS_)/.test(errorCode(error) ?? "");
     const text = isExpected
       ? errorMessage(error)
       : `Internal error. Please report it:\n${(error as Error).stack}`;

@@ -54,6 +54,14 @@ function commands(daemon: Controls): HandlersOf<CommandName> {
     await daemon.flush();
     return status;
   };
+  const refuseOther = (environment: Record<string, string> | undefined): void => {
+    const names = environment ? differingVariables(graph, engine.world, environment) : [];
+    if (names.length === 0) return;
+    const remedy = 'Run "stepup shutdown" first, or build with the values that the daemon has.';
+    throw rpcError("environmentDiffers", `The daemon has other values for ${names.join(", ")}. ${remedy}`, {
+      names,
+    });
+  };
   const toSteps =
     (act: (steps: StepNode[]) => StepNode[] | undefined) =>
     async ({ step }: { step: string }): Promise<Result<"steps.rerun">> => {
@@ -82,20 +90,16 @@ function commands(daemon: Controls): HandlersOf<CommandName> {
       return whenIdle(targetsOf(daemon, targets));
     },
     "build.run": async ({ wait, targets: texts, environment, ...options }) => {
-      const names = environment ? differingVariables(graph, engine.world, environment) : [];
-      if (names.length > 0) {
-        const remedy = 'Run "stepup shutdown" first, or build with the values that the daemon has.';
-        throw rpcError(
-          "environmentDiffers",
-          `The daemon has other values for ${names.join(", ")}. ${remedy}`,
-          { names },
-        );
-      }
+      refuseOther(environment);
       const targets = targetsOf(daemon, texts);
       daemon.findPlans();
       if (daemon.trouble !== undefined) throw new UserError(daemon.trouble);
       await engine.run({ ...options, targets });
-      return wait ? whenIdle(targets) : statusOf(daemon, targets);
+      if (!wait) return statusOf(daemon, targets);
+      const status = await whenIdle(targets);
+      // A plan that ran just now may track more variables.
+      refuseOther(environment);
+      return status;
     },
     "build.pause": () => {
       engine.setPaused(true);
@@ -112,6 +116,7 @@ function commands(daemon: Controls): HandlersOf<CommandName> {
     "steps.cancel": toSteps((steps) => engine.cancel(steps)),
 
     "files.wait": async ({ path, change }) => {
+      if (engine.settings.mode === "build") return {};
       await daemon.rescan();
       await engine.idle();
       if (engine.phase === "watch") await engine.backlog?.until(toRootPath(root, "./", path), change);

@@ -5,6 +5,7 @@ import { errorMessage, UserError } from "../base/errors.js";
 import { absolutePath, asDirectory, parentOf } from "../base/paths.js";
 import type { Engine } from "../engine/engine.js";
 import { describeStep, exitCodeFor, explain, forecast, lastRunOf, summarize } from "../engine/inspect.js";
+import { TOUCHED } from "../engine/outputs.js";
 import { selectSteps, type Target } from "../engine/targets.js";
 import { exportGraph } from "../graph/export.js";
 import { contentKey } from "../graph/fingerprint.js";
@@ -156,7 +157,9 @@ async function listOutputs(
     for (let dir = parentOf(file.path); graph.madeFolders.has(dir); dir = parentOf(dir)) {
       folders.set(dir, orphan && (folders.get(dir) ?? true));
     }
-    const intact = file.volatile || file.written === contentKey(sighting);
+    const intact = file.volatile
+      ? file.written === TOUCHED
+      : !file.inherited && file.written === contentKey(sighting);
     return { path: file.path, orphan, disk: !sighting ? "gone" : intact ? "intact" : "edited" };
   });
   for (const file of files) folders.delete(file.path);

@@ -1,5 +1,5 @@
 // One try at running a step, from the last look at its inputs to the record of how it ended.
-import { errorMessage } from "../base/errors.js";
+import { errorMessage, UserError } from "../base/errors.js";
 import { sortedSet } from "../base/order.js";
 import { amendStep, nodesOf } from "../graph/declare.js";
 import { IS_DIRECTORY } from "../graph/fingerprint.js";
@@ -12,6 +12,7 @@ import { HeldOutputs } from "./outputs.js";
 import type { Ending, Persistence } from "./persistence.js";
 import { Printout } from "./printout.js";
 import { waitOf } from "./readiness.js";
+import { inTheWayOf } from "./room.js";
 import type { Survey } from "./survey.js";
 import { inputDigest, reasonToRun, receiptOf, trackedValues } from "./verdict.js";
 import type { Execution, Exit, Look, World } from "./world.js";
@@ -89,11 +90,12 @@ export class Attempt {
   }
 
   /** Looks at the files of an amendment. Call it before `amend`. */
-  async examine({ inp = [], sources = [], out = [], vol }: Amendment): Promise<void> {
+  async examine({ inp = [], sources = [], out = [], vol = [] }: Amendment): Promise<void> {
     const { graph, survey } = this.#around;
-    if (vol) await this.#outputs.examineVolatile(nodesOf(graph, vol));
+    if (vol.length > 0) await this.#outputs.examineVolatile(nodesOf(graph, vol));
     const files = nodesOf(graph, [...inp, ...sources, ...out]);
-    await survey.refresh(files.filter((file) => !file.consumers.has(this.step)));
+    const unread = files.filter((file) => !file.consumers.has(this.step));
+    await survey.refresh(joined(unread, inTheWayOf(graph, [...out, ...vol])));
   }
 
   /** Returns the inputs that the step must not use yet. */
@@ -118,7 +120,10 @@ export class Attempt {
     try {
       this.#outputs.prepare(this.#onCluster);
     } catch (cause) {
-      error ??= `Cannot make room for the outputs: ${errorMessage(cause)}`;
+      error ??=
+        cause instanceof UserError
+          ? cause.message
+          : `Cannot make room for the outputs: ${errorMessage(cause)}`;
     }
     this.#formerSources = step.amended.sources;
     this.startedAt = world.clock.now();

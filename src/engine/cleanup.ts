@@ -30,8 +30,8 @@ function settleFormerOutput(graph: Graph, world: World, file: FileNode): void {
   if (graph.isSource(file)) {
     if (isInUse(file)) disown(graph, file);
   } else if (isHandWritten(file) && fitsGlob(graph, file)) disown(graph, file);
-  else if (graph.census.needed.FAILED.size === 0 && isScript(file)) {
-    if (file.seen && file.isAsWritten) {
+  else if (isScript(file) && !graph.census.hasFailedPlan) {
+    if (file.seen && file.isDisposable) {
       const text = `No step builds ${file.path} any more, but one reads it, so it is a source now. Delete it if it is a leftover.`;
       world.report({ type: "notice", level: "warning", text });
     }
@@ -40,7 +40,7 @@ function settleFormerOutput(graph: Graph, world: World, file: FileNode): void {
 }
 
 function isHandWritten(file: FileNode): boolean {
-  return Boolean(file.seen) && !file.isAsWritten && file.written !== UNFINISHED && !file.isDirectory;
+  return Boolean(file.seen) && !file.isDisposable && file.written !== UNFINISHED && !file.isDirectory;
 }
 
 function fitsGlob(graph: Graph, { path }: FileNode): boolean {
@@ -65,7 +65,7 @@ function isScript(file: FileNode): boolean {
 export function outdatedOutputs(graph: Graph): FileNode[] {
   const files = [...graph.journal.loose].filter((file) => file.isOutput && !file.producer?.active);
   for (const step of graph.census.unneeded) {
-    for (const file of step.outputs) if (!file.volatile && file.isAsWritten) files.push(file);
+    for (const file of step.outputs) if (!file.volatile && file.isDisposable) files.push(file);
   }
   return files;
 }
@@ -92,7 +92,7 @@ export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[
     // A link whose target is gone looks absent, and is ours all the same.
     const ours = file.volatile
       ? file.written === TOUCHED
-      : file.isAsWritten || (file.seen === null && file.written !== undefined);
+      : file.isDisposable || (file.seen === null && file.written !== undefined);
     if (ours) doomed.add(file.path);
     else if (file.written === UNFINISHED && !file.isDirectory) setAside(graph, world, file);
     if (!file.producer) disown(graph, file);

@@ -94,8 +94,8 @@ export class Dispatcher {
     }
     if (!orphans) return;
     // A typing error in a plan is no reason to throw away a long computation.
-    const planFailed = [...this.#around.graph.census.needed.FAILED].some((step) => step.plans);
-    for (const attempt of orphans) if (!planFailed || isStuck(attempt)) attempt.stop({ kind: "outdated" });
+    const { hasFailedPlan } = this.#around.graph.census;
+    for (const attempt of orphans) if (!hasFailedPlan || isStuck(attempt)) attempt.stop({ kind: "outdated" });
   }
 
   /** With nothing running, draws the conclusions that had to wait for that. Tells whether they gave new work. */

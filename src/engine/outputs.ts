@@ -1,9 +1,10 @@
-// Guards the outputs of one attempt: makes room for them, keeps what a person wrote there, and records what the step left.
+// Guards the outputs of one attempt: keeps what a person wrote there, and records what the step left.
 import { parentOf, withoutSlash } from "../base/paths.js";
 import { contentKey, type Sighting, sameTimes } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
 import { observe, stir } from "../graph/invalidate.js";
 import { type FileNode, joined, type StepNode } from "../graph/nodes.js";
+import { clearWay, inTheWayOf, makeFolders, moveAside } from "./room.js";
 import type { Look, World } from "./world.js";
 
 /** Stands in `written` while a step may be writing. It equals no content, so after a crash nothing is trusted. */
@@ -50,7 +51,7 @@ export class HeldOutputs {
 
   /** The files that `prepare` needs a fresh look at. */
   get concerned(): readonly FileNode[] {
-    return joined(this.#step.outputs, this.#inTheWay());
+    return joined(this.#step.outputs, inTheWayOf(this.#graph, this.#places));
   }
 
   /** The directories among the outputs, without their slash. */
@@ -75,28 +76,30 @@ export class HeldOutputs {
   /** Just before the step starts. A cluster job may be writing its outputs already. */
   prepare(onCluster: boolean): void {
     const step = this.#step;
-    this.#clearWay();
-    this.#makeFolders(step.workdir);
+    clearWay(this.#graph, this.#world, this.#places);
+    makeFolders(this.#graph, this.#world, step.workdir);
     for (const file of step.outputs) {
       const held = this.#hold(file);
       if (onCluster && held.written === UNFINISHED) continue;
       this.#protect(file, held);
-      // Another command may have left a link to a source here, which this one would write through.
-      if (!step.last && held.written !== undefined && !file.isDirectory) this.#world.disk.unshare(file.path);
+      // The last run may have left a link to a source here, which this one would write through.
+      if (held.written !== undefined && !file.inherited && !file.isDirectory)
+        this.#world.disk.unshare(file.path);
     }
-    for (const file of step.own.outputs) this.#makeFolders(parentOf(file.path));
+    for (const file of step.own.outputs) makeFolders(this.#graph, this.#world, parentOf(file.path));
   }
 
   /** For outputs that the running step amends. It may have written them by now, so none is moved. */
   add(files: readonly FileNode[], startedAt: number): void {
     for (const file of files) {
       if (this.#held.has(file)) continue;
+      clearWay(this.#graph, this.#world, [file.path]);
       const held = this.#hold(file);
       const { before, written } = held;
       const isStranger =
         before && written !== contentKey(before) && before.ctime < startedAt - FILE_CLOCK_LAG_MS;
       if (isStranger) this.#copyAside(file, held);
-      this.#makeFolders(parentOf(file.path));
+      makeFolders(this.#graph, this.#world, parentOf(file.path));
     }
   }
 
@@ -134,10 +137,10 @@ export class HeldOutputs {
     if (file.written === UNFINISHED) {
       const left = file.volatile ? TOUCHED : contentKey(sighting);
       graph.setWritten(file, sighting ? (ours ? left : written) : undefined);
+      file.inherited = untouched && !file.isDirectory && (written === undefined ? ours : file.inherited);
     }
     if (precaution === undefined) return;
-    const redundant = untouched ? !ours : sighting?.digest === before?.digest;
-    if (redundant) this.#world.disk.discardRescued(precaution);
+    if (sighting?.digest === before?.digest) this.#world.disk.discardRescued(precaution);
     else this.#world.report({ type: "file.rescued", path: file.path, to: precaution });
   }
 
@@ -151,10 +154,13 @@ export class HeldOutputs {
 
   #protect(file: FileNode, held: Held): void {
     const { before, written } = held;
-    if (!before || file.isDirectory || written?.startsWith(`${before.digest}${before.fault ?? ""}:`)) return;
-    if (written === undefined) this.#copyAside(file, held);
+    if (!before || file.isDirectory) return;
+    if (written === undefined || file.inherited) this.#copyAside(file, held);
+    else if (written === contentKey(before)) return;
+    // Only its mode differs, which a command that overwrites it would leave as it is.
+    else if (written.startsWith(`${before.digest}${before.fault ?? ""}:`)) this.#world.disk.remove(file.path);
     else if (written === UNFINISHED) held.precaution = this.#world.disk.rescue(file.path, "move");
-    else this.#moveAside(file);
+    else moveAside(this.#world, file);
   }
 
   #copyAside({ path }: FileNode, held: Held): void {
@@ -162,52 +168,9 @@ export class HeldOutputs {
     if (size > 0 && size <= MAX_PRECAUTION_BYTES) held.precaution = this.#world.disk.rescue(path, "copy");
   }
 
-  #moveAside({ path }: FileNode): void {
-    const to = this.#world.disk.rescue(path, "move");
-    if (to) this.#world.report({ type: "file.rescued", path, to });
-  }
-
-  /** Outdated outputs where this step needs a folder, or in a folder where it needs a file. */
-  #inTheWay(): FileNode[] {
-    const graph = this.#graph;
-    const found = new Set<FileNode | undefined>();
-    for (const { path, isDirectory } of this.#step.own.outputs) {
-      for (let dir = isDirectory ? path : parentOf(path); dir !== ""; dir = parentOf(dir)) {
-        found.add(graph.files.get(withoutSlash(dir)));
-      }
-      if (isDirectory || !graph.files.knowsFolder(`${path}/`)) continue;
-      for (const file of [graph.files.get(`${path}/`), ...graph.files.below(`${path}/`)]) found.add(file);
-    }
-    return [...found].filter(
-      (file): file is FileNode => file?.written !== undefined && !file.producer?.active && !file.writer,
-    );
-  }
-
-  /** Clean-up would come too late for these: it follows a complete build. */
-  #clearWay(): void {
-    const graph = this.#graph;
-    const { disk } = this.#world;
-    const obstacles = this.#inTheWay();
-    if (obstacles.length === 0) return;
-    const folders = new Set<string>();
-    for (const file of obstacles.sort((a, b) => b.path.length - a.path.length)) {
-      if (file.isDirectory) folders.add(file.path);
-      else if (file.volatile || file.isAsWritten) disk.remove(file.path);
-      else if (file.seen && !file.seen.fault) this.#moveAside(file);
-      graph.setWritten(file, undefined);
-      for (let dir = parentOf(file.path); graph.madeFolders.has(dir); dir = parentOf(dir)) folders.add(dir);
-    }
-    for (const dir of [...folders].sort().reverse()) if (disk.remove(dir)) graph.setFolderMade(dir, false);
-  }
-
-  #makeFolders(dir: string): void {
-    if (dir === "" || dir === "./") return;
-    const graph = this.#graph;
-    for (const made of this.#world.disk.makeFolders(dir)) {
-      graph.setFolderMade(made, true);
-      // A step may be waiting for it.
-      const node = graph.files.get(made);
-      if (node) graph.journal.unexamined.add(node);
-    }
+  get #places(): string[] {
+    const { own, workdir } = this.#step;
+    const paths = own.outputs.map((file) => file.path);
+    return workdir === "./" ? paths : [...paths, workdir];
   }
 }

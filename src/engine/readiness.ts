@@ -60,7 +60,7 @@ function waitForFile(graph: Graph, file: FileNode, amended: boolean): Wait {
   if (file.seen === undefined && !file.volatile) return { hold: { kind: "settling" }, file, amended };
   if (graph.isSource(file)) return { hold: { kind: "missing", path }, file, amended };
   const isDirectory = file.seen?.fault === IS_DIRECTORY || undefined;
-  const isLeftover = file.isAsWritten || undefined;
+  const isLeftover = file.isDisposable || undefined;
   return {
     hold: { kind: "undeclared", path, onDisk: Boolean(file.seen), isDirectory, isLeftover },
     file,

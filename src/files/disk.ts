@@ -1,6 +1,7 @@
 // The project's files, as the engine sees them.
 import { existsSync, lstatSync, mkdirSync, readFileSync, realpathSync, statSync } from "node:fs";
-import { absolutePath, parentOf, toRootPath } from "../base/paths.js";
+import { errorCode, UserError } from "../base/errors.js";
+import { absolutePath, parentOf, toRootPath, withoutSlash } from "../base/paths.js";
 import type { Disk, Examinee, Look, Witness } from "../engine/world.js";
 import { parseDepfile } from "../formats/depfile.js";
 import { diskTree, type Tree } from "../nglob/index.js";
@@ -98,8 +99,15 @@ export class ProjectDisk implements Disk {
   makeFolders(dir: string): string[] {
     const absent: string[] = [];
     for (let at = dir; at !== "" && !existsSync(this.#locate(at)); at = parentOf(at)) absent.push(at);
-    if (absent.length > 0) mkdirSync(this.#locate(dir), { recursive: true });
-    return absent;
+    try {
+      if (absent.length > 0) mkdirSync(this.#locate(dir), { recursive: true });
+      return absent;
+    } catch (error) {
+      const top = withoutSlash(absent.at(-1) as string);
+      const cause =
+        this.tree.kind(top) === "file" ? `${top} is a file. Move it, or use another path` : errorCode(error);
+      throw new UserError(`Cannot make the folder ${dir}: ${cause}.`);
+    }
   }
 
   remove(path: string): boolean {

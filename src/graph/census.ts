@@ -39,6 +39,10 @@ export class Census {
     };
   }
 
+  get hasFailedPlan(): boolean {
+    return [...this.needed.FAILED].some((step) => step.plans);
+  }
+
   /** The one place where a step's state, need or activity changes, so that the sets cannot drift. */
   move(step: StepNode, state: StepState, active = step.active, needed = step.needed): void {
     this.#setOf(step).delete(step);

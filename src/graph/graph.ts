@@ -31,7 +31,8 @@ export class Graph {
   readonly madeFolders = new Set<string>();
   /**
    * Paths that a glob found and a step then claimed, until a step has written them. Once, that is a leftover of a
-   * build that we have no record of. If it recurs, the step exists only because the glob finds its output.
+   * build that we have no record of. If it recurs, the step exists only because the glob finds its output,
+   * unless a plan was edited in between.
    */
   readonly takenFromGlobs = new Set<string>();
   /** The root plan. */
@@ -145,7 +146,8 @@ export class Graph {
   setWritten(file: FileNode, written: string | undefined): void {
     if (file.written === written) return;
     file.written = written;
-    if (written !== undefined) this.takenFromGlobs.delete(file.path);
+    if (written === undefined) file.inherited = false;
+    else this.takenFromGlobs.delete(file.path);
     this.journal.unsavedFiles.add(file);
   }
 

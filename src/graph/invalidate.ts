@@ -62,7 +62,10 @@ export function observe(graph: Graph, file: FileNode, now: Sighting): boolean {
     return false;
   }
   if (sameContent(before, now)) return false;
-  for (const step of file.consumers) stir(graph, step, { kind: "input", name: file.path, before }, now);
+  for (const step of file.consumers) {
+    stir(graph, step, { kind: "input", name: file.path, before }, now);
+    if (step.plans && !file.producer) graph.takenFromGlobs.clear();
+  }
   if (file.producer?.receipt) stir(graph, file.producer, { kind: "output", name: file.path, before }, now);
   return true;
 }

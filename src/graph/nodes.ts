@@ -23,6 +23,8 @@ export class FileNode {
   seenAt = 0;
   /** The content key of what a step left here. It outlives the step, so that clean-up knows the file as ours. */
   written: string | undefined;
+  /** It was there before its step first ran, and no run has touched it. So it may be a person's. */
+  inherited = false;
   /** The look that recorded `written` in this run of the daemon. */
   writtenAt = 0;
   /** The step whose processes may be writing it now, which need no longer be its producer. */
@@ -44,6 +46,11 @@ export class FileNode {
 
   get isAsWritten(): boolean {
     return this.written === contentKey(this.seen);
+  }
+
+  /** Deleting it loses nothing but a step's work. */
+  get isDisposable(): boolean {
+    return this.isAsWritten && !this.inherited;
   }
 }
 

@@ -39,6 +39,7 @@ export type FileRecord = [
   /** 0 if no step wrote it, 1 if it is as seen. */
   written: string | 0 | 1,
   volatile: 0 | 1,
+  inherited?: 1,
 ];
 
 export type EdgesRecord = [inputs: Id[], outputs: Id[], sources?: Id[], env?: readonly string[]];
@@ -92,7 +93,9 @@ function fileRecord(file: FileNode): FileRecord {
   const { seen, written } = file;
   const stored = seen === undefined ? 0 : seen && fingerprintRecord(seen);
   const wrote = written === undefined ? 0 : file.isAsWritten ? 1 : written;
-  return ["file", file.id, file.path, stored, wrote, file.volatile ? 1 : 0];
+  const record: FileRecord = ["file", file.id, file.path, stored, wrote, file.volatile ? 1 : 0];
+  if (file.inherited) record.push(1);
+  return record;
 }
 
 function fingerprintRecord({

@@ -54,7 +54,7 @@ export class Restorer {
     return this.#steps.get(id) ?? missing(id);
   }
 
-  #addFile({ 1: id, 2: path, 3: seen, 4: written, 5: volatile }: FileRecord): void {
+  #addFile({ 1: id, 2: path, 3: seen, 4: written, 5: volatile, 6: inherited }: FileRecord): void {
     const file = new FileNode(id, path);
     if (seen) {
       const {
@@ -72,6 +72,7 @@ export class Restorer {
     } else if (seen === null) file.seen = null;
     if (written !== 0) file.written = written === 1 ? contentKey(file.seen) : written;
     file.volatile = volatile === 1;
+    file.inherited = inherited === 1;
     this.#graph.files.add(file);
     this.#files.set(id, file);
   }

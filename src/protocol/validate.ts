@@ -15,7 +15,7 @@ export function validateParams<Name extends MethodName>(name: Name, params: unkn
   const path = v.getDotPath(issue) ?? "params";
   let problem = `${path} must be ${issue.expected ?? issue.type}, not ${issue.received.slice(0, 100)}.`;
   if (issue.expected === "never") {
-    const meant = nearest(path, Object.keys(schema.entries));
+    const meant = issue.path?.length === 1 && nearest(path, Object.keys(schema.entries));
     problem = `${name} has no param ${path}.${meant ? ` Did you mean ${meant}?` : ""}`;
   } else if (issue.received === "undefined") problem = `${path} is missing.`;
   throw new RpcError(INVALID_PARAMS, `Invalid params: ${problem}`, { path });

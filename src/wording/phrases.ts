@@ -82,7 +82,7 @@ export function remedyFor(cause: Stall["cause"], label: string, at: string | und
         `Unless the plan blocks it on purpose, run this while watching: stepup unblock ${quote(label)}`,
       );
     case "missing":
-      return "Restore the file, or take it out of the plan.";
+      return "Check the spelling, restore the file, or take it out of the plan.";
     case "undeclared": {
       if (!cause.onDisk && cause.path.includes("*"))
         return "A path has no wildcards. Pass the result of glob() instead.";

@@ -1,5 +1,5 @@
 // Nothing that a person wrote is lost.
-import { readdirSync, symlinkSync } from "node:fs";
+import { chmodSync, readdirSync, statSync, symlinkSync } from "node:fs";
 import { expect, test } from "vitest";
 import { Rescuer } from "../../src/files/rescue.js";
 import { MAX_RESCUED_FILES } from "../../src/protocol/limits.js";
@@ -15,9 +15,11 @@ function rescued(project, log) {
 }
 
 test("an output that was edited or deleted while no daemon ran is rebuilt, and the edit is kept", async () => {
-  const project = new Project({ "plan.ts": maker("a", "b", "c"), mine: "mine" });
+  const project = new Project({ "plan.ts": maker("a", "b", "c", "d"), mine: "mine" });
   await project.build();
   project.write("a", "by hand");
+  const { mode } = statSync(project.path("d"));
+  chmodSync(project.path("d"), 0o711);
   project.remove("b");
   project.remove("c");
   symlinkSync("mine", project.path("c"));
@@ -29,6 +31,7 @@ test("an output that was edited or deleted while no daemon ran is rebuilt, and t
     "mine",
   ]);
   expect(rescued(project, log)).toEqual(["by hand"]);
+  expect(statSync(project.path("d")).mode).toBe(mode);
 });
 
 test("a file that becomes an output is kept, unless the step reproduces it", async () => {
@@ -37,12 +40,23 @@ test("a file that becomes an output is kept, unless the step reproduces it", asy
   expect(readdirSync(project.path(".stepup/rescued"))).toHaveLength(1);
 });
 
-test("a file that a failed step never touched stays a person's", async () => {
-  const project = new Project({ "plan.ts": planOf('runsh("false", { out: "notes" });'), notes: "by hand" });
-  await project.build();
+test("a file that its step never touched stays a person's", async () => {
+  const project = new Project({
+    "plan.ts": planOf(`
+      runsh("false", { out: "notes" });
+      runsh("wc raw", { out: "raw" });
+      runsh("true", { out: "later" });`),
+    notes: "one",
+    raw: "two",
+    later: "three",
+  });
+  expect(rescued(project, (await project.build()).log)).toEqual([]);
+  await project.run("clean", "--all", "--commit");
+  project.write("plan.ts", planOf('runsh("echo made > later", { out: "later" });'));
+  expect(rescued(project, (await project.build()).log)).toEqual(["three"]);
   project.write("plan.ts", planOf(""));
   await project.build();
-  expect(project.read("notes")).toBe("by hand");
+  expect(["notes", "raw", "later"].map((name) => project.peek(name))).toEqual(["one", "two", undefined]);
 });
 
 test("a former output stays if it is now a source or was edited, and none goes while the plan is broken", async () => {
@@ -77,11 +91,17 @@ test("outputs that a glob would match are not taken for sources when the store i
   expect(readdirSync(project.dir).sort()).toEqual([".stepup", "a.txt", "a.txt.txt", "plan.ts"]);
 });
 
-test("a new command does not write through the link that an earlier one left as its output", async () => {
+test("a step does not write through the link that an earlier run left as its output", async () => {
   const linkers =
     'runsh("ln -s a soft", { inp: "a", out: "soft" }); runsh("ln a hard", { inp: "a", out: "hard" });';
-  const project = new Project({ a: "precious", "plan.ts": planOf(`staticFiles("a"); ${linkers}`) });
+  const scripted = 'runsh("sh script", { inp: ["a", "script"], out: "either" });';
+  const project = new Project({
+    a: "precious",
+    script: "ln -s a either",
+    "plan.ts": planOf(`staticFiles("a", "script"); ${linkers} ${scripted}`),
+  });
   await project.build("-j", "1");
+  project.write("script", "echo made > either");
   project.write("plan.ts", project.read("plan.ts").replace(/ln (-s )?a/g, "wc -c < a >"));
   expect([(await project.build()).code, project.read("a")]).toEqual([0, "precious"]);
 });
