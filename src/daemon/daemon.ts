@@ -13,6 +13,7 @@ import { packageVersion } from "../install.js";
 import type { BuildEvent } from "../protocol/events.js";
 import { type Address, addressFile, writeAddress } from "../rpc/address.js";
 import { RpcServer } from "../rpc/server.js";
+import { IdleMark } from "../store/idle-mark.js";
 import type { Store } from "../store/store.js";
 import { Watcher } from "../watch/watcher.js";
 import { claimProject, removeSocketFolder } from "./claim.js";
@@ -25,7 +26,7 @@ import { leaveStamp } from "./leave-stamp.js";
 import { LogFiles } from "./log-files.js";
 import type { DaemonOptions } from "./options.js";
 import { findRootPlan, findSubPlans, isPlanFile } from "./plan-finder.js";
-import { rootPlanOf } from "./project.js";
+import { rootPlanOf, stateDirOf } from "./project.js";
 import { targetOf } from "./selectors.js";
 
 const HEALTH_CHECK_MS = 5000;
@@ -43,6 +44,7 @@ export class Daemon implements Controls {
   readonly #disk: ProjectDisk;
   readonly #executors: Executors;
   readonly #logFiles: LogFiles;
+  readonly #idleMark: IdleMark;
   readonly #server: RpcServer;
   readonly #watcher: Watcher | undefined;
   readonly #ended: Promise<void>;
@@ -92,6 +94,7 @@ export class Daemon implements Controls {
     this.#options = options;
     this.#executors = executors;
     this.#disk = new ProjectDisk(root, options.ignore);
+    this.#idleMark = new IdleMark(stateDirOf(root, options.stateDir));
     this.#logFiles = new LogFiles(root, options.verbosity);
     this.#ended = new Promise((resolve, reject) => {
       this.#end = (error) => (error === undefined ? resolve() : reject(error));
@@ -134,7 +137,7 @@ export class Daemon implements Controls {
       await this.#watcher?.start();
       await Promise.race([engine.catchUp(this.#options.plan ?? rootPlanOf(this.root)), this.#ended]);
       findSubPlans(this.root, engine);
-      if (this.store.wasInterrupted) distrustOutputs(engine.graph);
+      if (this.store.wasInterrupted && !this.#idleMark.wasSet) distrustOutputs(engine.graph);
       engine.start();
       await this.#ended;
     } catch (error) {
@@ -228,7 +231,10 @@ export class Daemon implements Controls {
 
   #onEvent(event: BuildEvent): void {
     this.#logFiles.record(event);
-    if (event.type === "step.finished") this.store.setOutput(event.label, event);
+    if (event.type === "step.started") this.#idleMark.clear();
+    else if (event.type === "phase" && event.phase === "watch")
+      void this.#idleMark.setAfter(this.store.save().then(() => this.store.isWritable));
+    else if (event.type === "step.finished") this.store.setOutput(event.label, event);
     else if (event.type === "phase" && event.phase === "stopping")
       void this.engine.idle().then(() => this.#end());
     else if (event.type === "build.finished") queueMicrotask(() => this.#pruneRescued());

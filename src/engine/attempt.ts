@@ -253,6 +253,12 @@ export class Attempt {
     if (faults.length === 0 && exit.code === 0 && faultyOutputs.length > 0) {
       faults.push({ kind: "outputs-missing", paths: sortedSet(faultyOutputs) });
     }
-    return { outcome: faults.length === 0 && exit.code === 0 ? "success" : "fail", faults };
+    if (faults.length === 0 && exit.code === 0) return { outcome: "success", faults };
+    // Only once, since the step itself may be the one who deletes it.
+    const deservesRetry =
+      exit.code !== null && this.#around.persistence.isFirstAttempt(this.step) && this.#outputs.hasLostFolder;
+    return deservesRetry
+      ? { outcome: "cancel", faults: [{ kind: "outdated" }] }
+      : { outcome: "fail", faults };
   }
 }

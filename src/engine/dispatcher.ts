@@ -1,6 +1,5 @@
 // Moves pending steps on: skips them, queues them and starts their attempts.
 import { contentKey } from "../graph/fingerprint.js";
-import { force } from "../graph/invalidate.js";
 import { drain } from "../graph/journal.js";
 import type { StepNode } from "../graph/nodes.js";
 import type { Fault, Outcome } from "../protocol/facts.js";
@@ -8,6 +7,7 @@ import { Attempt, type Surroundings } from "./attempt.js";
 import { settleLooseFiles } from "./cleanup.js";
 import { Queue } from "./queue.js";
 import { shouldStopWaiting, waitOf } from "./readiness.js";
+import { SecondThoughts } from "./second-thoughts.js";
 import { canSkip, reasonToRun } from "./verdict.js";
 import type { Settings } from "./world.js";
 
@@ -19,8 +19,7 @@ export class Dispatcher {
   /** By label, because a step that is dropped and declared again must not overlap its dying self. */
   readonly #attempts = new Map<string, Attempt>();
   readonly #byToken = new Map<string, Attempt>();
-  /** Steps that failed over a conflict, each with a test of whether the conflict remains. */
-  readonly #refused = new Map<StepNode, () => boolean>();
+  readonly #secondThoughts: SecondThoughts;
   #serial = 0;
 
   constructor(around: Surroundings, settings: Settings, ended: (outcome: Outcome | undefined) => void) {
@@ -28,6 +27,7 @@ export class Dispatcher {
     this.#settings = settings;
     this.#ended = ended;
     this.queue = new Queue(around.graph, settings);
+    this.#secondThoughts = new SecondThoughts(around.graph);
   }
 
   get isBusy(): boolean {
@@ -49,7 +49,10 @@ export class Dispatcher {
 
   advance(): void {
     const { awake } = this.#around.graph.journal;
-    while (awake.size > 0) for (const step of drain(awake)) this.#review(step);
+    do {
+      while (awake.size > 0) for (const step of drain(awake)) this.#review(step);
+      this.#secondThoughts.endVainWaits();
+    } while (awake.size > 0);
     for (let step = this.queue.take(); step; step = this.queue.take()) this.#start(step);
   }
 
@@ -103,13 +106,7 @@ export class Dispatcher {
     const { graph, world } = this.#around;
     const { awake } = graph.journal;
     settleLooseFiles(graph, world);
-    for (const [step, stands] of this.#refused) {
-      if (step.state === "FAILED" && graph.has(step)) {
-        if (!step.active || stands()) continue;
-        force(graph, step, { kind: "declaration", name: "", detail: "the conflict that failed it is gone" });
-      }
-      this.#refused.delete(step);
-    }
+    this.#secondThoughts.retryRefused();
     if (awake.size > 0) return true;
     for (const step of graph.census.needed.PENDING) {
       const wait = waitOf(graph, step);
@@ -130,6 +127,7 @@ export class Dispatcher {
       const parked = wait.amended === true && !step.stirred;
       if (parked && !step.parked) graph.wakeDescendants(step);
       step.parked = parked;
+      if (wait.amended && step.stirred) this.#secondThoughts.noteDoubt(step);
     } else if (canSkip(world, graph, step)) {
       step.causes = undefined;
       for (const file of step.outputs) if (!file.volatile) graph.setWritten(file, contentKey(file.seen));
@@ -151,8 +149,8 @@ export class Dispatcher {
       this.#attempts.delete(step.label);
       this.#byToken.delete(token);
       this.queue.release(step);
-      if (outcome === "fail" && attempt.refusalStands) this.#refused.set(step, attempt.refusalStands);
-      else this.#refused.delete(step);
+      this.#secondThoughts.noteEnd(step, outcome === "fail" ? attempt.refusalStands : undefined);
+      if (outcome === "success" && step.plans && !this.queue.runsPlan) this.#secondThoughts.retryRefused();
       const successor = graph.steps.get(step.label);
       if (successor?.state === "PENDING") graph.journal.awake.add(successor);
       this.#ended(outcome);

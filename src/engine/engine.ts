@@ -185,6 +185,7 @@ export class Engine {
       step.parked = parked;
       if (blocked) this.dispatcher.attemptAt(step)?.stop({ kind: "stopped" });
     }
+    if (!blocked && this.#lastBuild) this.#lastBuild.halted = false;
     this.poke();
   }
 

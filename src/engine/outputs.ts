@@ -2,7 +2,7 @@
 import { parentOf, withoutSlash } from "../base/paths.js";
 import { contentKey, type Sighting, sameTimes } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
-import { observe, stir } from "../graph/invalidate.js";
+import { force, observe } from "../graph/invalidate.js";
 import { type FileNode, joined, type StepNode } from "../graph/nodes.js";
 import { clearWay, inTheWayOf, makeFolders, moveAside } from "./room.js";
 import type { Look, World } from "./world.js";
@@ -52,6 +52,15 @@ export class HeldOutputs {
   /** The files that `prepare` needs a fresh look at. */
   get concerned(): readonly FileNode[] {
     return joined(this.#step.outputs, inTheWayOf(this.#graph, this.#places));
+  }
+
+  /** Someone has deleted a folder that the step was to write in. */
+  get hasLostFolder(): boolean {
+    const { outputs } = this.#step.own;
+    if (outputs.some((file) => file.isDirectory)) return false;
+    return outputs.some(
+      ({ path }) => parentOf(path) !== "" && !this.#world.disk.tree.kind(withoutSlash(parentOf(path))),
+    );
   }
 
   /** The directories among the outputs, without their slash. */
@@ -126,9 +135,10 @@ export class HeldOutputs {
     file.seenAt = tick;
     file.writtenAt = tick;
     if (!file.volatile) observe(graph, file, sighting);
+    // We do not look into a folder, so no digest tells that it came out the same.
     if (file.isDirectory && succeeded) {
       for (const step of file.consumers)
-        stir(graph, step, { kind: "input", name: file.path, detail: "built again" });
+        force(graph, step, { kind: "input", name: file.path, detail: "built again" });
     }
 
     const untouched = Boolean(before && sighting && sameTimes(before, sighting));

@@ -56,6 +56,10 @@ export class Persistence {
     return this.#gaps.has(step);
   }
 
+  isFirstAttempt(step: StepNode): boolean {
+    return !this.#histories.has(step);
+  }
+
   wasDisturbedBy(step: StepNode, path: string): boolean {
     return this.#histories.get(step)?.disturbedBy === path;
   }

@@ -60,6 +60,11 @@ export class Queue {
     this.#taken.delete(step);
   }
 
+  get runsPlan(): boolean {
+    for (const step of this.#taken.keys()) if (step.plans) return true;
+    return false;
+  }
+
   isPoolFull(name: string): boolean {
     return (this.#pools.get(name)?.used ?? 0) >= (this.#graph.pool(name)?.size ?? Infinity);
   }
@@ -78,7 +83,7 @@ export class Queue {
   }
 
   #takeFrom(lane: Capacity, limit: number): StepNode | undefined {
-    while (lane.used < limit) {
+    while (lane.used < limit || (lane.used === limit && this.#mayExceed(lane))) {
       this.#readmitFromPools();
       const entry = lane.waiting.pop();
       if (!entry) break;
@@ -99,6 +104,18 @@ export class Queue {
       return step;
     }
     return undefined;
+  }
+
+  /** An edited plan gets a slot of its own while watching: it may withdraw the very steps that hold the others. */
+  #mayExceed(lane: Capacity): boolean {
+    const step = lane.waiting.peek()?.step;
+    return (
+      this.#settings.mode === "watch" &&
+      lane === this.#local &&
+      step?.plans === true &&
+      step.stirred &&
+      !this.runsPlan
+    );
   }
 
   #readmitFromPools(): void {

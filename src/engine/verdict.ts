@@ -21,11 +21,6 @@ function listFiles(files: readonly FileNode[], sorted: boolean): string {
 
 export function inputDigest(world: Digester, step: StepNode): string {
   let text = `${step.label}\0${listFiles(step.inputs, step.amended.inputs.length === 0)}`;
-  // We do not look into a folder. What a step builds there follows from that step's inputs.
-  const folders = step.inputs
-    .filter((file) => file.isDirectory)
-    .map((file) => file.producer?.receipt?.inputs ?? "");
-  for (const made of folders.sort()) text += `\0folder\0${made}`;
   for (const name of step.env.toSorted(compareText)) {
     const value = world.env[name];
     text += `\0env\0${name}\0${value === undefined ? "" : `=${value}`}`;

@@ -42,6 +42,10 @@ export class Store {
     this.#withOutput = new Set(labelsWithOutput);
   }
 
+  get isWritable(): boolean {
+    return !this.#failed;
+  }
+
   /** Saves now if the last batch is long ago, and else when the interval is over. */
   saveSoon(): void {
     if (this.#timer || !this.#hasChanges()) return;

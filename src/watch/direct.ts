@@ -56,15 +56,15 @@ export class DirectWatches implements Sentry {
     for (const hop of hops) this.#watch(hop.dir, { path: dir, name: hop.name });
     if (real === undefined) return;
     this.#watch(real, { path: dir, name: undefined });
-    if (unseen) this.#watch(posix.dirname(real), { path: dir, name: posix.basename(real) });
+    if (!plain) this.#watchWayTo(real, dir);
   }
 
   coverLink(path: string): void {
     if (this.#covered.has(path)) return;
     this.#covered.set(path, true);
     const { hops, real } = trace(this.#locate(path));
-    if (real !== undefined) hops.push({ dir: posix.dirname(real), name: posix.basename(real) });
     for (const { dir, name } of hops) this.#watch(dir, { path, name });
+    if (real !== undefined) this.#watchWayTo(real, path);
   }
 
   /** Something happened to this entry, so it may refer to another place now. The next look covers it anew. */
@@ -89,6 +89,13 @@ export class DirectWatches implements Sentry {
 
   #locate(path: string): string {
     return absolutePath(this.#root, path);
+  }
+
+  /** Any folder on the way may be replaced. Those that also lead to the root cannot, or the daemon ends. */
+  #watchWayTo(real: string, path: string): void {
+    for (let entry = real; !`${this.#root}/`.startsWith(asDirectory(entry)); entry = posix.dirname(entry)) {
+      this.#watch(posix.dirname(entry), { path, name: posix.basename(entry) });
+    }
   }
 
   #watch(real: string, interest: Interest): void {

@@ -190,6 +190,13 @@ describe("links and other places", () => {
       [() => project.write("../far/b2", "6"), "5634"],
       [() => project.remove("node_modules") ?? project.write("node_modules/pkg/d", "7"), "5637"],
       [() => project.write("node_modules/pkg/d", "8"), "5638"],
+      [() => project.remove("../data2") ?? project.write("../data2/a", "9"), "9638"],
+      [() => project.write("../data2/a", "0"), "0638"],
+      [
+        () => renameSync(project.path("../far"), project.path("../old")) ?? project.write("../far/b2", "x"),
+        "0x38",
+      ],
+      [() => project.write("../far/b2", "y"), "0y38"],
     ];
     for (const [change, all] of changes) {
       change();

@@ -3,7 +3,7 @@ import { chmodSync, readdirSync, statSync, symlinkSync } from "node:fs";
 import { expect, test } from "vitest";
 import { Rescuer } from "../../src/files/rescue.js";
 import { MAX_RESCUED_FILES } from "../../src/protocol/limits.js";
-import { Project, planOf, tagged } from "../rig/project.js";
+import { Project, planOf, tagged, until } from "../rig/project.js";
 
 const maker = (...names) =>
   planOf(names.map((name) => `runsh("echo made > \${out}", { out: "${name}" });`).join("\n"));
@@ -78,6 +78,19 @@ test("a former output stays if it is now a source or was edited, and none goes w
   const { code, log } = await project.build();
   expect([code, present()]).toEqual([0, ["static", "edited", "script.js"]]);
   expect(log).toContain("by hand");
+});
+
+test("an output that was edited after an idle daemon was killed is known as a person's", async () => {
+  const project = new Project({ "plan.ts": maker("out") });
+  const daemon = await project.watch();
+  await daemon.settle();
+  await until(() => project.exists(".stepup/idle"));
+  daemon.child.kill("SIGKILL");
+  await daemon.ended;
+  project.write("out", "by hand");
+  project.write("plan.ts", planOf('for (const path of glob("o*")) copy(path, "copy");'));
+  expect([(await project.build()).code, project.peek("copy")]).toEqual([0, "by hand"]);
+  expect(project.exists(".stepup/idle")).toBe(false);
 });
 
 test("outputs that a glob would match are not taken for sources when the store is lost", async () => {

@@ -115,6 +115,50 @@ test("other steps keep running through a change, and new work does not wait for 
   expect(isAlive(pid)).toBe(false);
 });
 
+test("an edited plan does not wait for the slot of the step that it withdraws", async () => {
+  const { project, gate } = gated();
+  await project.watch(["-j", "1"]);
+  await gate.reached();
+  project.write("plan.ts", planOf('runsh("printf mended > out", { out: "out" });'));
+  await project.becomes("out", "mended");
+});
+
+test("a conflict that is gone, and an input that is no longer wanted, hold nothing up while a long step runs", async () => {
+  const { project, gate } = gated(`
+    plan("a"); plan("b");
+    staticFiles("choice");
+    runsh("false", { out: "broken", optional: true });
+    runsh("stepup amend --inp $(cat choice) && cp $(cat choice) chosen", { inp: "choice", out: "chosen" });`);
+  const step = 'runsh("printf x > x", { workdir: "..", out: "x" });';
+  project.write("a/plan.ts", planOf(step));
+  project.write("b/plan.ts", planOf(""));
+  project.write("choice", "broken");
+  const daemon = await project.watch(["-j", "3"]);
+  await gate.reached();
+  await project.becomes("x", "x");
+  project.write("b/plan.ts", planOf(`${step} runsh("printf y > y", { out: "y" });`));
+  await until(() => tagged(daemon.log, "FAIL").length === 2);
+  project.write("a/plan.ts", planOf(""));
+  await project.becomes("b/y", "y");
+  project.write("choice", "other");
+  expect([(await project.build("chosen")).code, project.read("chosen")]).toEqual([0, "1"]);
+});
+
+test("a step whose folder is deleted under it runs again, but only once", async () => {
+  const project = new Project();
+  const gate = project.gate("gate");
+  project.write(
+    "plan.ts",
+    planOf(`runsh("${gate.command}; echo > a/out", { out: "a/out" }); runsh("rmdir b", { out: "b/out" });`),
+  );
+  const build = project.start(["build"]);
+  await gate.reached();
+  project.remove("a");
+  gate.open();
+  const { log } = await build.ended;
+  expect([tagged(log, "FAIL"), tagged(log, "START").length]).toEqual([["runsh rmdir b"], 5]);
+});
+
 test("a step that keeps changing its input fails and names it, and then rests", async () => {
   const project = new Project({
     in: "",
