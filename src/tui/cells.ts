@@ -82,8 +82,15 @@ export function abridge(text: string, width: number): string {
   const cells = cellsOf(text.length > 2 * reach ? `${text.slice(0, reach)}…${text.slice(-reach)}` : text);
   if (sum(cells) <= width) return join(cells);
   if (width < 1) return "";
-  const head = leading(cells, Math.ceil((width - 1) / 2));
-  return `${join(head)}…${join(leading(cells.reverse(), width - 1 - sum(head)).reverse())}`;
+  const head = wholeWords(leading(cells, Math.ceil((width - 1) / 2)));
+  const tail = wholeWords(leading(cells.reverse(), width - 1 - sum(head))).reverse();
+  return `${join(head)}…${join(tail)}`;
+}
+
+/** Drops the stump of a word at the end, if that costs less than a third. */
+function wholeWords(cells: Cell[]): Cell[] {
+  const end = cells.findLastIndex(([text]) => text === " ") + 1;
+  return end > (2 * cells.length) / 3 ? cells.slice(0, end) : cells;
 }
 
 /** The codes that are still in force at the end of a text. */

@@ -81,7 +81,7 @@ function troubleLines({ state, lastRun, at }: StepDetail): string[] {
   const faults = lastRun.faults.flatMap((fault) => {
     const [title, text] = describeFault(fault);
     const lines = fault.kind === "outputs-missing" ? `${title}: ${text}` : text;
-    return lines.split("\n").map((line) => safe(line));
+    return lines.split("\n").map((line) => safe(line.replace(/\b\.$/, "")));
   });
   const code = lastRun.exitCode && faults.length === 0 ? [`exit code ${lastRun.exitCode}`] : [];
   return [...[...faults, ...code].map(alarm), ...(at ? [`declared at ${safe(at)}`] : [])];

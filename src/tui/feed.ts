@@ -1,17 +1,45 @@
 // Words the events that belong in the feed: what changed, what that triggered, and how each build ended.
 import type { BuildEvent, EventOf } from "../protocol/events.js";
+import type { Stall } from "../protocol/facts.js";
 import { MAX_LISTED } from "../protocol/limits.js";
+import { describeHold } from "../wording/phrases.js";
 import { formatDuration, oneLine, plural } from "../wording/text.js";
-import { abridge } from "./cells.js";
+import { abridge, widthOf } from "./cells.js";
 import { alarm, bold, dim, green, yellow } from "./style.js";
 
 export const TIME_WIDTH = "00:00:00 ".length;
-const LABEL_WIDTH = 70;
+const LABEL_WIDTH = 200;
 const NAMED_STEPS = 3;
 
-export function feedLine(event: BuildEvent): string | undefined {
+export interface FeedEntry {
+  readonly text: string;
+  /** The steps that follow the text. They have no colour, so that they can be abridged. */
+  readonly steps: string;
+}
+
+export function feedEntry(event: BuildEvent): FeedEntry | undefined {
   const text = wordEvent(event);
-  return text && `${dim(new Date(event.time).toTimeString().slice(0, TIME_WIDTH - 1))} ${text}`;
+  if (text === undefined) return undefined;
+  const time = new Date(event.time).toTimeString().slice(0, TIME_WIDTH - 1);
+  return {
+    text: `${dim(time)} ${text}`,
+    steps: event.type === "file.changed" ? nameSteps(event.triggered) : "",
+  };
+}
+
+/** With `width`, the steps are cut to fit. */
+export function feedLine({ text, steps }: FeedEntry, width?: number): string {
+  return text + (width === undefined ? steps : abridge(steps, width - widthOf(text)));
+}
+
+/** The causes that stay until the user mends a plan or a file. */
+export function stuckStalls({ stalls }: EventOf<"build.finished">): Stall[] {
+  return stalls.filter(({ cause }) => ["missing", "undeclared", "pool-undefined"].includes(cause.kind));
+}
+
+function nameSteps(labels: readonly string[]): string {
+  const named = labels.slice(0, NAMED_STEPS).map((label) => abridge(oneLine(label), LABEL_WIDTH));
+  return named.join(", ") + (labels.length > NAMED_STEPS ? ", …" : "");
 }
 
 function wordEvent(event: BuildEvent): string | undefined {
@@ -20,12 +48,7 @@ function wordEvent(event: BuildEvent): string | undefined {
       const { length } = event.triggered;
       const change = `${bold(oneLine(event.path))} ${event.change}`;
       const count = length > 1 ? `${length}${length < MAX_LISTED ? "" : "+"} steps: ` : "";
-      const labels = event.triggered
-        .slice(0, NAMED_STEPS)
-        .map((label) => abridge(oneLine(label), LABEL_WIDTH));
-      return length > 0
-        ? `${change} ➜ ${count}${labels.join(", ")}${length > NAMED_STEPS ? ", …" : ""}`
-        : change;
+      return length > 0 ? `${change} ➜ ${count}` : change;
     }
     case "file.cleaned":
       return `${bold(oneLine(event.path))} removed: no step builds it any more`;
@@ -41,10 +64,13 @@ function wordEvent(event: BuildEvent): string | undefined {
   }
 }
 
-function wordBuild({ ran, duration, failed, pending, unknownTargets }: EventOf<"build.finished">): string {
+function wordBuild(event: EventOf<"build.finished">): string {
+  const { ran, duration, failed, pending, unknownTargets } = event;
+  const [stuck] = stuckStalls(event);
   const work = ran > 0 ? `ran ${plural(ran, "step")} in ${formatDuration(duration)}` : "nothing ran";
   const left = pending > 0 ? `, ${pending} left waiting` : "";
   if (unknownTargets.length > 0) return alarm(`No step matches ${oneLine(unknownTargets.join(", "))}`);
   if (failed > 0) return `${alarm("Build failed")}: ${work}, ${failed} failed${left}`;
-  return pending > 0 ? `${yellow("Build incomplete")}: ${work}${left}` : `${green("Up to date")}: ${work}`;
+  if (pending === 0) return `${green("Up to date")}: ${work}`;
+  return `${yellow("Build incomplete")}: ${stuck ? describeHold(stuck.cause) : work}${left}`;
 }

@@ -3,6 +3,8 @@ import type { StepSummary } from "../protocol/facts.js";
 import { oneLine } from "../wording/text.js";
 import { abridge } from "./cells.js";
 import { type Model, PANES, type Pane } from "./model.js";
+import type { Row } from "./row-order.js";
+import { standingOf } from "./style.js";
 
 export type Effect =
   | { readonly kind: "rerun" | "block" | "unblock" | "cancel"; readonly step: string }
@@ -42,6 +44,12 @@ export function press(model: Model, key: string, page: number): Effect | undefin
   return undefined;
 }
 
+/** Pasted text is for the filter alone: as keys it could block steps and end the daemon. */
+export function paste(model: Model, text: string): void {
+  if (model.isTyping) setFilter(model, model.table.filter + text.replace(/\p{Cc}/gu, ""));
+  else model.message = { text: "Pasted text goes into the filter only. Press / first" };
+}
+
 export function point(model: Model, { action, x, y }: Pointer, places: Places): void {
   const pane = PANES.find((name) => {
     const box = places[name];
@@ -64,13 +72,16 @@ function move(model: Model, pane: Pane | undefined, rows: number): void {
 }
 
 function type(model: Model, key: string): void {
-  const { table } = model;
-  const before = table.filter;
+  const { filter } = model.table;
   if (key === "enter" || key === "escape") model.isTyping = false;
-  if (key === "escape" || key === "C-u") table.filter = "";
-  else if (key === "backspace") table.filter = [...before].slice(0, -1).join("");
-  else if (key.length === 1) table.filter += key;
-  if (table.filter !== before && table.filter !== "") model.select(0);
+  if (key === "escape" || key === "C-u") setFilter(model, "");
+  else if (key === "backspace") setFilter(model, [...filter].slice(0, -1).join(""));
+  else if (key.length === 1) setFilter(model, filter + key);
+}
+
+function setFilter(model: Model, text: string): void {
+  model.table.filter = text;
+  if (text !== "") model.select(0);
 }
 
 /** The keys that only change what is shown. Tells whether it was one of them. */
@@ -115,11 +126,11 @@ function nextFailure(model: Model): void {
   const failures = (): number[] => {
     const { rows } = table;
     const indexes: number[] = [];
-    for (let i = 0; rows[i]?.isTroubled; i++) if (rows[i]?.step.state === "FAILED") indexes.push(i);
+    for (let i = 0; rows[i]?.isTroubled; i++) if (table.needsMending(rows[i] as Row)) indexes.push(i);
     return indexes;
   };
   let found = failures();
-  if (found.length === 0 && table.counts.failed > 0) {
+  if (found.length === 0 && (table.counts.failed > 0 || table.hasStuckSteps)) {
     table.filter = "";
     found = failures();
   }
@@ -134,7 +145,8 @@ function nextFailure(model: Model): void {
   );
   model.select(found[next] as number);
   if (model.view === "help") model.view = "panes";
-  model.message = { text: `Failure ${next + 1} of ${found.length}` };
+  const noun = model.step?.state === "FAILED" ? "Failure" : "Stuck step";
+  model.message = { text: `${noun} ${next + 1} of ${found.length}` };
 }
 
 function command(model: Model, key: string): Effect | undefined {
@@ -186,11 +198,11 @@ function actOn(model: Model, summary: StepSummary, key: "R" | "b" | "x"): [text:
       return ["Nothing to cancel: it is neither running nor queued"];
     return [`Cancelled ${name}`, { kind: "cancel", step }];
   }
-  if (blocked) return ["It is blocked, and will rerun when b unblocks it", { kind: "rerun", step }];
-  return [
-    model.paused ? "It will rerun when p resumes the build" : `Rerunning ${name}`,
-    { kind: "rerun", step },
-  ];
+  const rerun = { kind: "rerun", step } as const;
+  if (blocked) return ["It is blocked, and will rerun when b unblocks it", rerun];
+  if (model.paused) return ["It will rerun when p resumes the build", rerun];
+  if (standingOf(summary) === "waiting") return ["It will rerun when it no longer has to wait", rerun];
+  return [`Rerunning ${name}`, rerun];
 }
 
 function quit(model: Model): Effect {

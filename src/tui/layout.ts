@@ -1,12 +1,13 @@
 // Turns the model into the rows of a screen. The cost depends on the size of the screen, not of the project.
 import { formatDuration, oneLine } from "../wording/text.js";
 import { footer, header, helpLines } from "./bars.js";
-import { abridge, clip, fit, widthOf, withoutCodes } from "./cells.js";
+import { abridge, clip, fit, widthOf, withoutCodes, wrap } from "./cells.js";
 import { briefDetails, wholeDetails } from "./details.js";
+import { feedLine } from "./feed.js";
 import type { Places } from "./keys.js";
-import type { Model, Pane } from "./model.js";
+import { HEADING_WIDTH, type Model, type Pane } from "./model.js";
 import type { Page } from "./pager.js";
-import type { Row } from "./step-table.js";
+import type { Row } from "./row-order.js";
 import { bold, cyan, dim, formatTimer, inverse, red, STANDINGS, standingOf } from "./style.js";
 
 const MIN_WIDTH = 40;
@@ -14,6 +15,7 @@ const MIN_HEIGHT = 12;
 /** From here on there are two columns. Below it, commands need the whole width. */
 const WIDE = 140;
 const STATE_WIDTH = "⊘ unneeded".length;
+const TIME_WIDTH = "100 ms".length;
 
 export interface Frame {
   readonly rows: string[];
@@ -141,6 +143,18 @@ function paged(title: string, { rows, range }: Page, ifEmpty: string): Content {
   return { title, note: rangeNote(range), rows: rows.length > 0 ? rows : [dim(ifEmpty)] };
 }
 
+/** Gives each line a row, and the spare rows to the first lines that need more. A row that is cut stays too wide. */
+function spread(lines: readonly string[], width: number, height: number): string[] {
+  let spare = Math.max(0, height - lines.length);
+  return lines.flatMap((line) => {
+    if (spare === 0) return line;
+    const rows = wrap(line, width, HEADING_WIDTH);
+    const whole = rows.splice(0, Math.min(spare, rows.length - 1));
+    spare -= whole.length;
+    return [...whole, rows.map((row, i) => (i === 0 ? row : row.trimStart())).join("")];
+  });
+}
+
 const CONTENTS: Record<Pane, (model: Model, width: number, height: number, now: number) => Content> = {
   steps(model, width, height, now) {
     const { cursor, table } = model;
@@ -161,7 +175,7 @@ const CONTENTS: Record<Pane, (model: Model, width: number, height: number, now: 
     const facts = selected?.facts;
     if (facts && focus === "details")
       return paged("Details", pagers.details.show(wholeDetails(facts), width, height), "");
-    const rows = facts ? briefDetails(facts) : [];
+    const rows = spread(facts ? briefDetails(facts) : [], width, height);
     const isCut = rows.length > height || rows.some((row) => widthOf(row) > width);
     return { title: "Details", note: isCut && focus === "steps" ? dim("Tab for more") : undefined, rows };
   },
@@ -182,9 +196,12 @@ const CONTENTS: Record<Pane, (model: Model, width: number, height: number, now: 
 
   changes({ feed, focus, pagers }, width, height) {
     const ifEmpty = "Save a file, and what it triggers shows here.";
-    if (focus === "changes") return paged("Changes", pagers.changes.show(feed, width, height), ifEmpty);
+    if (focus === "changes") {
+      const lines = feed.map((entry) => feedLine(entry));
+      return paged("Changes", pagers.changes.show(lines, width, height), ifEmpty);
+    }
     pagers.changes.rewind();
-    return paged("Changes", { rows: feed.slice(-height) }, ifEmpty);
+    return paged("Changes", { rows: feed.slice(-height).map((entry) => feedLine(entry, width)) }, ifEmpty);
   },
 };
 
@@ -195,8 +212,8 @@ function stepRow({ step }: Row, width: number, isSelected: boolean, now: number)
   const past = duration === undefined ? "" : formatDuration(duration);
   const time =
     standing === "running"
-      ? cyan(formatTimer(now - (startedAt ?? now)))
-      : dim(past.padStart("100 ms".length));
+      ? cyan(formatTimer(now - (startedAt ?? now)).padStart(TIME_WIDTH))
+      : dim(past.padStart(TIME_WIDTH));
   const end = ` ${remoteState ? `${cyan(abridge(oneLine(remoteState), Math.floor(width / 3)))}  ` : ""}${time}`;
   const room = width - 3 - STATE_WIDTH - widthOf(end);
   const label = fit(abridge(oneLine(step.label), room), room);

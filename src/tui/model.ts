@@ -2,10 +2,11 @@
 import type { BuildEvent, EventOf } from "../protocol/events.js";
 import type { Phase, Status, StepDetail, StepSummary, WhyLink } from "../protocol/facts.js";
 import type { Result } from "../protocol/methods.js";
-import { feedLine, TIME_WIDTH } from "./feed.js";
+import { type FeedEntry, feedEntry, stuckStalls, TIME_WIDTH } from "./feed.js";
 import { Output } from "./output.js";
 import { Pager } from "./pager.js";
-import { type Row, StepTable } from "./step-table.js";
+import type { Row } from "./row-order.js";
+import { StepTable } from "./step-table.js";
 
 export const PANES = ["steps", "details", "output", "changes"] as const;
 export type Pane = (typeof PANES)[number];
@@ -64,7 +65,7 @@ export class Model {
   phase: Phase = "startup";
   paused = false;
   table = new StepTable();
-  readonly feed: string[] = [];
+  readonly feed: FeedEntry[] = [];
   /** The files whose changes a manual daemon has collected. */
   readonly collected = new Set<string>();
 
@@ -89,6 +90,8 @@ export class Model {
   #chosen: string | undefined;
   #cursor = 0;
   #selected: Selected | undefined;
+  /** The output that the pager was last placed in, and whether it was that of a failure. */
+  #paged: { output?: Output; hasFailed?: boolean } = {};
   /** The last events that the list, the status and the feed reflect. */
   #seen = { list: 0, status: 0, feed: 0 };
 
@@ -124,11 +127,12 @@ export class Model {
   /** Brings what follows from the list up to date. Once a frame, since an event must not cost a pass over it. */
   settle(now: number): void {
     this.table.liftSlowSteps(now);
-    const label = this.step?.label;
-    if (label === this.#selected?.label) return;
-    this.#selected = label === undefined ? undefined : new Selected(label);
-    this.pagers.details.rewind();
-    this.pagers.output.rewind();
+    const { step } = this;
+    if (step?.label !== this.#selected?.label) {
+      this.#selected = step && new Selected(step.label);
+      this.pagers.details.rewind();
+    }
+    this.#placeOutput(this.#selected?.output, step?.state === "FAILED");
   }
 
   load({ info, status, list, recent }: Snapshot): void {
@@ -146,6 +150,8 @@ export class Model {
     this.#seen.list = list.seq;
     this.#seen.status = status.seq;
     for (const event of recent) this.#record(event);
+    const lastBuild = recent.findLast((event) => event.type === "build.finished");
+    if (lastBuild) this.#noteStuck(lastBuild);
   }
 
   apply(event: BuildEvent): void {
@@ -176,16 +182,30 @@ export class Model {
         break;
       case "build.finished":
         if (event.seq > this.#seen.list) this.table.hideOrphans();
+        this.#noteStuck(event);
         break;
     }
   }
 
+  #noteStuck(build: EventOf<"build.finished">): void {
+    this.table.setStuck(stuckStalls(build).map(({ culprit }) => culprit));
+  }
+
+  /** New output shows its end. That of a failure shows its error, which a stack trace would push out of sight. */
+  #placeOutput(output: Output | undefined, hasFailed: boolean): void {
+    const isNew = output !== this.#paged.output;
+    if (isNew) this.pagers.output.rewind();
+    const line = hasFailed && (isNew || !this.#paged.hasFailed) ? output?.findError() : undefined;
+    if (line !== undefined) this.pagers.output.holdAt(line);
+    this.#paged = { output, hasFailed };
+  }
+
   #record(event: BuildEvent): void {
     if (event.seq <= this.#seen.feed) return;
-    const line = feedLine(event);
-    if (line === undefined) return;
+    const entry = feedEntry(event);
+    if (!entry) return;
     this.#seen.feed = event.seq;
-    if (this.feed.push(line) > MAX_FEED_LINES) this.feed.shift();
+    if (this.feed.push(entry) > MAX_FEED_LINES) this.feed.shift();
     if (event.type === "build.finished") this.collected.clear();
     else if (event.type === "file.changed" && this.isManual) this.collected.add(event.path);
   }

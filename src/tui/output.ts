@@ -1,6 +1,6 @@
 // What a step has printed, as lines that are safe to show. Memory and the cost of a frame stay bounded.
 import { cleanOutput } from "../wording/text.js";
-import { openCodes } from "./cells.js";
+import { openCodes, withoutCodes } from "./cells.js";
 import { dim } from "./style.js";
 
 /** Longer lines are broken up, since a line is wrapped as a whole whenever a part of it shows. */
@@ -9,6 +9,9 @@ const PIECE = new RegExp(`(?:\x1b\\[[\\d;:]*m|[^]){1,${MAX_LINE_LENGTH}}`, "gu")
 const MAX_UNFINISHED_LENGTH = 16 * MAX_LINE_LENGTH;
 /** Twice what the daemon keeps of an attempt, so that only a live flood is cut here. */
 const MAX_LENGTH = 2 ** 20;
+/** As in `error:`, `TypeError:`, `error TS2305:` and `error[E0308]:`. */
+const ERROR = /error( ?\[?[A-Z]+\d+\]?)?:/i;
+const MAX_SEARCHED_LINES = 200;
 
 export class Output {
   /** The length of all the text that was added. */
@@ -31,6 +34,13 @@ export class Output {
 
   get lines(): readonly string[] {
     return this.#lines;
+  }
+
+  /** The index of the last line that reads like an error message, if one is near the end. */
+  findError(): number | undefined {
+    const start = Math.max(0, this.#lines.length - MAX_SEARCHED_LINES);
+    const index = this.#lines.slice(start).findLastIndex((line) => ERROR.test(withoutCodes(line)));
+    return index < 0 ? undefined : start + index;
   }
 
   add(text: string): void {

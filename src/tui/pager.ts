@@ -40,6 +40,11 @@ export class Pager {
     this.#top = this.#home;
   }
 
+  /** Stops following the end and shows this line, unless the user has scrolled. */
+  holdAt(line: number): void {
+    if (this.#top === "end") this.#top = { line, row: 0 };
+  }
+
   scroll(rows: number): void {
     if (!Number.isFinite(rows)) this.#top = rows < 0 ? START : "end";
     else {

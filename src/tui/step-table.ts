@@ -1,5 +1,6 @@
-// The daemon's steps as the list shows them: their order, the filter, the counts and the work that is left.
+// The daemon's steps as the list shows them, with their counts and the work that is left.
 import type { StepSummary } from "../protocol/facts.js";
+import { type Row, RowOrder } from "./row-order.js";
 import { STANDINGS, type Standing, standingOf } from "./style.js";
 
 /** A step moves up once it has run this long. If quick ones did, the list would never stand still. */
@@ -7,29 +8,8 @@ const SLOW_MS = 1000;
 /** Steps that never ran are guessed to take the mean. With more of them for each timed one, we say nothing. */
 const MAX_GUESSES = 4;
 
-export interface Row {
-  step: StepSummary;
-  readonly lowerCaseLabel: string;
-  /** It failed and has not succeeded since, so it keeps its place at the top while it is tried again. */
-  isTroubled: boolean;
-  isSlow: boolean;
-  /** Its plan has stopped declaring it. The row keeps its place in case the step comes back. */
-  isHidden: boolean;
-}
-
 function noCounts(): Record<Standing, number> {
   return Object.fromEntries(Object.keys(STANDINGS).map((name) => [name, 0])) as Record<Standing, number>;
-}
-
-function partOf({ isTroubled, isSlow }: Row): 0 | 1 | 2 {
-  return isTroubled ? 0 : isSlow ? 1 : 2;
-}
-
-/** A filter finds labels, and by its whole name a state. */
-function matcherOf(filter: string): (row: Row) => boolean {
-  const needle = filter.toLowerCase();
-  const isState = Object.hasOwn(STANDINGS, needle);
-  return (row) => row.lowerCaseLabel.includes(needle) || (isState && standingOf(row.step) === needle);
 }
 
 export class StepTable {
@@ -42,21 +22,17 @@ export class StepTable {
   /** Past durations: of all steps, and of those that have yet to start. */
   readonly #timed = { count: 0, sum: 0 };
   readonly #ahead = { untimed: 0, sum: 0 };
-  #filter = "";
-  #matches = matcherOf("");
-  /** The rows in order, and those of them that pass the filter. Each costs a pass, and is made when asked for. */
-  #ordered: Row[] | undefined;
-  #rows: Row[] | undefined;
+  readonly #order = new RowOrder(this.#all);
+  #stuck: ReadonlySet<string> = new Set();
+  #serial = 0;
 
   constructor(steps: readonly StepSummary[] = []) {
     for (const step of steps) this.update(step);
   }
 
-  /** Failures, then slow running steps, then the rest, each in the order of declaration. */
+  /** Those that pass the filter. */
   get rows(): readonly Row[] {
-    this.#ordered ??= this.#arrange();
-    this.#rows ??= this.#filter ? this.#ordered.filter(this.#matches) : this.#ordered;
-    return this.#rows;
+    return this.#order.rows;
   }
 
   get size(): number {
@@ -64,38 +40,47 @@ export class StepTable {
   }
 
   get filter(): string {
-    return this.#filter;
+    return this.#order.filter;
   }
 
   set filter(text: string) {
-    this.#filter = text;
-    this.#matches = matcherOf(text);
-    this.#rows = undefined;
+    this.#order.filter = text;
+  }
+
+  /** Whether any step, filtered out or not, is stuck. */
+  get hasStuckSteps(): boolean {
+    return [...this.#stuck].some((label) => this.#isWaiting(label));
   }
 
   get(label: string): Row | undefined {
     return this.#all.get(label);
   }
 
+  /** It has failed, or waits for something that only the user can mend. */
+  needsMending({ step }: Row): boolean {
+    return standingOf(step) === "failed" || (this.#stuck.has(step.label) && this.#isWaiting(step.label));
+  }
+
   update(news: StepSummary): void {
-    let row = this.#all.get(news.label);
-    if (row) this.#tally(row, -1);
-    else if (news.orphan) return;
-    else {
-      const lowerCaseLabel = news.label.toLowerCase();
-      row = { step: news, lowerCaseLabel, isTroubled: false, isSlow: false, isHidden: true };
-      this.#all.set(news.label, row);
+    const row = this.#all.get(news.label) ?? (news.orphan ? undefined : this.#add(news));
+    if (!row) return;
+    this.#change(row, () => {
+      // While a plan runs again its steps are orphans, and most of them are about to be declared once more.
+      row.step = news.orphan ? { ...news, needed: row.step.needed } : news;
+      const { state, needed } = row.step;
+      row.isTroubled = needed && (state === "FAILED" || (row.isTroubled && state !== "SUCCEEDED"));
+      row.isSlow &&= state === "RUNNING";
+      row.isHidden &&= news.orphan;
+    });
+  }
+
+  /** Takes the steps that the last build ended on, and lifts them as it does failures. */
+  setStuck(labels: readonly string[]): void {
+    this.#stuck = new Set(labels);
+    for (const label of labels.filter((one) => this.#isWaiting(one))) {
+      const row = this.#all.get(label) as Row;
+      this.#change(row, () => (row.isTroubled = true));
     }
-    const before = { part: partOf(row), isHidden: row.isHidden, matches: this.#matches(row) };
-    // While a plan runs again its steps are orphans, and most of them are about to be declared once more.
-    row.step = news.orphan ? { ...news, needed: row.step.needed } : news;
-    const { state, needed } = row.step;
-    row.isTroubled = needed && (state === "FAILED" || (row.isTroubled && state !== "SUCCEEDED"));
-    row.isSlow &&= state === "RUNNING";
-    row.isHidden &&= news.orphan;
-    this.#tally(row, 1);
-    if (partOf(row) !== before.part || row.isHidden !== before.isHidden) this.#forgetOrder();
-    else if (this.#matches(row) !== before.matches) this.#rows = undefined;
   }
 
   remove(label: string): void {
@@ -113,8 +98,7 @@ export class StepTable {
   liftSlowSteps(now: number): void {
     for (const row of this.#running) {
       if (row.isSlow || now - (row.step.startedAt ?? now) < SLOW_MS) continue;
-      row.isSlow = true;
-      this.#forgetOrder();
+      this.#order.change(row, () => (row.isSlow = true));
     }
   }
 
@@ -124,31 +108,46 @@ export class StepTable {
     const mean = this.#timed.sum / this.#timed.count;
     let work = this.#ahead.sum + (this.#ahead.untimed > 0 ? this.#ahead.untimed * mean : 0);
     let longest = 0;
+    let overrun = 0;
     for (const { step } of this.#running) {
-      const left = Math.max(0, (step.duration ?? mean) - (now - (step.startedAt ?? now)));
-      work += left;
+      const left = (step.duration ?? mean) - (now - (step.startedAt ?? now));
+      work += Math.max(0, left);
       longest = Math.max(longest, left);
+      overrun = Math.max(overrun, -left);
     }
     const { waiting, queued, running } = this.counts;
     const lanes = Math.min(Math.max(jobs, running), waiting + queued + running);
-    return work > 0 ? Math.max(longest, work / lanes) : undefined;
+    const estimate = Math.max(longest, work / lanes);
+    // A step that is overdue by more than the estimate has proved it worthless.
+    return estimate > overrun ? estimate : undefined;
+  }
+
+  #add(step: StepSummary): Row {
+    const row = {
+      step,
+      lowerCaseLabel: step.label.toLowerCase(),
+      serial: this.#serial++,
+      isTroubled: false,
+      isSlow: false,
+      isHidden: true,
+    };
+    this.#all.set(step.label, row);
+    return row;
+  }
+
+  #isWaiting(label: string): boolean {
+    const row = this.#all.get(label);
+    return row !== undefined && !row.isHidden && standingOf(row.step) === "waiting";
   }
 
   #hide(row: Row): void {
+    this.#change(row, () => (row.isHidden = true));
+  }
+
+  #change(row: Row, edit: () => void): void {
     this.#tally(row, -1);
-    row.isHidden = true;
-    this.#forgetOrder();
-  }
-
-  #arrange(): Row[] {
-    const parts: [Row[], Row[], Row[]] = [[], [], []];
-    for (const row of this.#all.values()) if (!row.isHidden) parts[partOf(row)].push(row);
-    return parts[0].concat(parts[1], parts[2]);
-  }
-
-  #forgetOrder(): void {
-    this.#ordered = undefined;
-    this.#rows = undefined;
+    this.#order.change(row, edit);
+    this.#tally(row, 1);
   }
 
   /** Every sum is kept here, by taking a row out before it changes and putting it back after. */

@@ -5,19 +5,16 @@ import { PassThrough } from "node:stream";
 import blessed from "blessed";
 import { wantsColour } from "../wording/text.js";
 import { RESET } from "./cells.js";
-import type { Pointer } from "./keys.js";
+import { type InputListener, inputReader } from "./input.js";
 import { withoutColour } from "./style.js";
 
 const MOUSE_MODES = ["1000", "1006"];
 const ALTERNATE_SCREEN = "1049";
 const AUTOWRAP = "7";
-// biome-ignore lint/suspicious/noControlCharactersInRegex: a report starts with one.
-const MOUSE_REPORT = /\x1b\[<(\d+);(\d+);(\d+)([mM])|\x1b\[M[\s\S]{3}/g;
-const BUTTONS: Record<string, Pointer["action"]> = { 0: "click", 64: "wheel-up", 65: "wheel-down" };
+const BRACKETED_PASTE = "2004";
 
-interface TerminalListener {
+interface TerminalListener extends Omit<InputListener, "keys"> {
   key(name: string): void;
-  point(pointer: Pointer): void;
   resize(): void;
   hangUp(): void;
 }
@@ -30,15 +27,10 @@ export class Terminal {
   #hasMouse = false;
 
   constructor(listener: TerminalListener) {
-    // Blessed loses the keys and all but one of the mouse reports that arrive together, so it gets the keys only.
     const keys = new PassThrough();
-    process.stdin.setEncoding("utf8").on("data", (text: string) => {
-      for (const [, button = "", x, y, end] of text.matchAll(MOUSE_REPORT)) {
-        const action = BUTTONS[button];
-        if (action && end === "M") listener.point({ action, x: Number(x) - 1, y: Number(y) - 1 });
-      }
-      keys.write(text.replace(MOUSE_REPORT, ""));
-    });
+    process.stdin
+      .setEncoding("utf8")
+      .on("data", inputReader({ ...listener, keys: (codes) => keys.write(codes) }));
     process.stdin.on("end", listener.hangUp).on("error", listener.hangUp);
     // Blessed misreads today's terminfo files, and prints errors. The few codes that we need are the same everywhere.
     const options = { input: keys, buffer: true, tput: false };
@@ -66,6 +58,7 @@ export class Terminal {
     process.stdin.setRawMode(true).resume();
     this.#isEntered = true;
     this.#program.decset(ALTERNATE_SCREEN);
+    this.#program.decset(BRACKETED_PASTE);
     this.#program.hideCursor();
     // A terminal that disagrees about the width of a character then spoils one row, and not the next too.
     this.#program.decrst(AUTOWRAP);
@@ -78,6 +71,7 @@ export class Terminal {
     if (!this.#isEntered) return;
     this.#isEntered = false;
     this.#setMouse(false);
+    this.#program.decrst(BRACKETED_PASTE);
     this.#program.decset(AUTOWRAP);
     this.#program.clear();
     this.#program.showCursor();

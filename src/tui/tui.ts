@@ -1,6 +1,6 @@
 // Runs the TUI: ties the terminal and the daemon to the model, decides when to draw, and always restores the terminal.
 import type { Client } from "../rpc/client.js";
-import { type Effect, point, press } from "./keys.js";
+import { type Effect, paste, point, press } from "./keys.js";
 import { drawFrame, type Frame } from "./layout.js";
 import { Link } from "./link.js";
 import { Model } from "./model.js";
@@ -42,6 +42,10 @@ export class Tui {
     this.#terminal = new Terminal({
       key: (name) => {
         this.#perform(press(this.#model, name, this.#frame.page));
+        this.#drawAtOnce();
+      },
+      paste: (text) => {
+        paste(this.#model, text);
         this.#drawAtOnce();
       },
       point: (pointer) => {

@@ -33,7 +33,15 @@ function session(steps, { isOwner = true, mode = "watch", phase = "run" } = {}) 
   };
 }
 
-const FINISHED = { type: "build.finished", ran: 1, duration: 5, failed: 0, pending: 0, unknownTargets: [] };
+const FINISHED = {
+  type: "build.finished",
+  ran: 1,
+  duration: 5,
+  failed: 0,
+  pending: 0,
+  unknownTargets: [],
+  stalls: [],
+};
 const abc = () => [summary("a"), summary("b"), summary("c")];
 
 test("failures come first and stay there until they succeed, and slow steps come next", () => {
@@ -51,6 +59,35 @@ test("failures come first and stay there until they succeed, and slow steps come
   expect(labels()).toBe("");
   restate("b", "PENDING");
   expect(labels()).toBe("b");
+});
+
+test("a step that lacks an input is named, lifted and found like a failure", () => {
+  const { model, send, restate, keys, labels, screen } = session(abc(), { phase: "watch" });
+  for (const label of "bc") restate(label, "PENDING");
+  const cause = { kind: "undeclared", path: "title.txt", onDisk: true };
+  send({ ...FINISHED, pending: 2, stalls: [{ cause, culprit: "c" }] });
+  expect(screen()).toMatch(/› ◌ waiting +c[\s\S]*incomplete: title.txt is on disk but not[\s\S]*f cause/);
+  keys("/", "b", "enter", "R");
+  expect(screen()).toContain("when it no longer has to wait");
+  keys("f");
+  expect([labels(), model.step.label]).toEqual(["c a b", "c"]);
+  restate("c");
+  expect(labels()).toBe("a b c");
+  expect(screen()).not.toContain("f cause");
+});
+
+test("the output of a failure opens at its error, and that of the next attempt at its end", () => {
+  const { model, send, restate, screen } = session([summary("a", "RUNNING")]);
+  const text = `TypeError: no rain\n${"  at a frame\n".repeat(30)}the end\n`;
+  screen();
+  model.selected.setLog({ stdout: "", stderr: text, seq: 0 });
+  expect(screen()).toContain("the end");
+  restate("a", "FAILED");
+  expect(screen()).toContain("TypeError: no rain");
+  restate("a", "RUNNING");
+  send({ type: "step.started", label: "a" });
+  send({ type: "step.output", label: "a", text });
+  expect(screen()).toContain("the end");
 });
 
 test("a plan that runs again changes nothing on the screen until it drops a step", () => {
@@ -92,7 +129,8 @@ test("the header tells the time left from past durations, and a cluster job show
   ]);
   // 20 s of the job, 90 s, and the mean of 60 s for the step that never ran, on two lanes.
   expect(screen(10_000)).toMatch(/0\/3 done, ~1:25 left/);
-  expect(screen(10_000)).toMatch(/job 7 PENDING {2}0:10/);
+  expect(screen(10_000)).toMatch(/job 7 PENDING +0:10/);
+  expect(screen(600_000)).not.toContain("left");
   expect(
     session([
       summary("plan", "SUCCEEDED", { duration: 9000 }),
@@ -110,7 +148,11 @@ test("a manual daemon shows that it has collected changes", () => {
 });
 
 test("keys ask the daemon for what they say, and are only text in the filter", () => {
-  const { model, keys, labels } = session([...abc(), summary("q", "FAILED"), summary("r", "FAILED")]);
+  const { model, keys, labels, restate, screen } = session([
+    ...abc(),
+    summary("q", "FAILED"),
+    summary("r", "FAILED"),
+  ]);
   const kinds = (...names) => keys(...names).map(({ kind }) => kind);
   expect(keys("f", "b", "b", "R", "x")).toEqual(
     ["block", "unblock", "rerun"].map((kind) => ({ kind, step: "r" })),
@@ -119,7 +161,9 @@ test("keys ask the daemon for what they say, and are only text in the filter", (
   expect([keys("/", "q"), labels()]).toEqual([[], "q"]);
   expect([keys("backspace", ..."done", "enter"), labels(), model.step.label]).toEqual([[], "a b c", "a"]);
   expect([keys("f"), model.table.filter, model.step.state]).toEqual([[], "", "FAILED"]);
+  restate("a", "RUNNING");
   expect(kinds("q", "C-c", "C-z")).toEqual(["shutdown", "shutdown", "suspend"]);
+  expect(screen()).toContain("Press q again to kill");
   expect(session([], { isOwner: false }).keys("q")).toEqual([{ kind: "detach" }]);
 });
 
@@ -151,6 +195,30 @@ test("sums that are kept up to date equal those of a fresh snapshot", () => {
       const fresh = new StepTable(table.rows.map(({ step }) => ({ ...step, orphan: false })));
       expect(sums(table)).toEqual(sums(fresh));
     }),
+  );
+});
+
+test("rows that are moved one by one end up as if they were arranged at once", () => {
+  const change = fc.tuple(anyStep(fc.constantFrom("a", "ab", "b", "c", "ca")), fc.nat(6));
+  fc.assert(
+    fc.property(
+      fc.array(change, { size: "medium" }),
+      fc.constantFrom("", "a", "waiting"),
+      (changes, filter) => {
+        const [watched, unwatched] = [new StepTable(), new StepTable()];
+        for (const table of [watched, unwatched]) {
+          table.filter = filter;
+          for (const [step, how] of changes) {
+            if (how === 0) table.remove(step.label);
+            else if (how === 1) table.hideOrphans();
+            else if (how === 2) table.liftSlowSteps(5000);
+            else table.update({ ...step, startedAt: 0, orphan: how === 3 });
+            if (table === watched && step.blocked) table.rows;
+          }
+        }
+        expect(watched.rows).toEqual(unwatched.rows);
+      },
+    ),
   );
 });
 

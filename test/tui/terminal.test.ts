@@ -61,20 +61,24 @@ describe.skipIf(!hasTmux)("in a terminal", () => {
 
     tmux.keys("b");
     await tmux.sees("› ⊘ blocked", "Press b to unblock");
+    const runs = runsOfB();
     project.write("b.txt", "fine again");
     expect(await client.call("build.wait")).toMatchObject({ blocked: ["runsh sh check.sh b"], exitCode: 4 });
-    expect(runsOfB()).toBe(2);
+    expect(runsOfB()).toBe(runs);
     tmux.keys("b");
     await tmux.sees("UP TO DATE", /› ✓ done +runsh sh check.sh b/);
     expect(project.read("all.out")).toBe("finefine again");
     tmux.keys("R");
     await tmux.sees("last ran because someone asked for it", "UP TO DATE");
-    expect(runsOfB()).toBe(4);
+    expect(runsOfB()).toBe(runs + 2);
 
     project.write("plan.ts", planOf(`runsh("echo new");\n${PLAN}`));
     await tmux.sees("5/5 done", /› ✓ done +runsh sh check.sh b/);
-    tmux.type("/ALL.");
-    await tmux.sees("1 of 1");
+    // As keys, the first paste would block the step and end the daemon.
+    tmux.tmux("set-buffer", "bjq", ";", "paste-buffer", "-p");
+    tmux.type("/AL");
+    tmux.tmux("set-buffer", "L.", ";", "paste-buffer", "-p");
+    await tmux.sees("/ALL.", "1 of 1");
     tmux.keys("Enter");
     await tmux.sees('Steps with "ALL."', /› ✓ done +runsh cat/, "Esc clear");
     tmux.keys("Escape");
@@ -91,8 +95,10 @@ describe.skipIf(!hasTmux)("in a terminal", () => {
     await tmux.sees("2 waiting");
     tmux.keys("r");
     await project.becomes("all.out", "fine, laterfine again");
+    // A message is on the screen for a moment only.
+    const said = tmux.record();
     tmux.keys("g");
-    await tmux.sees("Wrote graph.txt");
+    await until(() => said().includes("Wrote graph.txt"));
     expect(project.read("graph.txt")).toContain("runsh sh check.sh b");
 
     tmux.tmux("resize-window", "-x", "150", "-y", "30");
@@ -123,7 +129,7 @@ describe.skipIf(!hasTmux)("in a terminal", () => {
     project.write("plan.ts", planOf('runsh("exec sh slow.sh");'));
     const tmux = await Tmux.open(project);
     await tmux.run("stepup watch");
-    await tmux.sees(/● running +runsh exec sh slow.sh +0:0/);
+    await tmux.sees(/● running +runsh exec sh slow.sh +\d:\d\d/);
     tmux.type("/slow\r");
     await tmux.sees(/^│ early/m);
     first.open();
@@ -146,10 +152,9 @@ describe.skipIf(!hasTmux)("in a terminal", () => {
 
     tmux.keys("q");
     await tmux.sees("STOPPING", "Waiting for 1 running step");
-    tmux.keys("C-c");
-    await tmux.sees("Press q again to kill");
     expect(isAlive(pid)).toBe(true);
-    tmux.keys("q");
+    // Together, since the daemon kills an interrupted step by itself after a while.
+    tmux.keys("C-c", "q");
     expect((await tmux.exitCode()) & 4).toBe(4);
     await until(() => !isAlive(pid));
     await tmux.expectRestored();

@@ -1,8 +1,9 @@
-// Text on its way to the screen: cells, a step's output, and the pager.
+// Text on its way to and from the screen: cells, a step's output, the pager, and input.
 import fc from "fast-check";
 import stringWidth from "string-width";
 import { expect, test } from "vitest";
 import { abridge, fit, withoutCodes, wrap } from "../../src/tui/cells.js";
+import { inputReader } from "../../src/tui/input.js";
 import { Output } from "../../src/tui/output.js";
 import { Pager } from "../../src/tui/pager.js";
 
@@ -17,6 +18,9 @@ test("fitted text has exactly the width, and abridged text at most", () => {
     fc.property(textOf(...LETTERS), width, (text, cells) => stringWidth(abridge(text, cells)) <= cells),
   );
   expect(abridge(`start${"x".repeat(300_000)}end`, 11)).toBe("start…xxend");
+  expect(abridge("runjs chart.ts data/rain.csv data/rain.toml build/rain.svg", 36)).toBe(
+    "runjs chart.ts … build/rain.svg",
+  );
   expect(fit("a\tb", 10)).toBe("a       b ");
 });
 
@@ -70,6 +74,20 @@ test("a pager shows what scrolling over all the wrapped rows would", () => {
       }
     }),
   );
+});
+
+test("keys, clicks and a paste in pieces keep their order", () => {
+  const got = [];
+  const note = (kind) => (value) => got.push([kind, value]);
+  const read = inputReader({ keys: note("keys"), paste: note("paste"), point: note("point") });
+  for (const piece of ["/\x1b[200~q\n", "j\x1b[20", "1~\r\x1b[<0;3;2M\x1b[<0;3;2m\x1b[M qjb"]) read(piece);
+  expect(got).toEqual([
+    ["keys", "/"],
+    ["paste", "q\nj"],
+    ["keys", "\r"],
+    ["point", { action: "click", x: 2, y: 1 }],
+    ["keys", "b"],
+  ]);
 });
 
 test("a pager follows new lines only while it is at the end", () => {

@@ -10,6 +10,7 @@ export class Tmux {
   readonly #project;
   #last = "";
   #commands = 0;
+  #recordings = 0;
   #modes;
 
   static async open(project) {
@@ -78,7 +79,7 @@ export class Tmux {
 
   /** Returns a function that gives all that has been written to the terminal since. */
   record() {
-    const file = `${this.#project.outside}/written-${this.#commands}`;
+    const file = `${this.#project.outside}/written-${++this.#recordings}`;
     this.#project.write(file, "");
     this.tmux("pipe-pane", `cat >> ${file}`);
     return () => readFileSync(file, "utf8");
