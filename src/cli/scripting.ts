@@ -69,11 +69,12 @@ export function addScriptingCommands(program: Command, project: Project): void {
 }
 
 function parseParams(json: string): Record<string, unknown> {
+  const advice = `Give an object, in quotes for the shell: '{"step": "out.txt"}'`;
   try {
     const params = JSON.parse(json);
     if (typeof params === "object" && params !== null) return params;
   } catch (error) {
-    throw new UserError(`The params are not JSON: ${errorMessage(error)}`);
+    throw new UserError(`The params are not JSON: ${errorMessage(error)}. ${advice}`);
   }
-  throw new UserError('The params must be a JSON object, such as {"step": "out.txt"}.');
+  throw new UserError(`The params are not an object. ${advice}`);
 }

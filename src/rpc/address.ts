@@ -1,5 +1,4 @@
 // How clients find the daemon of a project: `.stepup/director.log` names its socket.
-
 import { once } from "node:events";
 import { lstatSync, mkdirSync, mkdtempSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { createConnection, type Socket } from "node:net";

@@ -120,12 +120,17 @@ export class Client implements Caller {
     const subscription = new Subscription();
     this.#subscription?.end();
     this.#subscription = subscription;
-    const { seq } = await this.call("events.subscribe", types.length > 0 ? { types } : {});
-    const events = subscription.after(seq, () => {
+    const leave = (): void => {
       if (this.#subscription !== subscription) return;
       this.#subscription = undefined;
       this.call("events.unsubscribe").catch(() => {});
+    };
+    const { seq } = await this.call("events.subscribe", types.length > 0 ? { types } : {}).catch((error) => {
+      // The daemon would go on sending what an earlier subscription asked for.
+      leave();
+      throw error;
     });
+    const events = subscription.after(seq, leave);
     return { seq, [Symbol.asyncIterator]: () => events as AsyncGenerator<EventOf<Type | "dropped">> };
   }
 

@@ -5,6 +5,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import type { JSONRPCID, JSONRPCRequest, JSONRPCResponse } from "json-rpc-2.0";
 import { errorMessage, UserError } from "../base/errors.js";
 import { lazyPackage } from "../base/lazy.js";
+import { nearest } from "../base/suggest.js";
 import { ERRORS, RpcError } from "../protocol/errors.js";
 import { MAX_MESSAGE_BYTES } from "../protocol/limits.js";
 import { LineSplitter } from "./lines.js";
@@ -18,6 +19,8 @@ const METHOD_NOT_FOUND = -32601;
 const INTERNAL_ERROR = -32603;
 /** A call of two bytes has an answer of eighty, so the size of a batch is not limit enough. */
 const MAX_BATCH_CALLS = 10_000;
+/** No method has a longer name, and comparing megabytes would hold up the build. */
+const MAX_GUESSED_LENGTH = 40;
 /** How long a leaving daemon waits for clients to take their last answers. */
 const FAREWELL_MS = 1000;
 
@@ -38,11 +41,24 @@ function isId(id: unknown): id is JSONRPCID {
   return id === null || typeof id === "string" || typeof id === "number";
 }
 
-function isRequest(value: unknown): value is JSONRPCRequest {
-  if (typeof value !== "object" || value === null) return false;
+/** What keeps a value from being a request. */
+function flawOf(value: unknown): string | undefined {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return "a call must be an object";
   const { jsonrpc, method, params, id } = value as Record<string, unknown>;
-  const paramsFit = params === undefined || (typeof params === "object" && params !== null);
-  return jsonrpc === "2.0" && typeof method === "string" && paramsFit && (id === undefined || isId(id));
+  if (jsonrpc !== "2.0") return 'jsonrpc must be "2.0"';
+  if (typeof method !== "string") return "method must be a string";
+  if (params === null || (params !== undefined && typeof params !== "object"))
+    return "params must be an object, or be left out";
+  return id === undefined || isId(id) ? undefined : "id must be a string, a number or null";
+}
+
+function isRequest(value: unknown): value is JSONRPCRequest {
+  return flawOf(value) === undefined;
+}
+
+function describeUnknownMethod(method: string, known: readonly string[]): string {
+  const guess = method.length <= MAX_GUESSED_LENGTH ? nearest(method, known) : undefined;
+  return guess ? `Method not found. Did you mean ${guess}?` : "Method not found";
 }
 
 type Dispatch = (request: JSONRPCRequest, context: CallContext) => PromiseLike<JSONRPCResponse | null>;
@@ -107,6 +123,12 @@ export class Connection {
     this.#outbox.end();
   }
 
+  /** A peer that has gone looks like one that has only stopped sending, until a write fails. Even an empty one does. */
+  checkPeer(): void {
+    if (this.#peerIsDone && this.#socket.writable && this.#socket.writableLength === 0)
+      this.#socket.write("");
+  }
+
   async close(): Promise<void> {
     this.#leaving = true;
     this.#endIfDone();
@@ -141,7 +163,9 @@ export class Connection {
     try {
       message = JSON.parse(line);
     } catch {
-      this.#outbox.send(JSON.stringify(failure(null, PARSE_ERROR, "Parse error")));
+      this.#outbox.send(
+        JSON.stringify(failure(null, PARSE_ERROR, "Parse error: each line must be one JSON value.")),
+      );
       return true;
     }
     const batch = Array.isArray(message) && message.length > 0 ? message : undefined;
@@ -179,7 +203,9 @@ export class Connection {
   async #answer(request: unknown, batchIsFull = false): Promise<string | undefined> {
     if (!isRequest(request)) {
       const id = (request as { id?: unknown } | null)?.id;
-      return JSON.stringify(failure(isId(id) ? id : null, INVALID_REQUEST, "Invalid Request"));
+      return JSON.stringify(
+        failure(isId(id) ? id : null, INVALID_REQUEST, `Invalid Request: ${flawOf(request)}.`),
+      );
     }
     const { id } = request;
     const answer =
@@ -205,6 +231,8 @@ export class RpcServer {
     let dispatcher: Promise<Dispatch> | undefined;
     this.#server = createServer({ allowHalfOpen: true, pauseOnConnect: true }, async (socket) => {
       socket.on("error", () => {});
+      // Or else subscribers to rare events could come and go until we have no descriptors left.
+      for (const other of this.#connections) other.checkPeer();
       dispatcher ??= loadHandlers().then((handlers) => createDispatcher(handlers, onBug));
       const connection = new Connection(socket, await dispatcher);
       this.#connections.add(connection);
@@ -241,6 +269,11 @@ function createDispatcher(handlers: Handlers, onBug: (error: unknown) => void): 
   return async (request, context) => {
     // The library would also find `constructor` and the like in its table of methods.
     if (Object.hasOwn(handlers, request.method)) return dispatcher.receive(request, context);
-    return request.id === undefined ? null : failure(request.id, METHOD_NOT_FOUND, "Method not found");
+    if (request.id === undefined) return null;
+    return failure(
+      request.id,
+      METHOD_NOT_FOUND,
+      describeUnknownMethod(request.method, Object.keys(handlers)),
+    );
   };
 }

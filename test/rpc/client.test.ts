@@ -3,6 +3,7 @@ import { chmodSync, chownSync, mkdirSync, statSync, symlinkSync } from "node:fs"
 import { dirname } from "node:path";
 import ts from "typescript";
 import { expect, test } from "vitest";
+import { connectTo } from "../../src/rpc/client.js";
 import { Project, planOf, REPOSITORY, until } from "../rig/project.js";
 
 const SCRIPT = `import { connect, Disconnected, RpcError } from "stepup/client";
@@ -33,9 +34,11 @@ test("a script in a subfolder calls, follows events and sees the daemon go", asy
   const project = new Project({ "plan.ts": planOf('runsh("echo hello");'), "tools/script.mjs": SCRIPT });
   mkdirSync(project.path("../node_modules"));
   symlinkSync(REPOSITORY, project.path("../node_modules/stepup"));
-  // The script may well be there before the daemon is.
-  const script = project.spawn(process.execPath, ["script.mjs"], { cwd: project.path("tools") });
+  // A client may well be there before the daemon is.
+  const early = connectTo(project.dir, Infinity);
   project.start(["watch"]);
+  (await early).close();
+  const script = project.spawn(process.execPath, ["script.mjs"], { cwd: project.path("tools") });
   expect(await script.ended).toEqual({
     code: 0,
     log: "0\ntrue 1001 nothing\nTypeError\ntrue hello\nstopping\ntrue\n",

@@ -1,5 +1,6 @@
 // JSON-RPC 2.0 and its framing, spoken to a real daemon with no code of ours.
 import { once } from "node:events";
+import { readdirSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Project, planOf, until } from "../rig/project.js";
@@ -76,6 +77,8 @@ test("every kind of example in the specification gets its answer", async () => {
     expect([await own.next(), await own.next()], name).toEqual([answer, undefined]);
   }
 
+  expect((await wire.ask({ id: 1, method: "build.status" })).error.message).toContain('must be "2.0"');
+
   // A call that waits holds up no other.
   const gate = project.gate("gate");
   project.write("plan.ts", planOf(`runsh("${gate.command}");`));
@@ -130,6 +133,18 @@ test("garbage and excess harm only their own connection", async () => {
   deaf.socket.resume();
   for (let i = 0; i < 200; i++) await deaf.next();
   expect(await deaf.next()).toEqual(result("last", {}));
+
+  // Subscribers that have left are let go, though no event is ever sent to them.
+  if (process.platform === "linux") {
+    const descriptors = () => readdirSync(`/proc/${daemon.child.pid}/fd`).length;
+    const before = descriptors();
+    for (let i = 0; i < 20; i++) {
+      const brief = await Wire.to(project);
+      await brief.call("events.subscribe", { types: ["file.rescued"] });
+      brief.socket.destroy();
+    }
+    await until(() => descriptors() < before + 10);
+  }
 
   const rude = await Wire.to(project);
   rude.socket.write(`${JSON.stringify(call(1, "build.wait"))}\n{"jsonrpc":`, () => rude.socket.destroy());

@@ -54,6 +54,7 @@ test("every method refuses params that do not fit, and results and events fit th
       }
     }
   }
+  expect((await wire.request("step.list")).error.message).toContain("Did you mean steps.list?");
   expect((await wire.request("steps.list", { limt: 1 })).error.message).toContain("Did you mean limit?");
 
   const called = new Set(["rpc.discover"]);
@@ -115,8 +116,9 @@ test("every method refuses params that do not fit, and results and events fit th
   await check("build.pause");
   await check("build.resume");
   await check("build.wait");
-  project.write("in.txt", "two");
+  // In this order, or the step could already be running when its output is edited.
   project.write("copy.txt", "by hand");
+  project.write("in.txt", "two");
   await check("files.wait", { path: "in.txt", change: "updated" });
   await check("files.outputs", { paths: ["in.txt"] });
   project.write("plan.ts", planOf(""));
