@@ -1,7 +1,9 @@
 // `stepup init`: a starter plan, and what git and an editor need. It overwrites nothing of the user's.
 import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { UserError } from "../base/errors.js";
 import { STATE_DIR } from "../base/paths.js";
+import { findRoot } from "../daemon/project.js";
 import { packageDir } from "../install.js";
 import { PLAN_FILES } from "../plan/plan-files.js";
 
@@ -32,6 +34,7 @@ const TSCONFIG = {
 };
 
 export function init(): void {
+  const outer = enclosingProject();
   const create = (path: string, text: string, existing = existsSync(path) ? path : undefined): void => {
     if (existing === undefined) writeFileSync(path, text, { flag: "wx" });
     console.log(existing === undefined ? `Wrote ${path}` : `Kept ${existing}`);
@@ -42,6 +45,10 @@ export function init(): void {
     PLAN_FILES.find((name) => existsSync(name)),
   );
   create("tsconfig.json", `${JSON.stringify(TSCONFIG, undefined, 2)}\n`);
+  if (!readFileSync("tsconfig.json", "utf8").includes(TYPES)) {
+    const paths = JSON.stringify(TSCONFIG.compilerOptions.paths);
+    console.log(`For your editor to know the types, add this to its compilerOptions: "paths": ${paths}`);
+  }
   writeTypes();
 
   const ignored = existsSync(".gitignore") ? readFileSync(".gitignore", "utf8") : "";
@@ -49,7 +56,23 @@ export function init(): void {
     appendFileSync(".gitignore", `${ignored === "" || ignored.endsWith("\n") ? "" : "\n"}${STATE_DIR}\n`);
     console.log(`Added ${STATE_DIR} to .gitignore`);
   }
+  if (outer) {
+    console.log(
+      `This folder is now a project of its own, inside ${outer}. To keep it a part of that one, delete ${STATE_DIR} here.`,
+    );
+  }
   console.log('Next: "stepup watch", and edit the plan.');
+}
+
+/** The project above this folder that commands in it have been acting on. */
+function enclosingProject(): string | undefined {
+  try {
+    const root = findRoot(".");
+    return root === process.cwd() ? undefined : root;
+  } catch (error) {
+    if (error instanceof UserError) return undefined;
+    throw error;
+  }
 }
 
 /** These lead to the running copy, so they stay out of version control and are written anew each time. */
