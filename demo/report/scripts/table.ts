@@ -13,7 +13,9 @@ export function readTable(path: string): Table {
     .map((line) => line.split(","));
   const number = (text: string | undefined, row: number): number => {
     if (text?.trim() && Number(text) >= 0) return Number(text);
-    throw new Error(`${path}:${row + 2}: expected a number of zero or more, and found "${text ?? ""}"`);
+    // The mistake is in the data, so a stack trace of this script would only distract.
+    console.error(`${path}:${row + 2}: error: expected a number of zero or more, and found "${text ?? ""}"`);
+    process.exit(1);
   };
   return {
     labels: rows.map(([label = ""]) => label),
