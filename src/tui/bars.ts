@@ -21,7 +21,8 @@ const MIN_BAR_WIDTH = 6;
 const NAME_WIDTH = 24;
 const HELP_TITLE_WIDTH = 7;
 
-function phaseOf({ phase, paused, table, collected, isJoining, shutdowns }: Model): [string, Paint] {
+function phaseOf(model: Model): [string, Paint] {
+  const { phase, paused, table, collected, isJoining, shutdowns } = model;
   const { failed, running } = table.counts;
   if (phase === "stopping" || shutdowns > 0) return ["STOPPING", yellow];
   if (paused) return [running > 0 ? "DRAINING" : "PAUSED", yellow];
@@ -30,7 +31,8 @@ function phaseOf({ phase, paused, table, collected, isJoining, shutdowns }: Mode
   if (phase === "run") return ["BUILDING", cyan];
   if (collected.size > 0) return ["CHANGED", yellow];
   if (failed > 0) return ["FAILED", alarm];
-  return table.progress.done < table.progress.total ? ["INCOMPLETE", yellow] : ["UP TO DATE", green];
+  const isIncomplete = model.lacksTarget || table.progress.done < table.progress.total;
+  return isIncomplete ? ["INCOMPLETE", yellow] : ["UP TO DATE", green];
 }
 
 export function header(model: Model, width: number, now: number): string {

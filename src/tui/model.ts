@@ -64,6 +64,8 @@ export class Model {
   jobs = 1;
   phase: Phase = "startup";
   paused = false;
+  /** The last build was asked for a target that no step matches. */
+  lacksTarget = false;
   table = new StepTable();
   readonly feed: FeedEntry[] = [];
   /** The files whose changes a manual daemon has collected. */
@@ -151,7 +153,7 @@ export class Model {
     this.#seen.status = status.seq;
     for (const event of recent) this.#record(event);
     const lastBuild = recent.findLast((event) => event.type === "build.finished");
-    if (lastBuild) this.#noteStuck(lastBuild);
+    if (lastBuild) this.#noteEnd(lastBuild);
   }
 
   apply(event: BuildEvent): void {
@@ -182,12 +184,13 @@ export class Model {
         break;
       case "build.finished":
         if (event.seq > this.#seen.list) this.table.hideOrphans();
-        this.#noteStuck(event);
+        this.#noteEnd(event);
         break;
     }
   }
 
-  #noteStuck(build: EventOf<"build.finished">): void {
+  #noteEnd(build: EventOf<"build.finished">): void {
+    this.lacksTarget = build.unknownTargets.length > 0;
     this.table.setStuck(stuckStalls(build).map(({ culprit }) => culprit));
   }
 

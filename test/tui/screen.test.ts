@@ -139,12 +139,14 @@ test("the header tells the time left from past durations, and a cluster job show
   ).not.toContain("left");
 });
 
-test("a manual daemon shows that it has collected changes", () => {
+test("the header is not up to date with collected changes or an unknown target", () => {
   const { send, screen } = session(abc(), { mode: "manual", phase: "watch" });
   send({ type: "file.changed", path: "in.txt", change: "updated", triggered: [] });
   expect(screen()).toMatch(/CHANGED[\s\S]*in.txt updated[\s\S]*r run 1 change/);
   send(FINISHED);
   expect(screen()).toContain("UP TO DATE");
+  send({ ...FINISHED, unknownTargets: ["typo"] });
+  expect(screen()).toMatch(/INCOMPLETE[\s\S]*No step matches typo/);
 });
 
 test("keys ask the daemon for what they say, and are only text in the filter", () => {
