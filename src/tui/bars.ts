@@ -21,7 +21,8 @@ const MIN_BAR_WIDTH = 6;
 const NAME_WIDTH = 24;
 const HELP_TITLE_WIDTH = 7;
 
-function phaseOf({ phase, paused, table, collected, isJoining, shutdowns }: Model): [string, Paint] {
+function phaseOf(model: Model): [string, Paint] {
+  const { phase, paused, table, collected, isJoining, shutdowns } = model;
   const { failed, running } = table.counts;
   if (phase === "stopping" || shutdowns > 0) return ["STOPPING", yellow];
   if (paused) return [running > 0 ? "DRAINING" : "PAUSED", yellow];
@@ -30,7 +31,8 @@ function phaseOf({ phase, paused, table, collected, isJoining, shutdowns }: Mode
   if (phase === "run") return ["BUILDING", cyan];
   if (collected.size > 0) return ["CHANGED", yellow];
   if (failed > 0) return ["FAILED", alarm];
-  return table.progress.done < table.progress.total ? ["INCOMPLETE", yellow] : ["UP TO DATE", green];
+  const isIncomplete = model.lacksTarget || table.progress.done < table.progress.total;
+  return isIncomplete ? ["INCOMPLETE", yellow] : ["UP TO DATE", green];
 }
 
 export function header(model: Model, width: number, now: number): string {
@@ -86,6 +88,7 @@ function hintsOf(model: Model): Hint[] {
     ...when(paused, ["p", "resume"]),
     ...(step ? [...onStep, ["Enter", "output"] as const] : []),
     ...when(table.counts.failed > 0, ["f", "failure"]),
+    ...when(table.counts.failed === 0 && table.hasStuckSteps, ["f", "cause"]),
     ["/", "filter"],
     ...when(!paused, ["p", "pause"]),
     ["Tab", "pane"],
@@ -141,7 +144,7 @@ export function helpLines({ isOwner }: Model): string[] {
       ["Tab", "go to the next pane, which grows"],
       ["Enter", "enlarge the output, for scrolling and copying"],
       ["/", "filter by text, or by a state such as blocked"],
-      ["f", "go to the next failure"],
+      ["f", "go to the next failure, or step that lacks an input"],
       ["Esc", "go back, or clear the filter"],
     ]),
     "",
