@@ -40,7 +40,10 @@ export function createProgram(): Command {
   program
     .command("init")
     .description("write a starter plan, a .gitignore line and the types for an editor")
-    .action(async () => (await import("./init.js")).init());
+    .action(async () => {
+      if (project.explicitRoot !== undefined) process.chdir(project.root);
+      (await import("./init.js")).init();
+    });
   addBuildCommand(program, project);
   addWatchCommand(program, project, process.cwd());
   program.commandsGroup("Steering a daemon:");

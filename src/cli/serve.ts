@@ -59,8 +59,16 @@ export async function serve(
 
 /** For a TUI that was killed before it could. Ctrl-C is dead in the raw mode that it leaves. */
 function restoreTerminal(): void {
-  const [mouseOff, wrapOn, cursorOn, mainScreen] = ["?1000;1006l", "?7h", "?25h", "?1049l"];
-  process.stdout.write([mouseOff, wrapOn, cursorOn, mainScreen].map((code) => `\x1b[${code}`).join(""));
+  const [mouseOff, pasteOff, wrapOn, cursorOn, mainScreen] = [
+    "?1000;1006l",
+    "?2004l",
+    "?7h",
+    "?25h",
+    "?1049l",
+  ];
+  process.stdout.write(
+    [mouseOff, pasteOff, wrapOn, cursorOn, mainScreen].map((code) => `\x1b[${code}`).join(""),
+  );
   spawnSync("stty", ["sane"], { stdio: "inherit" });
 }
 

@@ -127,6 +127,7 @@ export class Attempt {
     }
     this.#formerSources = step.amended.sources;
     this.startedAt = world.clock.now();
+    this.#around.persistence.noteStart(step);
     this.#inputs.begin(this.startedAt, survey.latestTick);
     graph.retract(step);
     step.causes = undefined;

@@ -65,27 +65,8 @@ export class Dispatcher {
   }
 
   cancel(step: StepNode): void {
-    const { graph, world } = this.#around;
-    const faults: Fault[] = [{ kind: "cancelled" }];
-    if (step.state === "RUNNING") {
-      this.attemptAt(step)?.stop({ kind: "cancelled" });
-      return;
-    }
-    const reason = reasonToRun(graph, step);
-    step.last = { outcome: "fail", reason, exitCode: null, faults, endedAt: world.clock.now() };
-    step.receipt = undefined;
-    graph.setState(step, "FAILED");
-    const { label } = step;
-    world.report({
-      type: "step.finished",
-      label,
-      outcome: "fail",
-      exitCode: null,
-      faults,
-      duration: 0,
-      stdout: "",
-      stderr: "",
-    });
+    if (step.state === "RUNNING") this.attemptAt(step)?.stop({ kind: "cancelled" });
+    else this.#failUnstarted(step, { kind: "cancelled" });
   }
 
   /** Stops running orphans once no plan is left that could bring them back. */
@@ -121,6 +102,7 @@ export class Dispatcher {
     const { graph, world, persistence } = this.#around;
     if (step.state !== "PENDING" || this.#attempts.has(step.label) || persistence.isInGap(step)) return;
     const wait = waitOf(graph, step);
+    const objection = persistence.objectionTo(step);
     step.waitsFor = wait?.file;
     if (wait) {
       // A plan may be waiting for what its own steps build.
@@ -133,10 +115,33 @@ export class Dispatcher {
       for (const file of step.outputs) if (!file.volatile) graph.setWritten(file, contentKey(file.seen));
       graph.setState(step, "SUCCEEDED");
       world.report({ type: "step.skipped", label: step.label });
-    } else {
+    } else if (objection) this.#failUnstarted(step, objection);
+    else {
       graph.setState(step, "QUEUED");
       this.queue.add(step);
     }
+  }
+
+  #failUnstarted(step: StepNode, fault: Fault): void {
+    const { graph, world } = this.#around;
+    const isKnown = step.last?.faults[0] === fault;
+    const faults = [fault];
+    const reason = reasonToRun(graph, step);
+    step.last = { outcome: "fail", reason, exitCode: null, faults, endedAt: world.clock.now() };
+    step.receipt = undefined;
+    graph.setState(step, "FAILED");
+    if (isKnown) return;
+    const { label } = step;
+    world.report({
+      type: "step.finished",
+      label,
+      outcome: "fail",
+      exitCode: null,
+      faults,
+      duration: 0,
+      stdout: "",
+      stderr: "",
+    });
   }
 
   #start(step: StepNode): void {

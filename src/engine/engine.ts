@@ -56,11 +56,17 @@ export class Engine {
     this.wanted = this.#standing;
     const poke = (): void => this.poke();
     const halt = (): void => this.#halt();
+    const isAffected = (step: StepNode): boolean =>
+      step.state === "PENDING" || step.state === "FAILED" || graph.journal.disturbed.has(step);
     this.backlog = settings.mode === "manual" ? new Backlog(world) : undefined;
     this.survey = new Survey(
       graph,
       world,
-      { poke, changed: (steps) => this.#noteChange(steps) },
+      {
+        poke,
+        changed: (steps) => this.#noteChange(steps),
+        written: (file) => this.#persistence.noteWrite(file, isAffected),
+      },
       this.backlog,
     );
     this.#persistence = new Persistence(world.clock, (step) => {
@@ -174,6 +180,7 @@ export class Engine {
       this.#want({ ...this.wanted, kept: merged(this.wanted.kept ?? [], [target]) });
     }
     for (const step of steps) force(this.graph, step, { kind: "request", name: "" });
+    this.#persistence.pardon(steps);
     this.#noteChange(new Set(steps));
   }
 
@@ -235,7 +242,7 @@ export class Engine {
   }
 
   #tryToEnd(build: Build): boolean {
-    if (!this.#isHeld && (this.dispatcher.breakStandstill() || this.graph.journal.disowned.size > 0)) {
+    if (!this.#isHeld && (this.dispatcher.breakStandstill() || this.graph.journal.recast.size > 0)) {
       this.poke();
       return false;
     }

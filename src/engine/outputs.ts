@@ -4,6 +4,7 @@ import { contentKey, type Sighting, sameTimes } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
 import { force, observe } from "../graph/invalidate.js";
 import { type FileNode, joined, type StepNode } from "../graph/nodes.js";
+import { FILE_CLOCK_LAG_MS } from "./recent-runs.js";
 import { clearWay, inTheWayOf, makeFolders, moveAside } from "./room.js";
 import type { Look, World } from "./world.js";
 
@@ -15,8 +16,6 @@ export const TOUCHED = "volatile";
 
 /** A file of unknown origin is copied aside up to this size. A guess: people do not write larger ones. */
 const MAX_PRECAUTION_BYTES = 16 * 2 ** 20;
-/** The times of files lag behind the clock by less than this. */
-const FILE_CLOCK_LAG_MS = 20;
 
 interface Held {
   readonly before: Sighting | undefined;

@@ -20,6 +20,8 @@ export interface SurveyListener {
   poke(): void;
   /** A person changed something that these steps read. */
   changed(affected: ReadonlySet<StepNode>): void;
+  /** The content of a source has changed. */
+  written(file: FileNode): void;
 }
 
 export class Survey {
@@ -78,8 +80,8 @@ export class Survey {
 
   /** Takes a first look at files that have joined the graph, or its sources. */
   examineNew(): void {
-    const { disowned } = this.#graph.journal;
-    if (disowned.size > 0) this.hint(drain(disowned).map((file) => withoutSlash(file.path)));
+    const { recast } = this.#graph.journal;
+    if (recast.size > 0) this.hint(drain(recast).map((file) => withoutSlash(file.path)));
     const fresh = drain(this.#graph.journal.unexamined).filter((file) => !file.producer);
     if (fresh.length > 0) this.refreshSoon(fresh);
   }
@@ -108,6 +110,7 @@ export class Survey {
     file.seenAt = tick;
     const before = file.seen;
     if (!observe(this.#graph, file, sighting)) return;
+    if (!file.isOutput) this.#listener.written(file);
     const affected = file.producer?.receipt ? new Set(file.consumers).add(file.producer) : file.consumers;
     const matters = file.producer ? file.producer.receipt : file.claims + file.consumers.size > 0;
     if (matters) this.#announce(file.path, sighting && describeDifference(before, sighting), affected);

@@ -125,7 +125,7 @@ export function disown(graph: Graph, file: FileNode): void {
   evictProducer(graph, file);
   graph.setWritten(file, undefined);
   graph.setVolatile(file, false);
-  graph.journal.disowned.add(file);
+  graph.journal.recast.add(file);
   graph.wakeConsumers(file);
 }
 
@@ -211,6 +211,7 @@ function takeOutputs(
   for (const file of outputs) {
     if (graph.globOf(file)) graph.takenFromGlobs.add(file.path);
     if (file.producer !== step) evictProducer(graph, file);
+    if (file.isDirectory) graph.journal.recast.add(file);
     graph.setVolatile(file, isListed?.has(file) ?? false);
     for (const consumer of file.consumers) {
       invalidate(graph, consumer);

@@ -1,14 +1,29 @@
 // Keeps the matches of globs current, and runs a step again only when its complete matches change.
-import { STATE_DIR } from "../base/paths.js";
+import { parentOf, STATE_DIR } from "../base/paths.js";
 import type { Graph } from "./graph.js";
 import { noteCause, stir } from "./invalidate.js";
 import type { FileNode, Glob } from "./nodes.js";
+import { baseFolder } from "./pattern-index.js";
 
 /** Whether a path that fits a glob's patterns belongs to its matches. */
 export function globSees(graph: Graph, glob: Glob, path: string, onDisk: boolean): boolean {
   const file = graph.files.get(path);
-  if (!file?.isOutput) return onDisk && !graph.madeFolders.has(path) && !path.startsWith(STATE_DIR);
+  if (!file?.isOutput) {
+    const isOurs = graph.madeFolders.has(path) || path.startsWith(STATE_DIR);
+    return onDisk && !isOurs && !straysIntoOutput(graph, glob, path);
+  }
   return glob.built && !file.volatile && file.producer?.active === true && file.producer !== glob.owner;
+}
+
+/** What lies in a folder that a step fills is that step's work. Only a pattern that names the folder means it. */
+function straysIntoOutput({ files }: Graph, glob: Glob, path: string): boolean {
+  if (!files.hasDirectories || glob.built) return false;
+  for (let dir = parentOf(path); dir !== ""; dir = parentOf(dir)) {
+    const maker = files.get(dir)?.producer;
+    if (!maker || maker.action.startsWith("mkdir ")) continue;
+    return !glob.matches.patterns.some((pattern) => baseFolder(pattern).startsWith(dir));
+  }
+  return false;
 }
 
 /**

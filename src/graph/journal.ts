@@ -9,8 +9,8 @@ export class Journal {
   readonly disturbed = new Set<StepNode>();
   /** Files that need a look at the disk. */
   readonly unexamined = new Set<FileNode>();
-  /** Former outputs that are ordinary files now, and so may match a glob. */
-  readonly disowned = new Set<FileNode>();
+  /** Paths that have become or ceased to be outputs, so that globs may see them otherwise. */
+  readonly recast = new Set<FileNode>();
   /** Files that lost a producer, claim or consumer, and may have none left. */
   readonly loose = new Set<FileNode>();
 

@@ -137,7 +137,7 @@ export function describeFault(fault: Fault): [title: string, text: string] {
       return [
         "Input keeps changing",
         `${oneLine(fault.path)} changed during ${MAX_DISTURBED_ATTEMPTS} attempts in a row.\n` +
-          "A step must not write to its own input. If it was you who saved, save once more.",
+          "A step must not change its own input, or what that is built from. If it was you who saved, save once more.",
       ];
     case "timeout":
       return ["Timed out", `The step was stopped at its timeout of ${fault.seconds} s.`];

@@ -159,19 +159,30 @@ test("a step whose folder is deleted under it runs again, but only once", async 
   expect([tagged(log, "FAIL"), tagged(log, "START").length]).toEqual([["runsh rmdir b"], 5]);
 });
 
-test("a step that keeps changing its input fails and names it, and then rests", async () => {
+test("a step that keeps changing its input, or a source behind it, fails and names it, and then rests", async () => {
   const project = new Project({
     in: "",
+    counter: "",
     "tool.sh": "#!/bin/sh\n",
     "plan.ts": planOf(`
-      staticFiles("in", "tool.sh");
+      staticFiles("in", "tool.sh", "counter");
+      runsh("echo $$$$ > built", { out: "built" });
+      runsh("mv built moved", { inp: "built", out: "moved" });
+      copy("counter", "count");
+      runsh("echo x >> counter", { inp: "count" });
       runsh("echo x >> in", { inp: "in" });
       runsh("chmod +x tool.sh && ln -f tool.sh linked", { inp: "tool.sh", out: "linked" });`),
   });
   const daemon = await project.watch();
+  await until(() => tagged(daemon.log, "FAIL").length >= 3);
   const { log } = await daemon.settle();
-  expect(tagged(log, "FAIL")).toEqual(["runsh echo x >> in"]);
-  expect(log).toContain("in changed during 6 attempts in a row");
+  expect(tagged(log, "FAIL").sort()).toEqual([
+    "runsh echo x >> counter",
+    "runsh echo x >> in",
+    "runsh mv built moved",
+  ]);
+  for (const path of ["in", "built", "counter"])
+    expect(log).toContain(`\n${path} changed during 6 attempts in a row`);
   expect((await daemon.settle()).log).toBe("");
 });
 

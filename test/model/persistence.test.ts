@@ -10,6 +10,7 @@ function watched() {
   const step = { state: "PENDING" };
   let gap = 0;
   const clock = {
+    now: () => 0,
     after(milliseconds) {
       gap = milliseconds;
       return () => {};
