@@ -1,7 +1,8 @@
 // Gives the inventory commands the graph of a project, and the step that they may be running in.
-import { realpathSync, statSync } from "node:fs";
+import { realpathSync } from "node:fs";
 import { resolve } from "node:path";
 import { asDirectory } from "../base/paths.js";
+import { isFolder } from "../inventory/content.js";
 import type { InventoryHost } from "../inventory/host.js";
 import { escapeGlob, NGlobMulti } from "../nglob/index.js";
 import { session } from "../plan/session.js";
@@ -36,8 +37,9 @@ export const inventoryHost: InventoryHost = {
 
   amendInputs(paths) {
     const current = session();
+    if (current.kind === "alone") return;
     // A link to a folder is listed as a link, and is no file that the graph could follow.
-    const files = paths.filter((path) => !statSync(path, { throwIfNoEntry: false })?.isDirectory());
+    const files = paths.filter((path) => !isFolder(path, "followed"));
     current.useSources(files.map((path) => current.scope.toRoot(resolve(path))));
   },
 };

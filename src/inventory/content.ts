@@ -38,6 +38,15 @@ export function inspect(location: string): DiskFile {
   return { location, mode: stats.mode, size: stats.size, kind };
 }
 
+/** True also of a link that leads nowhere. */
+export function exists(location: string): boolean {
+  try {
+    return lstatSync(location) !== undefined;
+  } catch {
+    return false;
+  }
+}
+
 export function isFolder(location: string, links: "followed" | "kept"): boolean {
   try {
     return (links === "followed" ? statSync : lstatSync)(location).isDirectory();

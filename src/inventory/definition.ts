@@ -4,8 +4,9 @@ import { dirname, relative, resolve } from "node:path";
 import { errorCode, UserError } from "../base/errors.js";
 import { splitWords } from "../base/shell.js";
 import { readTextFile } from "../base/text-file.js";
-import { diskTree, NGlobSingle, scanPattern } from "../nglob/index.js";
+import { NGlobSingle, scanPattern } from "../nglob/index.js";
 import { causeOf, isFolder } from "./content.js";
+import { fullTree } from "./full-tree.js";
 import type { InventoryHost } from "./host.js";
 import { shown } from "./names.js";
 import { workflowFiles } from "./workflow.js";
@@ -70,7 +71,7 @@ function globFiles(patterns: string[], dir: string, host: InventoryHost): string
   const singles = patterns.map((pattern) => new NGlobSingle(pattern));
   const isOurState = (path: string) => /(^|\/)\.stepup$/.test(path);
   return (
-    host.glob(patterns, dir) ?? singles.flatMap((single) => scanPattern(single, diskTree(dir), isOurState))
+    host.glob(patterns, dir) ?? singles.flatMap((single) => scanPattern(single, fullTree(dir), isOurState))
   );
 }
 

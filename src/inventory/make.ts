@@ -3,11 +3,12 @@ import { dirname, relative, resolve } from "node:path";
 import { UserError } from "../base/errors.js";
 import { formatMode } from "../base/file-mode.js";
 import { compareText } from "../base/order.js";
-import { digestOf, inspect, isFolder } from "./content.js";
+import { digestOf, exists, inspect, isFolder } from "./content.js";
 import { evaluateDefinition } from "./definition.js";
 import { formatEntry, WRITTEN_ALGORITHM } from "./format.js";
 import type { InventoryHost } from "./host.js";
-import { requireSuffix, shown, withSuffix } from "./names.js";
+import { requireSuffix, shown, warn, withSuffix } from "./names.js";
+import { refuseForeignText } from "./overwrite.js";
 import { Progress } from "./progress.js";
 import { replaceFile } from "./replace.js";
 
@@ -19,7 +20,9 @@ interface InventoryRequest {
 
 export async function makeInventory(request: InventoryRequest, host: InventoryHost): Promise<void> {
   const output = chooseOutput(request);
+  refuseForeignText(output);
   const locations = await collect(request, output, host);
+  if (locations.length === 0) warn(`${shown(output)} lists no files.`);
   const listedAs = (location: string) => relative(dirname(output), location);
   for (const location of locations) refuseUnlistable(location, listedAs(location));
   host.amendInputs(locations);
@@ -87,6 +90,16 @@ function refuseUnlistable(location: string, listedAs: string): void {
   if (/[\n\r]/.test(listedAs)) {
     throw new UserError(
       `An inventory cannot list a name with a newline: ${shown(location)}. Rename or exclude it.`,
+    );
+  }
+  if (listedAs.trim() === "")
+    throw new UserError(
+      `An inventory cannot list the blank name ${JSON.stringify(location)}. Rename or exclude it.`,
+    );
+  // What Node shows in place of bytes that it cannot decode.
+  if (location.includes("\ufffd") && !exists(location)) {
+    throw new UserError(
+      `An inventory cannot list a name that is not UTF-8: ${shown(location)}. Rename or exclude it.`,
     );
   }
   if (isFolder(location, "kept")) {

@@ -1,9 +1,13 @@
-// File names in arguments and messages.
+// File names in arguments, and messages about them.
 import { UserError } from "../base/errors.js";
 
 /** A name that is safe to print: control characters would act on the terminal. */
 export function shown(path: string): string {
   return /\p{Cc}/u.test(path) ? JSON.stringify(path) : path;
+}
+
+export function warn(message: string): void {
+  process.stderr.write(`Warning: ${message}\n`);
 }
 
 /** Fixed suffixes keep swapped arguments from overwriting the wrong file. */

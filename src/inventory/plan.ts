@@ -6,7 +6,9 @@ import type { Scope } from "../plan/scope.js";
 import { session } from "../plan/session.js";
 import type { StepInfo } from "../plan/step-info.js";
 import { addStep, argument } from "../plan/steps.js";
+import { requireSuffix } from "./names.js";
 
+/** The options of `makeInventory`. */
 export interface InventoryOptions extends Scheduling {
   /** A `.def` file, in the inventory's folder, with rules for more files to list. */
   def?: string;
@@ -23,6 +25,7 @@ export function inventoryStep(scope: Scope, given: unknown, options: InventoryOp
   if (paths.length === 0 && def === undefined)
     throw new UserError("makeInventory needs files to list, or a def file.");
   const definition = def === undefined ? [] : [scope.expand(def)];
+  for (const path of definition) requireSuffix(path, ".def", "a definition");
   const words = [
     "make-inventory",
     ...paths.map(argument),
@@ -36,6 +39,8 @@ export function zipStep(scope: Scope, inventory: string, archive: string, option
   aString(inventory, "The inventory of zipInventory");
   aString(archive, "The archive of zipInventory");
   checkOptions("zipInventory", options, SCHEDULING);
+  requireSuffix(scope.expand(inventory), ".txt", "an inventory");
+  requireSuffix(scope.expand(archive), ".zip", "an archive");
   return addStep(scope, "zip-inventory ${inp} ${out}", { ...options, inp: inventory, out: archive });
 }
 

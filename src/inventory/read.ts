@@ -1,10 +1,10 @@
 // Loads an inventory and finds where its files are.
-import { lstatSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
 import { readTextFile } from "../base/text-file.js";
+import { exists } from "./content.js";
 import { type Entry, parseEntry } from "./format.js";
 import type { InventoryHost } from "./host.js";
-import { requireSuffix, shown } from "./names.js";
+import { requireSuffix, shown, warn } from "./names.js";
 
 export interface Listed extends Entry {
   /** Relative to the working directory. */
@@ -26,7 +26,7 @@ export function readInventory(path: string, host: InventoryHost): Inventory {
   const lines = inventory.text.split("\n");
   if (lines.at(-1) === "") lines.pop();
   // Valid, but also what a failed download leaves, and then a silent pass would mislead.
-  if (lines.length === 0) process.stderr.write(`Warning: ${shown(path)} lists no files.\n`);
+  if (lines.length === 0) warn(`${shown(path)} lists no files.`);
   const locate = (listed: string) => relative(".", resolve(dirname(path), listed)) || ".";
   for (const [index, line] of lines.entries()) {
     const entry = parseEntry(line);
@@ -43,12 +43,4 @@ export function readInventory(path: string, host: InventoryHost): Inventory {
     }
   }
   return inventory;
-}
-
-function exists(location: string): boolean {
-  try {
-    return lstatSync(location) !== undefined;
-  } catch {
-    return false;
-  }
 }

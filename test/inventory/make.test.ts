@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { existsSync, lstatSync, symlinkSync } from "node:fs";
+import { existsSync, lstatSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, resolve } from "node:path";
 import { expect, test, vi } from "vitest";
 import { formatMode } from "../../src/base/file-mode.js";
@@ -141,10 +141,48 @@ test.each([
   ["absent -o old.txt", "File not found: absent"],
   ["pipe -o old.txt", "only regular files and links, not pipe"],
   ["two\nlines -o old.txt", 'newline: "two\\nlines"'],
+  ["\t -o old.txt", "the blank name"],
   ["a -o absent/x.txt", "Cannot write absent/x.txt: its folder does not exist"],
 ])("make-inventory %j is refused", async (args, cause) => {
-  for (const path of ["a", "dir/x.def", "two\nlines", "old.txt"]) write(path);
+  for (const path of ["a", "dir/x.def", "two\nlines", "\t"]) write(path);
+  await run("make-inventory dir/x.def -o old.txt");
+  const before = read("old.txt");
   execFileSync("mkfifo", ["pipe"]);
   expect(await refusal(`make-inventory ${args}`)).toContain(cause);
-  expect(read("old.txt")).toBe("old.txt");
+  expect(read("old.txt")).toBe(before);
+});
+
+test("an older inventory is replaced, however it was saved, and no other file is", async () => {
+  write("a");
+  await run("make-inventory a -o inventory.txt");
+  const older = read("inventory.txt");
+  write("a", "newer");
+  for (const text of ["", ...Object.values(SAVED_FORMS).map((save) => save(older))]) {
+    write("inventory.txt", text);
+    await run("make-inventory a -o inventory.txt");
+    await run("check-inventory inventory.txt");
+  }
+  write("notes.def", "include a");
+  for (const text of ["my notes\n", `${older}# my remark\n`, "bin\0ary"]) {
+    write("notes.txt", text);
+    for (const args of ["a -o notes.txt", "-i notes.def"])
+      expect(await refusal(`make-inventory ${args}`)).toContain("notes.txt exists and is not an inventory");
+    expect(read("notes.txt")).toBe(text);
+  }
+});
+
+test("a pattern lists links that lead nowhere", async () => {
+  write("d/a");
+  symlinkSync("nowhere", "d/dangling");
+  symlinkSync("loop", "loop");
+  expect(await define("include d/** loop")).toEqual(["d/a", "d/dangling", "loop"]);
+});
+
+// macOS refuses to make such a file.
+test.runIf(process.platform === "linux")("a name that is not UTF-8 is refused, unless excluded", async () => {
+  write("d/a");
+  writeFileSync(Buffer.from("d/caf\xe9", "latin1"), "");
+  write("bad.def", "include d/*");
+  expect(await refusal("make-inventory -i bad.def")).toContain("not UTF-8: d/caf\ufffd");
+  expect(await define("include d/*\nexclude d/caf*")).toEqual(["d/a"]);
 });

@@ -13,7 +13,9 @@ import {
   utimesSync,
   watch,
 } from "node:fs";
+import { buffer } from "node:stream/consumers";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { ZipFile } from "yazl";
 import { STEPUP } from "../rig/project.js";
 import { makeSample, read, refusal, run, SAVED_FORMS, useFreshFolder, write } from "./folder.js";
 
@@ -154,6 +156,31 @@ test.each([
   await makeSample();
   write("inventory.txt", read("inventory.txt") + line(path));
   expect(await refusal("zip-inventory inventory.txt")).toContain(`Cannot archive ${path}: ${cause}`);
+});
+
+test("hundreds of small files, links and large files keep their order and content", async () => {
+  const names = Array.from({ length: 300 }, (_, i) => `set/${String(i).padStart(3, "0")}`);
+  for (const [i, name] of names.entries()) {
+    if (i % 7 === 6) symlinkSync("000", name);
+    else write(name, name.repeat(i % 140 === 0 ? 20_000 : i));
+  }
+  await run(["make-inventory", ...names, "-o", "inventory.txt"]);
+  await run("zip-inventory inventory.txt again.zip");
+  await run("zip-inventory inventory.txt");
+  expect(digest("inventory.zip")).toBe(digest("again.zip"));
+  expect(unzip("-Z1", "inventory.zip").split("\n")).toEqual([...names, "inventory.txt", ""]);
+  unzip("-q", "inventory.zip", "-d", "restored");
+  await run("check-inventory restored/inventory.txt");
+});
+
+test("an archive that another tool made is not replaced", async () => {
+  await makeSample();
+  const other = new ZipFile();
+  other.addBuffer(Buffer.from("mine"), "thesis.tex");
+  other.end();
+  write("inventory.zip", await buffer(other.outputStream));
+  expect(await refusal("zip-inventory inventory.txt")).toContain("was not made from an inventory");
+  expect(unzip("-Z1", "inventory.zip")).toBe("thesis.tex\n");
 });
 
 test("suffixes are enforced", async () => {
