@@ -1,5 +1,6 @@
 // Turns members into the bytes of a ZIP archive, in bounded memory and in time that grows as their number does.
 import { Readable } from "node:stream";
+import zlib from "node:zlib";
 import { ZipFile } from "yazl";
 
 export interface Member {
@@ -13,8 +14,8 @@ export interface Member {
 
 /** A stream for each member costs more than deflating this much. */
 const SMALL_BYTES = 1 << 16;
-/** Small members that are deflated side by side. Each takes about 300 kB meanwhile. */
-const BATCH_SIZE = 64;
+/** So many small members may wait in memory for their turn. */
+const BATCH_SIZE = 256;
 
 export function zipStream(members: Iterable<Member>): Readable {
   const zip = new ZipFile();
@@ -26,17 +27,14 @@ export function zipStream(members: Iterable<Member>): Readable {
 }
 
 async function addAll(zip: ZipFile, members: Iterable<Member>, fail: (error: Error) => void): Promise<void> {
-  // After each member yazl looks through all of them for the next one, which is quadratic. So those that it has
-  // written are kept out of its sight until it needs them for the directory at the end.
-  const queue = zip as unknown as { entries: unknown[] };
-  const written: unknown[] = [];
+  const queue = new EntryQueue(zip);
   // A DOS date is local time, so it is made in local time. The other kind of timestamp would reveal the zone.
   const dated = { mtime: new Date(1980, 0, 1), forceDosTimestamp: true };
   for (const { name, mode, size, compress, content } of members) {
     const options = { ...dated, mode, compress };
     // Some readers cannot find the end of a streamed member that is not compressed.
-    if (!compress || (size <= SMALL_BYTES && queue.entries.length < BATCH_SIZE)) {
-      zip.addBuffer(Buffer.concat([...content]), name, options);
+    if (!compress || (size <= SMALL_BYTES && queue.length < BATCH_SIZE)) {
+      deflatingInThisThread(() => zip.addBuffer(Buffer.concat([...content]), name, options));
       continue;
     }
     // Only a streamed member tells when its turn has come, and so that all before it are written.
@@ -46,8 +44,59 @@ async function addAll(zip: ZipFile, members: Iterable<Member>, fail: (error: Err
         resolve();
       }),
     );
-    for (const entry of queue.entries.splice(0, queue.entries.length - 1)) written.push(entry);
+    queue.setAsideAllButLast();
   }
-  queue.entries = written.concat(queue.entries);
+  queue.restore();
   zip.end();
+}
+
+interface Entry {
+  doFileDataPump: unknown;
+}
+
+/**
+ * yazl's private list of entries. After each member it searches that list from the start, and each entry holds on
+ * to its data. So written entries are emptied and kept aside until the directory at the end needs them.
+ */
+class EntryQueue {
+  readonly #zip: { entries: Entry[] };
+  readonly #written: Entry[] = [];
+
+  constructor(zip: ZipFile) {
+    this.#zip = zip as unknown as { entries: Entry[] };
+  }
+
+  get length(): number {
+    return this.#zip.entries.length;
+  }
+
+  setAsideAllButLast(): void {
+    for (const entry of this.#zip.entries.splice(0, this.length - 1)) {
+      entry.doFileDataPump = undefined;
+      this.#written.push(entry);
+    }
+  }
+
+  restore(): void {
+    this.#zip.entries = this.#written.concat(this.#zip.entries);
+  }
+}
+
+/**
+ * yazl takes no data that is deflated already, and has the thread pool deflate even a few bytes. For 70,000 tiny
+ * files that costs ten times as much as doing it here. The bytes are the same either way.
+ */
+function deflatingInThisThread(add: () => void): void {
+  const { deflateRaw } = zlib;
+  const deflateNow = (data: Buffer, options: zlib.ZlibOptions, done: zlib.CompressCallback): void =>
+    done(
+      null,
+      zlib.deflateRawSync(data, { ...options, chunkSize: data.length + zlib.constants.Z_MIN_CHUNK }),
+    );
+  Object.assign(zlib, { deflateRaw: deflateNow });
+  try {
+    add();
+  } finally {
+    Object.assign(zlib, { deflateRaw });
+  }
 }
