@@ -1,15 +1,17 @@
 // Carries out one step of a pipeline after another in this process, and reports how each ended.
-import { inspect } from "node:util";
+import { writeFileSync } from "node:fs";
 import { type Assignment, BREAK_EXIT_CODE } from "../actions/pipeline-action.js";
-import { UserError } from "../base/errors.js";
+import { errorMessage, UserError } from "../base/errors.js";
 import { describeFailure } from "../plan/loader/import.js";
 import { loadedSources } from "../plan/loader/sources.js";
 import { endSession, InputNotFoundError, session } from "../plan/session.js";
+import { oneLine } from "../wording/text.js";
 import { passOnRegistered, removeRegistered, takeRegistered } from "./cleanup.js";
 import { JobSignalledBreak } from "./errors.js";
 import type { Note } from "./folder.js";
 import { JobIndex } from "./job-index.js";
 import { declareTasks, type Pipeline, planTask } from "./planning.js";
+import { show } from "./values.js";
 import { finishTask, runJob } from "./work.js";
 
 export class Assignee {
@@ -18,6 +20,7 @@ export class Assignee {
   readonly #registeredByScript = takeRegistered();
   readonly #loadedByScript = loadedSources().length;
   readonly #workdir = process.cwd();
+  readonly #marked = new Set<string>();
 
   constructor(pipeline: Pipeline) {
     this.#pipeline = pipeline;
@@ -48,13 +51,27 @@ export class Assignee {
     if (role === "cleanup") return this.#cleanUp();
     const facts = pipeline.request.tasks.get(task);
     if (!facts) throw new UserError(`The task ${task} is no longer part of the pipeline.`);
-    if (role === "plan") return planTask(pipeline, facts);
+    if (role === "plan") return this.#warn(assignment, await planTask(pipeline, facts));
     const list = this.#index.listOf(task);
-    if (role === "done") return finishTask(pipeline, task, list);
+    if (role === "done") return this.#warn(assignment, await finishTask(pipeline, task, list));
     const job = this.#index.find(task, key);
     if (!job) throw new UserError(`The task ${task} no longer has this job.`);
     const hasRun = await runJob(pipeline, task, list, job);
-    if (!hasRun && pipeline.folder.isStandalone) this.#leaveNote(assignment, { unnecessary: true });
+    if (!pipeline.folder.isStandalone) return;
+    if (hasRun) this.#markActive(task);
+    else this.#leaveNote(assignment, { unnecessary: true });
+  }
+
+  #markActive(task: string): void {
+    if (!this.#marked.has(task)) writeFileSync(this.#pipeline.folder.activityMark(task), "");
+    this.#marked.add(task);
+  }
+
+  #warn(assignment: Assignment, findings: readonly string[]): void {
+    const warnings = findings.map((finding) => oneLine(`Warning: task ${assignment.task}: ${finding}.`));
+    if (warnings.length === 0) return;
+    if (this.#pipeline.folder.isStandalone) this.#leaveNote(assignment, { warnings });
+    else console.error(warnings.join("\n"));
   }
 
   #tidyUp(): void {
@@ -87,9 +104,10 @@ export class Assignee {
   }
 
   #failureOf(error: unknown): Note["failure"] {
-    if (!(error instanceof Error)) return { type: "Error", message: inspect(error), stack: "" };
+    if (!(error instanceof Error)) return { type: "Error", message: show(error), stack: "" };
     const frames = String(error.stack).match(/^ {4}at .*$/gm) ?? [];
-    const stack = frames.join("\n").replaceAll(`${this.#pipeline.folder.root}/`, "");
+    const cause = error.cause === undefined ? [] : [`    caused by ${errorMessage(error.cause)}`];
+    const stack = [...frames, ...cause].join("\n").replaceAll(`${this.#pipeline.folder.root}/`, "");
     return { type: error instanceof UserError ? "Error" : error.name, message: error.message, stack };
   }
 }

@@ -6,8 +6,8 @@ import { createHash } from "node:crypto";
 import { createReadStream, existsSync } from "node:fs";
 import { isDirectoryPath } from "../base/paths.js";
 import { session } from "../plan/session.js";
+import { versionOf } from "./file-version.js";
 import type { PipelineFolder, Request } from "./folder.js";
-import { versionOf } from "./job-index.js";
 import { ancestorsOf, definedTasks } from "./registry.js";
 
 /** The tasks that are not among these, and depend on none of them. */

@@ -1,15 +1,18 @@
 // Files that are to be removed when a run has succeeded.
 import { appendFileSync, existsSync, readFileSync, rmSync } from "node:fs";
 import { resolve } from "node:path";
+import { errorCode, errorMessage, UserError } from "../base/errors.js";
 import { absolutePath } from "../base/paths.js";
 import { aString } from "../plan/arguments.js";
+import { oneLine } from "../wording/text.js";
 import type { PipelineFolder } from "./folder.js";
 
 const registered = new Set<string>();
 
 /**
  * Has a file removed after the next successful run. Call it in the script or in a job. In a plan, a file that a
- * job names as its input or output stays, since removing it would start the build again.
+ * job names as its input or output stays, since removing it would start the build again. The second
+ * argument is what Ruffus takes there, and is ignored.
  */
 export function registerCleanup(file: string, _operation?: unknown): void {
   aString(file, "The file of registerCleanup");
@@ -38,7 +41,17 @@ export function removeRegistered(
   const paths = [...new Set([...files, ...listed.slice(0, -1)])].map((file) => folder.toRoot(file));
   if (paths.length === 0) return [];
   const kept = inUse();
-  for (const path of paths) if (!kept.has(path)) rmSync(absolutePath(folder.root, path), { force: true });
   rmSync(folder.cleanupList, { force: true });
+  const obstacles: string[] = [];
+  for (const path of paths.filter((path) => !kept.has(path))) {
+    try {
+      rmSync(absolutePath(folder.root, path), { force: true });
+    } catch (error) {
+      const cause =
+        errorCode(error) === "ERR_FS_EISDIR" ? "it is a folder. Register its files" : errorMessage(error);
+      obstacles.push(`registerCleanup cannot remove ${oneLine(path)}: ${cause}.`);
+    }
+  }
+  if (obstacles.length > 0) throw new UserError(obstacles.join("\n"));
   return paths.filter((path) => kept.has(path));
 }

@@ -3,7 +3,7 @@ import { UserError } from "../base/errors.js";
 import { aCount, aList, aString, checkOptions, expect, isRecord, wrongType } from "../plan/arguments.js";
 import { callSite } from "../plan/loader/places.js";
 import { RESOURCES } from "../plan/options.js";
-import { indicates } from "./indicators.js";
+import { indicates, isIndicator } from "./indicators.js";
 import { mkdirRecipe, type Recipe } from "./recipes.js";
 import {
   type AnyFunction,
@@ -27,6 +27,7 @@ const TASK_OPTIONS = {
   jobsLimit: aList,
   checkIfUptodate: aFunction,
   cluster: RESOURCES.cluster,
+  outputDir: aString,
 };
 
 /** Makes a recipe of the arguments before the options. */
@@ -61,7 +62,7 @@ export function define(owner: string, given: readonly unknown[], read?: Reader):
 }
 
 function isOptions(value: unknown): boolean {
-  return isRecord(value) && !("indicates" in value);
+  return isRecord(value) && !isIndicator(value);
 }
 
 function renamed(work: AnyFunction, name: string | undefined): AnyFunction {
@@ -81,9 +82,16 @@ function applyOptions(definition: Definition, options: TaskOptions): void {
     definition.posttasks.push(action as () => unknown);
   }
   if (options.jobsLimit !== undefined) facts.limit = limitOf(facts.name, asList(options.jobsLimit));
+  if (options.outputDir !== undefined) facts.recipe = withOutputDir(facts.recipe, options.outputDir);
   definition.check = options.checkIfUptodate ?? definition.check;
   facts.cluster = options.cluster ?? facts.cluster;
   facts.description = options.description ?? facts.description;
+}
+
+function withOutputDir(recipe: Recipe, outputDir: string): Recipe {
+  if (!("filter" in recipe) || recipe.filter.indicates !== "suffix")
+    throw new UserError("The option outputDir is for a task with suffix. Write the folder into the output.");
+  return { ...recipe, filter: { ...recipe.filter, outputDir } };
 }
 
 function limitOf(task: string, [size, name = task]: unknown[]): { pool: string; size: number } {

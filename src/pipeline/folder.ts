@@ -1,12 +1,10 @@
 // The folder in which the steps of one script leave what the later ones need, and the files in it.
-import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
-import { dirname } from "node:path";
-import { isDeepStrictEqual } from "node:util";
-import { deserialize, serialize } from "node:v8";
 import { pipelineAction, type Role } from "../actions/pipeline-action.js";
 import { absolutePath, fromRootPath, PIPELINE_DIR, toRootPath } from "../base/paths.js";
+import { DataFile } from "./data-file.js";
 import type { JobFailure } from "./errors.js";
-import { type Job, type JobList, type Produce, shortDigest } from "./jobs.js";
+import { idOf, type Job, shortDigest } from "./job.js";
+import type { JobList, Produce } from "./jobs.js";
 import type { TaskFacts } from "./registry.js";
 
 /** What `pipelineRun` asks for. */
@@ -21,7 +19,7 @@ export interface Request {
     readonly id: string;
     readonly forced: readonly string[];
     readonly touchFilesOnly: boolean;
-    /** Tasks that are not part of this run and do not depend on it. Globs see what they made before. */
+    /** Tasks that are not part of this run and do not follow from it. Globs see what they made before. */
     readonly bystanders: readonly string[];
   };
 }
@@ -45,44 +43,20 @@ export interface Stamp {
 export interface Note {
   readonly failure?: Pick<JobFailure, "type" | "message" | "stack">;
   readonly unnecessary?: boolean;
+  readonly warnings?: readonly string[];
 }
 
-/** A file of structured data. */
-class DataFile<Data> {
-  /** As the graph spells it. */
-  readonly path: string;
-  readonly location: string;
+/** How a job left the files that are both its input and its output. */
+export interface Rewrite {
+  readonly run: string;
+  readonly versions: readonly string[];
+  readonly made: readonly string[];
+}
 
-  constructor(root: string, path: string) {
-    this.path = path;
-    this.location = absolutePath(root, path);
-  }
-
-  read(): Data {
-    return deserialize(readFileSync(this.location));
-  }
-
-  /** Undefined if it is absent or damaged. */
-  peek(): Data | undefined {
-    try {
-      return existsSync(this.location) ? this.read() : undefined;
-    } catch {
-      return undefined;
-    }
-  }
-
-  /** Equal data need not give equal bytes, so a file that holds them already is left alone. */
-  write(data: Data): void {
-    if (isDeepStrictEqual(this.peek(), data)) return;
-    mkdirSync(dirname(this.location), { recursive: true });
-    // Jobs of the previous planning may be reading it.
-    writeFileSync(`${this.location}.new`, serialize(data));
-    renameSync(`${this.location}.new`, this.location);
-  }
-
-  remove(): void {
-    rmSync(this.location, { force: true });
-  }
+/** The jobs of a task, as its later steps get them. */
+export interface Agenda extends JobList {
+  /** For a task with `posttask`: the last standalone run in which a task before it had something to do. */
+  readonly promptedIn?: string;
 }
 
 /** Readable if it can be, and apart from all others also where the file system ignores case. */
@@ -123,6 +97,11 @@ export class PipelineFolder {
     return absolutePath(this.root, `${this.#dir}cleanup`);
   }
 
+  /** Emptied before each standalone run. */
+  get activityDir(): string {
+    return absolutePath(this.root, `${this.#dir}active`);
+  }
+
   toRoot(name: string): string {
     return toRootPath(this.root, this.here, name);
   }
@@ -135,7 +114,7 @@ export class PipelineFolder {
     return pipelineAction(this.script, role, ...words);
   }
 
-  jobs(task: string): DataFile<JobList> {
+  jobs(task: string): DataFile<Agenda> {
     return this.#fileOf(task, "jobs");
   }
 
@@ -144,7 +123,16 @@ export class PipelineFolder {
   }
 
   stamp(task: string, { key }: Job): DataFile<Stamp> {
-    return this.#fileOf(task, `stamp-${shortDigest(key.join("\0"))}`);
+    return this.#fileOf(task, `stamp-${shortDigest(idOf(key))}`);
+  }
+
+  rewrite(task: string, { key }: Job): DataFile<Rewrite> {
+    return this.#fileOf(task, `rewrite-${shortDigest(idOf(key))}`);
+  }
+
+  /** It exists if a job of the task has run in the present standalone run. */
+  activityMark(task: string): string {
+    return `${this.activityDir}/${fileName(task)}`;
   }
 
   standIn(task: string, path: string): DataFile<string> {

@@ -8,8 +8,10 @@ import { askEngine, standaloneFolder } from "./engine-process.js";
 import type { JobRecord, StoreSurvey } from "./engine-protocol.js";
 import { PipelineFolder } from "./folder.js";
 import { filesOnDisk, inputGlob } from "./globs.js";
-import { describeJob, type Job, type JobList, type Produce, produceOf } from "./jobs.js";
-import { jobsOfTask, runsEveryTime } from "./planning.js";
+import { describeJob, idOf, type Job } from "./job.js";
+import { runsEveryTime } from "./job-step.js";
+import { type JobList, type Produce, produceOf } from "./jobs.js";
+import { jobsOfTask } from "./planning.js";
 import { ancestorsOf, taskNamed } from "./registry.js";
 import type { Selection } from "./selection.js";
 import { argumentsOf, verdictOf } from "./work.js";
@@ -52,14 +54,14 @@ export async function forecast(
       folder
         .jobs(name)
         .peek()
-        ?.jobs.map((job) => [job.key.join("\0"), job.args]),
+        ?.jobs.map((job) => [idOf(job.key), job.args]),
     );
     const isOutdated = outdatedStandIns(folder, name);
     const isNew = (path: string): boolean => remade.has(path) || (leftBehind.has(path) && isOutdated(path));
     const staleJobs: Outlook["staleJobs"][number][] = [];
     for (const job of list.jobs) {
       const label = folder.action("job", name, ...job.key) + (here === "./" ? "" : `  # wd=${here}`);
-      const isSame = isDeepStrictEqual(former.get(job.key.join("\0")), job.args);
+      const isSame = isDeepStrictEqual(former.get(idOf(job.key)), job.args);
       const record = isSame ? survey.jobs[label] : undefined;
       const known = record && depth === "own jobs" ? { ...record, missingInputs: [] } : record;
       const reason = forced.includes(name)

@@ -73,6 +73,11 @@ export function indicates<Kind extends keyof Indicators>(
   return isRecord(value) && kinds.includes(value.indicates as Kind);
 }
 
+/** Made by any of the functions here, or by `mkdir`. */
+export function isIndicator(value: unknown): value is Indicators[keyof Indicators] {
+  return isRecord(value) && "indicates" in value;
+}
+
 export function isFilter(value: unknown): value is Filter {
   return indicates(value, "suffix", "regex", "formatter");
 }

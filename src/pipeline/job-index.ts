@@ -1,13 +1,8 @@
 // Finds the job that a label speaks of, without reading its task's list once for each job.
-import { statSync } from "node:fs";
+import { versionOf } from "./file-version.js";
 import type { PipelineFolder } from "./folder.js";
-import type { Job, JobList } from "./jobs.js";
-
-/** Differs after every write to the file, unless two fall within one tick of the file system's clock. */
-export function versionOf(path: string): string {
-  const stats = statSync(path, { bigint: true, throwIfNoEntry: false });
-  return stats ? `${stats.ino}:${stats.size}:${stats.mtimeNs}:${stats.ctimeNs}` : "";
-}
+import { idOf, type Job } from "./job.js";
+import type { JobList } from "./jobs.js";
 
 interface Indexed {
   readonly version: string;
@@ -28,7 +23,7 @@ export class JobIndex {
   }
 
   find(task: string, key: readonly string[]): Job | undefined {
-    return this.#indexOf(task).byKey.get(key.join("\0"));
+    return this.#indexOf(task).byKey.get(idOf(key));
   }
 
   #indexOf(task: string): Indexed {
@@ -37,7 +32,7 @@ export class JobIndex {
     let indexed = this.#tasks.get(task);
     if (indexed?.version !== version) {
       const list = file.read();
-      indexed = { version, list, byKey: new Map(list.jobs.map((job) => [job.key.join("\0"), job])) };
+      indexed = { version, list, byKey: new Map(list.jobs.map((job) => [idOf(job.key), job])) };
       this.#tasks.set(task, indexed);
     }
     return indexed;

@@ -1,13 +1,10 @@
 // Works out the jobs of a task from its recipe and from what the tasks before it made.
-import { createHash } from "node:crypto";
-import { posix } from "node:path";
-import { sortedSet } from "../base/order.js";
-import { normalize } from "../base/paths.js";
-import { escapeGlob, hasWildcards } from "../nglob/index.js";
+import { escapeGlob } from "../nglob/index.js";
 import { indicates } from "./indicators.js";
+import { isGlob, type Job, jobsOf, outputIndex, type Row } from "./job.js";
 import type { ItemRecipe, Recipe } from "./recipes.js";
 import { substituteFor, type Use } from "./substitute.js";
-import { asList, mapNames, namesIn, show, sortedAsText, spell, splice } from "./values.js";
+import { asList, mapNames, sortedAsText, spell, splice } from "./values.js";
 
 /** What a task stands for as an input. */
 export interface Produce {
@@ -22,31 +19,12 @@ export interface Surroundings {
   glob(pattern: string): string[];
 }
 
-export interface Job {
-  /** Ends the label of its step. It changes with any parameter that the step's files do not tell. */
-  readonly key: readonly string[];
-  /** What the function gets, once the globs of the output are expanded. */
-  readonly args: readonly unknown[];
-  readonly inputs: readonly string[];
-  readonly outputs: readonly string[];
-  /** Globs for further outputs, which only running the job can tell. */
-  readonly patterns: readonly string[];
-}
-
 export interface JobList {
   readonly kind: Recipe["kind"];
   readonly jobs: readonly Job[];
   readonly single: boolean;
-  readonly warning?: string;
-}
-
-type Row = readonly unknown[];
-
-const ONE_JOB: readonly Recipe["kind"][] = ["file", "merge", "split", "plain"];
-
-/** Where the output is among the arguments, if anywhere. */
-export function outputIndex(kind: Recipe["kind"]): number | undefined {
-  return kind === "plain" || kind === "parallel" ? undefined : kind === "originate" ? 0 : 1;
+  /** The items, if there are some and the filter took none of them. */
+  readonly rejected?: readonly unknown[];
 }
 
 /** `generated` are the rows that a function of the script gave. */
@@ -73,8 +51,7 @@ export function listJobs(recipe: Recipe, around: Surroundings, generated: readon
     default: {
       const items = sortedAsText(asList(expand(recipe.input, around)));
       const rows = items.flatMap((item) => rowsFor(item, recipe, around));
-      if (items.length > 0 && rows.length === 0)
-        return { ...list([]), warning: `no input fits its ${recipe.filter.indicates}, so it has no jobs` };
+      if (items.length > 0 && rows.length === 0) return { ...list([]), rejected: items };
       const single = kind === "transform" && isSingle(recipe.input, around);
       return list(kind === "collate" ? collated(rows) : rows, single);
     }
@@ -90,21 +67,6 @@ export function produceOf({ kind, jobs, single }: JobList, made: (job: Job) => r
     return [...new Set([...job.outputs, ...made(job)])];
   });
   return { items: sortedAsText(items), single: single && items.length === 1 };
-}
-
-/** As progress lines and errors show a job. */
-export function describeJob(kind: Recipe["kind"], { args }: Job): string {
-  const index = outputIndex(kind);
-  if (index === undefined) return args.length === 0 ? "Job" : `Job = ${show(args)}`;
-  return `Job = [${index === 0 ? "null" : show(args[0])} -> ${args.slice(index).map(show).join(", ")}]`;
-}
-
-export function shortDigest(text: string): string {
-  return createHash("sha256").update(text).digest("hex").slice(0, 10);
-}
-
-function isGlob(value: unknown): value is string {
-  return typeof value === "string" && hasWildcards(value);
 }
 
 function isSingle(input: unknown, around: Surroundings): boolean {
@@ -161,44 +123,4 @@ function collated(rows: readonly Row[]): Row[] {
     else groups.set(key, [[item], ...rest]);
   }
   return [...groups.values()];
-}
-
-function jobsOf(kind: Recipe["kind"], rows: readonly Row[]): Job[] {
-  const seen = new Map<string, number>();
-  return rows.flatMap((args) => {
-    const job = jobOf(kind, args);
-    const text = job.key.join("\0");
-    const count = (seen.get(text) ?? 0) + 1;
-    seen.set(text, count);
-    return count === 1 ? job : { ...job, key: [...job.key, String(count)] };
-  });
-}
-
-function jobOf(kind: Recipe["kind"], args: Row): Job {
-  const index = outputIndex(kind);
-  const input = index === 1 ? args[0] : null;
-  const output = index === undefined ? null : args[index];
-  const inputs = [...new Set(namesIn(input))];
-  const read = new Set(inputs.map(normalize));
-  const expands = kind === "split" || kind === "subdivide" || kind === "originate";
-  const named = [...new Set(namesIn(output))];
-  const patterns = expands ? named.filter(isGlob) : [];
-  const outputs = named.filter((name) => !patterns.includes(name) && !read.has(normalize(name)));
-
-  const gathers = kind === "merge" || kind === "collate";
-  const isPlainInput = gathers
-    ? Array.isArray(input) && spell(input) === spell(sortedSet(inputs))
-    : typeof input === "string" || input === null;
-  const isTold =
-    index === undefined
-      ? args.length === 0
-      : isPlainInput && typeof output === "string" && args.length === index + 1;
-  const name = named[0] ?? inputs[0] ?? (ONE_JOB.includes(kind) ? "" : show(args[0]).slice(0, 40));
-  const words = [
-    name.startsWith("/") ? posix.relative(".", name) : name,
-    isTold ? "" : shortDigest(spell(args)),
-  ];
-  // A label cannot hold a NUL, or two spaces and a hash.
-  const key = words.filter((word) => word !== "").map((word) => word.replace(/\0|(?<= {2})#/g, "?"));
-  return { key, args, inputs, outputs, patterns };
 }

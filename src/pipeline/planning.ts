@@ -5,13 +5,17 @@ import { errorCode, UserError } from "../base/errors.js";
 import { absolutePath } from "../base/paths.js";
 import { session } from "../plan/session.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
+import { oneLine } from "../wording/text.js";
 import { filesOfBystanders, writeStandIns } from "./bystanders.js";
 import type { Manifest, PipelineFolder, Request } from "./folder.js";
 import { inputGlob } from "./globs.js";
-import { type Job, type JobList, listJobs, type Surroundings } from "./jobs.js";
+import { describeJob, type Job } from "./job.js";
+import { type Details, jobDetails } from "./job-step.js";
+import { type JobList, listJobs, type Surroundings } from "./jobs.js";
 import { checkRows } from "./recipes.js";
-import { ancestorsOf, type Definition, type TaskFacts, taskNamed } from "./registry.js";
+import { ancestorsOf, type TaskFacts, taskNamed } from "./registry.js";
 import { checkData } from "./values.js";
+import { warningsAbout } from "./warnings.js";
 
 /** What the script read while it loaded, and what all its steps therefore depend on. */
 interface ScriptNeeds {
@@ -25,8 +29,6 @@ export interface Pipeline {
   readonly request: Request;
   readonly needs: ScriptNeeds;
 }
-
-type Details = Omit<StepDeclaration, "kind" | "action" | "workdir">;
 
 /** A message to the daemon stays small, and the first jobs start while the others are declared. */
 const STEPS_PER_MESSAGE = 200;
@@ -95,17 +97,8 @@ async function collect(stream: AsyncIterable<unknown>): Promise<unknown[]> {
   return items;
 }
 
-/** A job without outputs, or whose task must learn that it ran, leaves a stamp. */
-export function leavesStamp({ posttasks, check }: Definition, job: Job): boolean {
-  return job.outputs.length === 0 || job.patterns.length > 0 || posttasks.length > 0 || check !== undefined;
-}
-
-/** Nothing on disk can show that it is up to date. */
-export function runsEveryTime({ check }: Definition, job: Job): boolean {
-  return check !== undefined || job.outputs.length + job.patterns.length === 0;
-}
-
-export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<void> {
+/** Returns warnings. */
+export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<string[]> {
   const { folder, request } = pipeline;
   const current = session();
   const manifests = new Map<string, Manifest>();
@@ -113,7 +106,8 @@ export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<vo
   const built = new Set([...manifests.values()].flatMap(({ files }) => files));
   const leftBehind = filesOfBystanders(folder, request.standalone?.bystanders ?? []);
   const around: Surroundings = {
-    produceOf: (name) => manifests.get(name) as Manifest,
+    // A parent that rests is no part of the run.
+    produceOf: (name) => manifests.get(name) ?? folder.manifest(name).read(),
     glob: inputGlob(
       current.scope,
       new Set([...built, ...leftBehind]),
@@ -124,8 +118,9 @@ export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<vo
     for (const job of listJobs(recipe, around).jobs) for (const dir of job.outputs) makeFolder(dir);
   }
   const list = await jobsOfTask(facts, around);
-  if (list.warning && !request.standalone) console.error(`Warning: task ${facts.name}: ${list.warning}.`);
-  folder.jobs(facts.name).write(list);
+  refuseSharedOutputs(folder, list);
+  const { kind, single } = list;
+  folder.jobs(facts.name).write({ kind, single, jobs: list.jobs, promptedIn: promptedIn(pipeline, facts) });
 
   const inputs = list.jobs.flatMap((job) => job.inputs.map((name) => folder.toRoot(name)));
   const standIns = await writeStandIns(
@@ -134,7 +129,7 @@ export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<vo
     inputs.filter((path) => leftBehind.has(path) && !built.has(path)),
   );
   const builtAs = (path: string): string | undefined => (built.has(path) ? path : standIns.get(path));
-  const jobs = list.jobs.map((job) => jobDetails(pipeline, facts, job, builtAs));
+  const jobs = list.jobs.map((job) => jobDetails(folder, facts, job, builtAs));
   // A parent may have written these without naming them. This makes the engine look at them again.
   if (facts.parents.length > 0) {
     const read = new Set(jobs.flatMap(({ sources = [] }) => sources));
@@ -148,6 +143,33 @@ export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<vo
       at: facts.at,
     }),
   ]);
+  return warningsAbout(facts.recipe, list, around);
+}
+
+/** The engine would refuse them too, but in terms of steps. */
+function refuseSharedOutputs(folder: PipelineFolder, { kind, jobs }: JobList): void {
+  const makers = new Map<string, Job>();
+  for (const job of jobs) {
+    for (const name of job.outputs) {
+      const path = folder.toRoot(name);
+      const rival = makers.get(path) ?? job;
+      makers.set(path, job);
+      if (rival === job) continue;
+      throw new UserError(
+        `Two jobs have the output ${oneLine(name)}: ${describeJob(kind, rival)} and ${describeJob(kind, job)}. ` +
+          "Give each its own, or gather their inputs with collate or merge.",
+      );
+    }
+  }
+}
+
+/** A new value makes the task's last step run, and so its `posttask`, even if none of its own jobs does. */
+function promptedIn({ folder, request }: Pipeline, facts: TaskFacts): string | undefined {
+  if (!request.standalone || taskNamed(facts.name).posttasks.length === 0) return undefined;
+  const isPrompted = [...ancestorsOf(request.tasks, facts)].some((name) =>
+    existsSync(folder.activityMark(name)),
+  );
+  return isPrompted ? request.standalone.id : folder.jobs(facts.name).peek()?.promptedIn;
 }
 
 function makeFolder(dir: string): void {
@@ -157,34 +179,4 @@ function makeFolder(dir: string): void {
     if (errorCode(error) !== "EEXIST" && errorCode(error) !== "ENOTDIR") throw error;
     throw new UserError(`Cannot make the folder ${dir}, because a file is in the way. Remove or rename it.`);
   }
-}
-
-/** `builtAs` gives the output of an earlier step that an input stands or falls with, unless it is a source. */
-function jobDetails(
-  { folder }: Pipeline,
-  facts: TaskFacts,
-  job: Job,
-  builtAs: (path: string) => string | undefined,
-): Details {
-  const { name, cluster, at } = facts;
-  const definition = taskNamed(name);
-  if (cluster && (definition.check || job.patterns.length > 0)) {
-    throw new UserError(
-      `The task ${name} finds its outputs as it runs, which a job on a cluster node cannot tell the daemon. ` +
-        "Drop its option cluster, or name its outputs without globs and checkIfUptodate.",
-    );
-  }
-  const inputs = job.inputs.map((input) => folder.toRoot(input));
-  const inp = inputs.flatMap((path) => builtAs(path) ?? []);
-  // With a check of its own, a job need not have its inputs or make its outputs.
-  const sources = inputs.filter(
-    (path) => !builtAs(path) && (!definition.check || existsSync(absolutePath(folder.root, path))),
-  );
-  const out = definition.check ? [] : job.outputs.map((output) => folder.toRoot(output));
-  if (leavesStamp(definition, job)) out.push(folder.stamp(name, job).path);
-  if (runsEveryTime(definition, job)) {
-    if (folder.isStandalone) sources.push(folder.request.path);
-    else inp.push(...facts.parents.map((parent) => folder.manifest(parent).path));
-  }
-  return { inp, sources, out, pool: facts.limit?.pool, cluster: cluster as Details["cluster"], at };
 }

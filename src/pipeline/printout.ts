@@ -1,8 +1,8 @@
 // Shows what a run would do, as text and as a picture.
-import { writeFileSync } from "node:fs";
-import { extname } from "node:path";
-import { UserError } from "../base/errors.js";
-import { aFlag, checkOptions, wrongType } from "../plan/arguments.js";
+import { mkdirSync, writeFileSync } from "node:fs";
+import { dirname, extname } from "node:path";
+import { errorMessage, UserError } from "../base/errors.js";
+import { aFlag, aString, checkOptions, wrongType } from "../plan/arguments.js";
 import type { Outlook } from "./forecast.js";
 import { aLevel, type Selection, select, type Targets } from "./selection.js";
 import { inWorker } from "./worker.js";
@@ -12,6 +12,7 @@ export interface TextSink {
   write(text: string): unknown;
 }
 
+/** The options of `pipelinePrintout`. */
 export interface PrintoutOptions {
   /** Tasks that count as stale. */
   forced?: Targets;
@@ -19,6 +20,7 @@ export interface PrintoutOptions {
   verbose?: number;
 }
 
+/** The options of `pipelinePrintoutGraph`. */
 export interface GraphOptions {
   /** Tasks that count as stale. */
   forced?: Targets;
@@ -64,49 +66,14 @@ export async function pipelinePrintout(
   stream.write(`${lines.join("\n")}\n`);
 }
 
-const STYLES = {
-  "Final target": 'fillcolor="#ffe08a"',
-  "Forced task": 'fillcolor="#f4b6b6"',
-  "Task to run": 'fillcolor="#bcd9f7"',
-  "Up-to-date task": 'fillcolor="#d5efce"',
-};
-
-function dotString(text: string): string {
-  return `"${text.replace(/["\\]/g, "\\$&").replaceAll("&", "&amp;")}"`;
-}
-
-function toDot(
-  { tasks, targets, forced }: Selection,
-  outlooks: Map<string, Outlook>,
-  withKey: boolean,
-): string {
-  const statusOf = (name: string): keyof typeof STYLES => {
-    if (forced.includes(name)) return "Forced task";
-    if (!outlooks.get(name)?.runs) return "Up-to-date task";
-    return targets.includes(name) ? "Final target" : "Task to run";
-  };
-  const lines = ["node [shape=box, style=filled];"];
-  for (const { name, parents } of tasks.values()) {
-    lines.push(`${dotString(name)} [${STYLES[statusOf(name)]}];`);
-    for (const parent of parents) lines.push(`${dotString(parent)} -> ${dotString(name)};`);
-  }
-  if (withKey) {
-    const keys = Object.entries(STYLES).map(
-      ([text, style]) => `  "key: ${text}" [label="${text}", ${style}];`,
-    );
-    lines.push("subgraph cluster_key {", '  label="Key";', ...keys, "}");
-  }
-  return `digraph pipeline {\n${lines.map((line) => `  ${line}\n`).join("")}}\n`;
-}
-
 /**
  * Draws the tasks, coloured by what `pipelineRun` would do with them. It runs no job.
- * The format is `dot` or `svg`, and by default the extension of the file.
+ * The format is by default the extension of the file. Any but `dot` and `svg` needs Graphviz to be installed.
  *
  * @example await pipelinePrintoutGraph("flow.svg", undefined, [link]);
  */
 export async function pipelinePrintoutGraph(
-  destination: string | TextSink,
+  destination: string | { write(data: string | Uint8Array): unknown },
   format?: string,
   targets?: Targets,
   options: GraphOptions = {},
@@ -114,18 +81,17 @@ export async function pipelinePrintoutGraph(
   if (typeof destination !== "string") checkSink(destination, "pipelinePrintoutGraph");
   checkOptions("pipelinePrintoutGraph", options, { forced: () => {}, noKeyLegend: aFlag });
   const chosen = format ?? (typeof destination === "string" ? extname(destination).slice(1) : "dot");
-  if (chosen !== "dot" && chosen !== "svg") {
-    throw new UserError(
-      `pipelinePrintoutGraph draws "dot" and "svg", not ${JSON.stringify(chosen)}. Graphviz turns dot into other formats.`,
-    );
-  }
+  aString(chosen, 'The format of pipelinePrintoutGraph, such as "svg",');
   const selection = select(targets, options.forced);
   if (inWorker) return;
+  const { render, toDot } = await import("./picture.js");
   const dot = toDot(selection, await outlooksOf(selection), !options.noKeyLegend);
-  const text =
-    chosen === "dot"
-      ? dot
-      : (await (await import("@viz-js/viz")).instance()).renderString(dot, { format: "svg" });
-  if (typeof destination === "string") writeFileSync(destination, text);
-  else destination.write(text);
+  const picture = await render(dot, chosen);
+  if (typeof destination !== "string") return void destination.write(picture);
+  try {
+    mkdirSync(dirname(destination), { recursive: true });
+    writeFileSync(destination, picture);
+  } catch (error) {
+    throw new UserError(`Cannot write ${destination}: ${errorMessage(error)}.`);
+  }
 }

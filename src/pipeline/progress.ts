@@ -6,8 +6,8 @@ import { describeFault, describeHold } from "../wording/phrases.js";
 import { type EngineMessage, lacksOnlyOutputs } from "./engine-protocol.js";
 import { describeJobFailure, type JobFailure } from "./errors.js";
 import type { Note, PipelineFolder, Request } from "./folder.js";
+import { describeJob, idOf, type Job } from "./job.js";
 import { JobIndex } from "./job-index.js";
-import { describeJob, type Job } from "./jobs.js";
 import { stderrLogger } from "./loggers.js";
 import { ancestorsOf, type TaskFacts, taskNamed } from "./registry.js";
 import type { RunOptions } from "./run-options.js";
@@ -80,15 +80,13 @@ export class Progress {
     const noteFile = this.#folder.note(role, task, key);
     const note = noteFile.peek();
     if (note) noteFile.remove();
+    for (const warning of note?.warnings ?? []) this.#say(1, warning);
     const isForgiven = role === "job" && this.#lenient.includes(task) && lacksOnlyOutputs(event);
     if (event.outcome === "fail" && !isForgiven) this.#fail(step, note?.failure ?? causeOf(event));
     else if (event.outcome === "cancel" || event.outcome === "reschedule" || note?.unnecessary) return;
     else if (role === "done") this.#close(task);
-    else if (role === "plan") {
-      const { warning } = this.#index.listOf(task);
-      if (warning) this.#say(1, `Warning: task ${task}: ${warning}.`);
-    } else if (role === "job") {
-      this.#announce(task).add(key.join("\0"));
+    else if (role === "job") {
+      this.#announce(task).add(idOf(key));
       this.#say(1, `    ${this.#describe(step)} completed`);
       if (isForgiven) this.#unclosed.add(task);
     }
@@ -116,7 +114,7 @@ export class Progress {
     const ran = this.#announce(task);
     const { kind, jobs } = this.#index.listOf(task);
     for (const job of jobs) {
-      if (!ran.has(job.key.join("\0")))
+      if (!ran.has(idOf(job.key)))
         this.#say(2, `    ${describeJob(kind, job)} unnecessary: already up to date`);
     }
     this.#say(1, `${ran.size > 0 ? "Completed" : "Uptodate"} Task = ${task}`);
@@ -151,7 +149,13 @@ export class Progress {
 
 /** For a step that did not end with an error of the script's. */
 function causeOf({ faults, exitCode }: EventOf<"step.finished">): Cause {
-  const told = faults.map((fault) => describeFault(fault).join(": ").replaceAll("\n", " "));
+  const told = faults.map((fault) => {
+    const [title, text] = describeFault(fault);
+    return (fault.kind === "error" || fault.kind === "refused" ? text : `${title}: ${text}`).replaceAll(
+      "\n",
+      " ",
+    );
+  });
   return {
     type: "Error",
     message: told.join(" ") || `Its process ended with exit code ${exitCode}.`,

@@ -1,7 +1,7 @@
 // Reads the arguments of a task into a recipe: the data from which its jobs follow.
 import { UserError } from "../base/errors.js";
 import { toList, wrongType } from "../plan/arguments.js";
-import { type Filter, indicates, isFilter, type Modifier, regex } from "./indicators.js";
+import { type Filter, indicates, isFilter, isIndicator, type Modifier, regex } from "./indicators.js";
 
 export interface ItemRecipe {
   readonly kind: "transform" | "collate" | "subdivide";
@@ -31,6 +31,39 @@ function need(owner: string, args: readonly unknown[], count: number, what: stri
   if (args.length < count) throw new UserError(`${owner} needs ${what} before its function.`);
 }
 
+/** An indicator in the wrong place would be passed to the function as data, and do nothing. */
+function checkPlaces(owner: string, input: unknown, rest: readonly unknown[]): void {
+  const leaves = (value: unknown): unknown[] => (Array.isArray(value) ? value.flatMap(leaves) : [value]);
+  const stray = [...leaves(input).filter((leaf) => !indicates(leaf, "outputFrom")), ...leaves(rest)].find(
+    isIndicator,
+  );
+  if (stray)
+    throw new UserError(`${owner} cannot use ${stray.indicates}(...) there. ${placeFor(stray.indicates)}`);
+}
+
+function placeFor(indicator: string): string {
+  switch (indicator) {
+    case "mkdir":
+      return "Put it in the option follows.";
+    case "touchFile":
+      return "Put it in the option posttask.";
+    case "outputFrom":
+      return "It is an input.";
+    case "combine":
+      return "It is for filesRe.";
+    case "inputs":
+    case "addInputs":
+      return "It goes between the filter and the output of transform, collate or subdivide.";
+    default:
+      return "It is the second argument of transform, collate or subdivide.";
+  }
+}
+
+/** Usually a name that is mistyped, or used before it has its value. */
+function checkGiven(owner: string, role: string, value: unknown): void {
+  if (value === undefined) throw new UserError(`The ${role} of ${owner} is undefined. For none, write null.`);
+}
+
 export function itemRecipe(kind: ItemRecipe["kind"], args: readonly unknown[]): ItemRecipe {
   const [input, filter, ...rest] = args;
   const modifier = indicates(rest[0], "inputs", "addInputs") ? (rest.shift() as Modifier) : undefined;
@@ -42,13 +75,18 @@ export function itemRecipe(kind: ItemRecipe["kind"], args: readonly unknown[]): 
       "With suffix no two items have the same output. Give collate a regex or a formatter.",
     );
   const [output, ...extras] = rest;
+  checkGiven(kind, "input", input);
+  checkPlaces(kind, [input, modifier?.values], rest);
   return { kind, input, filter, modifier, output, extras };
 }
 
 export function wholeRecipe(kind: WholeRecipe["kind"], args: readonly unknown[]): WholeRecipe {
-  if (kind === "originate") need(kind, args, 1, "outputs");
-  else need(kind === "file" ? "files" : kind, args, 2, "an input and an output");
+  const owner = kind === "file" ? "files" : kind;
+  if (kind === "originate") need(owner, args, 1, "outputs");
+  else need(owner, args, 2, "an input and an output");
   const [input, output, ...extras] = kind === "originate" ? [null, ...args] : args;
+  if (kind !== "file") checkGiven(owner, kind === "originate" ? "output" : "input", args[0]);
+  checkPlaces(owner, input, [output, extras]);
   return { kind, input, output, extras };
 }
 

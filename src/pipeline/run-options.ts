@@ -13,7 +13,7 @@ export interface RunOptions {
   logger?: Logger;
   /** 0 prints nothing, 1 (the default) the jobs that ran, and 2 also those that did not have to. */
   verbose?: number;
-  /** With false, nothing runs if the jobs of the targets themselves are up to date. */
+  /** With false, the tasks before one that is up to date are left alone, even if their files are gone. */
   gnuMakeMaximalRebuildMode?: boolean;
   /** Touch the outputs of stale jobs in place of calling their functions, so that they count as up to date. */
   touchFilesOnly?: boolean;

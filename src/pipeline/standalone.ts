@@ -1,14 +1,15 @@
 // Builds a pipeline for a script that runs by itself, with an engine and a store of its own.
 import { randomUUID } from "node:crypto";
+import { mkdirSync, rmSync } from "node:fs";
 import { UserError } from "../base/errors.js";
 import { openSocket, readAddress } from "../rpc/address.js";
 import { bystandersOf } from "./bystanders.js";
 import { removeRegistered, takeRegistered } from "./cleanup.js";
 import { askEngine, standaloneFolder } from "./engine-process.js";
 import { RethrownJobError } from "./errors.js";
-import { forecast } from "./forecast.js";
 import { Progress } from "./progress.js";
 import { taskNamed } from "./registry.js";
+import { stopAtUpToDate } from "./resting.js";
 import type { RunOptions } from "./run-options.js";
 import type { Selection } from "./selection.js";
 
@@ -22,17 +23,20 @@ export function runStandalone(selection: Selection, options: RunOptions): Promis
 }
 
 async function build(selection: Selection, options: RunOptions): Promise<void> {
-  const { tasks, forced, targets } = selection;
+  const { forced } = selection;
   const { multiprocess = 1, touchFilesOnly = false } = options;
   const folder = standaloneFolder();
   const { root, stateDir } = folder;
   await refuseIfBusy(root);
-  if (options.gnuMakeMaximalRebuildMode === false && forced.length === 0) {
-    const outlooks = await forecast(selection, "own jobs");
-    if (targets.every((name) => !outlooks.get(name)?.runs)) return;
-  }
+  const { tasks, resting } =
+    options.gnuMakeMaximalRebuildMode === false
+      ? await stopAtUpToDate(folder, selection)
+      : { tasks: selection.tasks, resting: [] };
 
-  const standalone = { id: randomUUID(), forced, touchFilesOnly, bystanders: bystandersOf(tasks) };
+  const bystanders = [...resting, ...bystandersOf(tasks)];
+  const standalone = { id: randomUUID(), forced, touchFilesOnly, bystanders };
+  rmSync(folder.activityDir, { recursive: true, force: true });
+  mkdirSync(folder.activityDir, { recursive: true });
   folder.request.write({ tasks, argv: process.argv.slice(2), standalone });
   const parents = new Set([...tasks.values()].flatMap((facts) => facts.parents));
   const lenient = [...tasks.keys()].filter(

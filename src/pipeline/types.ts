@@ -37,6 +37,8 @@ export interface TaskOptions<Args extends unknown[] = Untold[]> {
   jobsLimit?: number | readonly [limit: number, name: string];
   /** Decides in place of the files whether a job must run. It gets the job's arguments, and true means run. */
   checkIfUptodate?: (...args: Args) => Staleness | Promise<Staleness>;
+  /** For a task with `suffix`: the folder of the outputs, in place of that of each input. */
+  outputDir?: string;
   /** Runs its jobs on the cluster, if there is one. */
   cluster?: Cluster;
 }

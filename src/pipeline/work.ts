@@ -1,23 +1,22 @@
 // The steps that call the script's functions: a job, and the end of a task.
 import { randomUUID } from "node:crypto";
-import { appendFileSync, existsSync, mkdirSync, statSync, utimesSync } from "node:fs";
+import { appendFileSync, existsSync, mkdirSync, utimesSync } from "node:fs";
 import { dirname } from "node:path";
-import { setTimeout } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
 import { sortedSet } from "../base/order.js";
 import { isDirectoryPath, parentOf } from "../base/paths.js";
-import { hasWildcards, literalPrefix } from "../nglob/index.js";
+import { literalPrefix } from "../nglob/index.js";
 import { wrongType } from "../plan/arguments.js";
 import { session } from "../plan/session.js";
-import type { PipelineFolder } from "./folder.js";
+import { settledVersions, versionOf } from "./file-version.js";
+import type { PipelineFolder, Rewrite } from "./folder.js";
 import { filesOnDisk } from "./globs.js";
-import { versionOf } from "./job-index.js";
-import { type Job, type JobList, outputIndex, produceOf } from "./jobs.js";
-import { leavesStamp, type Pipeline } from "./planning.js";
+import { isGlob, type Job, outputIndex } from "./job.js";
+import { leavesStamp } from "./job-step.js";
+import { type JobList, produceOf } from "./jobs.js";
+import type { Pipeline } from "./planning.js";
 import { type AnyFunction, taskNamed } from "./registry.js";
 import { splice } from "./values.js";
-
-/** Linux stamps files with a clock that moves this rarely at worst. */
-const CLOCK_TICK_MS = 10;
 
 /** Returns false if the task's own check found the job unnecessary. */
 export async function runJob(
@@ -28,30 +27,48 @@ export async function runJob(
 ): Promise<boolean> {
   const definition = taskNamed(task);
   const { check, work } = definition;
-  const { forced = [], touchFilesOnly } = request.standalone ?? {};
+  const { id: run, forced = [], touchFilesOnly } = request.standalone ?? {};
   const args = argumentsOf(folder, kind, job);
   const stamp = leavesStamp(definition, job) ? folder.stamp(task, job) : undefined;
-  const isNeeded = !check || forced.includes(task) || (await verdictOf(check, args))[0];
+  const done = doneInPlace(folder, task, job, run);
+  const isNeeded = !check || done !== undefined || forced.includes(task) || (await verdictOf(check, args))[0];
 
   for (const name of [...job.patterns.map(literalPrefix), ...(check && isNeeded ? job.outputs : [])])
     mkdirSync(parentOf(`${name}x`) || ".", { recursive: true });
   const pieces = (): string[] => job.patterns.flatMap((pattern) => piecesOnDisk(folder, job, pattern));
-  const before = await versionsOf(pieces());
-  const isPretence = !isNeeded || (touchFilesOnly && outputIndex(kind) !== undefined);
+  const before = await settledVersions([...pieces(), ...job.inPlace]);
+  const isPretence = !isNeeded || done !== undefined || (touchFilesOnly && outputIndex(kind) !== undefined);
   let made: string[];
   try {
     if (!isPretence) await work(...(args as never[]));
-    else if (isNeeded) for (const name of job.outputs) touch(name);
+    else if (isNeeded && !done) for (const name of job.outputs) touch(name);
   } finally {
     // Also after a failure, so that the engine knows what the job left as its own.
     made = isPretence
-      ? (stamp?.peek()?.made ?? pieces()).filter((name) => existsSync(name))
+      ? (done?.made ?? stamp?.peek()?.made ?? pieces()).filter((name) => existsSync(name))
       : sortedSet(pieces()).filter((name) => before.get(name) !== versionOf(name));
     const found = [...made, ...(check ? job.outputs.filter((name) => existsSync(name)) : [])];
     if (found.length > 0) session().amend({ out: found.map((name) => folder.toRoot(name)) });
   }
+  if (run && job.inPlace.some((name) => before.get(name) !== versionOf(name)))
+    folder.rewrite(task, job).write({ run, versions: job.inPlace.map(versionOf), made });
   stamp?.write({ call: isNeeded ? randomUUID() : stamp.peek()?.call, made });
   return isNeeded;
+}
+
+/**
+ * The engine repeats a step whose input changed while it ran. If that was the job rewriting a file that it names as
+ * its output too, the repetition is only there to record the result.
+ */
+function doneInPlace(
+  folder: PipelineFolder,
+  task: string,
+  job: Job,
+  run: string | undefined,
+): Rewrite | undefined {
+  const rewrite = job.inPlace.length > 0 ? folder.rewrite(task, job).peek() : undefined;
+  if (!rewrite || rewrite.run !== run) return undefined;
+  return isDeepStrictEqual(rewrite.versions, job.inPlace.map(versionOf)) ? rewrite : undefined;
 }
 
 /** A copy, since the function may change them and the same job may come to this process again. */
@@ -59,9 +76,7 @@ export function argumentsOf(folder: PipelineFolder, kind: JobList["kind"], job: 
   const args = structuredClone([...job.args]);
   const index = outputIndex(kind);
   if (index === undefined || job.patterns.length === 0) return args;
-  args[index] = splice(args[index], (leaf) =>
-    typeof leaf === "string" && hasWildcards(leaf) ? piecesOnDisk(folder, job, leaf) : undefined,
-  );
+  args[index] = splice(args[index], (leaf) => (isGlob(leaf) ? piecesOnDisk(folder, job, leaf) : undefined));
   return args;
 }
 
@@ -79,21 +94,14 @@ function piecesOnDisk(folder: PipelineFolder, job: Job, pattern: string): string
   return filesOnDisk(pattern).filter((name) => !inputs.has(folder.toRoot(name)));
 }
 
-/** Returns once any further write to one of the files would change its version. */
-async function versionsOf(names: readonly string[]): Promise<Map<string, string>> {
-  const isRecent = (name: string): boolean =>
-    Date.now() - (statSync(name, { throwIfNoEntry: false })?.ctimeMs ?? 0) <= CLOCK_TICK_MS;
-  if (names.some(isRecent)) await setTimeout(CLOCK_TICK_MS + 1);
-  return new Map(names.map((name) => [name, versionOf(name)]));
-}
-
 function touch(name: string): void {
   mkdirSync(isDirectoryPath(name) ? name : dirname(name), { recursive: true });
   if (!isDirectoryPath(name)) appendFileSync(name, "");
   utimesSync(name, new Date(), new Date());
 }
 
-export async function finishTask({ folder }: Pipeline, task: string, list: JobList): Promise<void> {
+/** Returns warnings. */
+export async function finishTask({ folder }: Pipeline, task: string, list: JobList): Promise<string[]> {
   for (const action of taskNamed(task).posttasks) {
     if (typeof action === "function") await action();
     else for (const name of action.files) touch(name);
@@ -107,4 +115,7 @@ export async function finishTask({ folder }: Pipeline, task: string, list: JobLi
     files: files.map((name) => folder.toRoot(name)),
     digest: process.env.STEPUP_STEP_INP_DIGEST ?? "",
   });
+  const [pattern] = list.jobs.flatMap((job) => job.patterns);
+  const hasPieces = list.jobs.some((job) => made(job).length > 0);
+  return pattern === undefined || hasPieces ? [] : [`it wrote no file that matches ${pattern}`];
 }

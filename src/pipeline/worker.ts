@@ -10,8 +10,8 @@ import { type Order, type Reply, WORKER_VARIABLE } from "../exec/worker-protocol
 import { loadedSources } from "../plan/loader/sources.js";
 import { session, withholdDeclarations } from "../plan/session.js";
 import { Assignee } from "./assignee.js";
+import { versionOf } from "./file-version.js";
 import { PipelineFolder, type Request } from "./folder.js";
-import { versionOf } from "./job-index.js";
 import { definedTasks } from "./registry.js";
 import { beginRehearsal, endRehearsal } from "./rehearsal.js";
 

@@ -2,8 +2,8 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { parsePipelineAction, pipelineAction } from "../../src/actions/pipeline-action.js";
 import * as p from "../../src/entries/pipeline.js";
-import { describeJob } from "../../src/pipeline/jobs.js";
-import { callsOf, fresh, listOf } from "./tasks.js";
+import { describeJob } from "../../src/pipeline/job.js";
+import { callsOf, fresh, listOf, warningsOf } from "./tasks.js";
 
 const here = process.cwd();
 
@@ -101,14 +101,6 @@ describe("kinds of task", () => {
     ]);
   });
 
-  test("items of which none fits give a warning, and no items give none", () => {
-    expect(listOf(p.transform(["a.h"], p.suffix(".c"), ".o", fresh()))).toMatchObject({
-      jobs: [],
-      warning: expect.stringContaining("no input fits"),
-    });
-    expect(listOf(p.transform([], p.suffix(".c"), ".o", fresh())).warning).toBeUndefined();
-  });
-
   test("merge has its job even with no input, and substitutes nothing", () => {
     expect(callsOf(p.merge("*.none", "\\1", "\\1", fresh()))).toEqual([[[], "\\1", "\\1"]]);
   });
@@ -180,6 +172,7 @@ describe("substitution", () => {
       "o/a.o",
       "o/a.d",
     ]);
+    expect(callOf("d/a.c", p.suffix(".c"), ".o", { outputDir: "o" })[1]).toBe("o/a.o");
     expect(callOf("$&.c", p.suffix(".c"), ".o")[1]).toBe("$&.o");
   });
 
@@ -212,12 +205,35 @@ describe("substitution", () => {
   });
 });
 
+describe("warnings", () => {
+  const c = p.suffix(".c");
+  test.for([
+    [p.transform("*.c", c, ".o", fresh()), []],
+    [p.transform([], c, ".o", fresh()), []],
+    [p.transform(["a.h"], c, ".o", fresh()), ["no input, such as a.h, fits its suffix, so it has no jobs"]],
+    [p.merge(["*.c", ["*.cc"]], "*.all", fresh()), ["no file matches *.cc"]],
+    [p.files([["*.cc", "x"]], fresh()), ["no file matches *.cc"]],
+    [p.transform("*.c", c, p.addInputs("*.hh", "\\1.*.h"), ".o", fresh()), ["no file matches *.hh"]],
+    [
+      p.transform("*.c", p.formatter(), "{base[0]}.o", fresh()),
+      ["{base[0]}.o names a field that a.c does not have, so it has no jobs"],
+    ],
+    [
+      p.transform("*.c", p.regex(/(.+)c/), "$1o", fresh()),
+      ['$1 in its output is plain text. For the group, write "\\\\1"'],
+    ],
+  ])("case %#: $1", ([task, warnings]) => {
+    expect(warningsOf(task, ["a.c"])).toEqual(warnings);
+  });
+});
+
 describe("names of jobs", () => {
   test("people see a job with bare strings", () => {
     const shown = (task) => describeJob(listOf(task).kind, listOf(task).jobs[0]);
     expect(shown(p.files(["a", 2], "b", "x", null, fresh()))).toBe("Job = [[a, 2] -> b, x, null]");
     expect(shown(p.parallel("a", "b", fresh()))).toBe("Job = [a, b]");
     expect(shown(p.task(fresh()))).toBe("Job");
+    expect(shown(p.files("\x1b[2J", "a\nb", fresh()))).toBe("Job = [\\x1b[2J -> a\\nb]");
   });
 
   test("the key is the output alone, unless there are parameters that the files do not tell", () => {

@@ -2,6 +2,7 @@
 import micromatch from "micromatch";
 import { listJobs, produceOf } from "../../src/pipeline/jobs.js";
 import { definitionOf, taskNamed } from "../../src/pipeline/registry.js";
+import { warningsAbout } from "../../src/pipeline/warnings.js";
 
 let serial = 0;
 
@@ -11,11 +12,19 @@ export function fresh(work = () => {}) {
 }
 
 /** `disk` is what globs see, and `made` what a job with output globs writes. */
-export function listOf(task, disk = [], made = () => []) {
-  return listJobs(definitionOf(task).facts.recipe, {
+function surroundings(disk = [], made = () => []) {
+  return {
     glob: (pattern) => micromatch(disk, pattern).sort(),
     produceOf: (name) => produceOf(listOf(taskNamed(name).work, disk, made), made),
-  });
+  };
+}
+
+export function listOf(task, disk = [], made = undefined) {
+  return listJobs(definitionOf(task).facts.recipe, surroundings(disk, made));
+}
+
+export function warningsOf(task, disk = []) {
+  return warningsAbout(definitionOf(task).facts.recipe, listOf(task, disk), surroundings(disk));
 }
 
 export function callsOf(task, disk = [], made = undefined) {
