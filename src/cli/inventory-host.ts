@@ -1,8 +1,8 @@
 // Gives the inventory commands the graph of a project, and the step that they may be running in.
-import { realpathSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { resolve } from "node:path";
 import { asDirectory } from "../base/paths.js";
-import { isFolder } from "../inventory/content.js";
+import { exists, isFolder } from "../inventory/content.js";
 import type { InventoryHost } from "../inventory/host.js";
 import { escapeGlob, NGlobMulti } from "../nglob/index.js";
 import { session } from "../plan/session.js";
@@ -38,8 +38,9 @@ export const inventoryHost: InventoryHost = {
   amendInputs(paths) {
     const current = session();
     if (current.kind === "alone") return;
-    // A link to a folder is listed as a link, and is no file that the graph could follow.
-    const files = paths.filter((path) => !isFolder(path, "followed"));
+    // A link to a folder or to nothing is listed as a link, and is no file that the graph could follow.
+    const isDangling = (path: string): boolean => exists(path) && !existsSync(path);
+    const files = paths.filter((path) => !isFolder(path, "followed") && !isDangling(path));
     current.useSources(files.map((path) => current.scope.toRoot(resolve(path))));
   },
 };
