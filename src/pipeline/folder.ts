@@ -54,7 +54,7 @@ export interface Rewrite {
 }
 
 /** The jobs of a task, as its later steps get them. */
-export interface Agenda extends JobList {
+interface Agenda extends JobList {
   /** For a task with `posttask`: the last standalone run in which a task before it had something to do. */
   readonly promptedIn?: string;
 }
