@@ -43,4 +43,10 @@ export const inventoryHost: InventoryHost = {
     const files = paths.filter((path) => !isFolder(path, "followed") && !isDangling(path));
     current.useSources(files.map((path) => current.scope.toRoot(resolve(path))));
   },
+
+  isOutputOfStep(path) {
+    const current = session();
+    if (current.kind !== "step") return false;
+    return current.ask("plan.info", {})?.out.includes(current.scope.toRoot(resolve(path))) ?? false;
+  },
 };

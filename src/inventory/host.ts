@@ -10,4 +10,6 @@ export interface InventoryHost {
   glob(patterns: string[], dir: string): string[] | undefined;
   /** Inside a step, makes these paths, relative to the working directory, its inputs. */
   amendInputs(paths: string[]): void;
+  /** Whether a step is running that declares this file. The engine then rescues what a person wrote there. */
+  isOutputOfStep(path: string): boolean;
 }

@@ -20,7 +20,7 @@ interface InventoryRequest {
 
 export async function makeInventory(request: InventoryRequest, host: InventoryHost): Promise<void> {
   const output = chooseOutput(request);
-  refuseForeignText(output);
+  if (!host.isOutputOfStep(output)) refuseForeignText(output);
   const locations = await collect(request, output, host);
   if (locations.length === 0) warn(`${shown(output)} lists no files.`);
   const listedAs = (location: string) => relative(dirname(output), location);

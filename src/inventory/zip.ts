@@ -22,7 +22,7 @@ export async function zipInventory(
   if (output !== undefined) requireSuffix(output, ".zip", "an archive");
   const inventory = readInventory(path, host);
   const archive = output ?? withSuffix(path, ".zip");
-  refuseForeignArchive(archive);
+  if (!host.isOutputOfStep(archive)) refuseForeignArchive(archive);
   const named = nameMembers(inventory, archive);
   host.amendInputs(Array.from(named.values(), ({ location }) => location));
   if (findFaults(inventory, "quick").length > 0) throwFaults(inventory, findFaults(inventory, "thorough"));

@@ -33,7 +33,12 @@ export const listed = (path = "inventory.txt") =>
 
 export async function run(args: string | string[], host = {}) {
   const program = new Command().exitOverride();
-  const outsideStep = { glob: () => undefined, amendInputs() {}, workflowFiles: async () => [] };
+  const outsideStep = {
+    glob: () => undefined,
+    amendInputs() {},
+    isOutputOfStep: () => false,
+    workflowFiles: async () => [],
+  };
   addInventoryCommands(program, async () => ({ ...outsideStep, ...host }));
   await program.parseAsync(typeof args === "string" ? args.split(" ") : args, { from: "user" });
 }
