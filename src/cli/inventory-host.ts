@@ -1,7 +1,8 @@
 // Gives the inventory commands the graph of a project, and the step that they may be running in.
-import { realpathSync, statSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { resolve } from "node:path";
 import { asDirectory } from "../base/paths.js";
+import { exists, isFolder } from "../inventory/content.js";
 import type { InventoryHost } from "../inventory/host.js";
 import { escapeGlob, NGlobMulti } from "../nglob/index.js";
 import { session } from "../plan/session.js";
@@ -36,8 +37,16 @@ export const inventoryHost: InventoryHost = {
 
   amendInputs(paths) {
     const current = session();
-    // A link to a folder is listed as a link, and is no file that the graph could follow.
-    const files = paths.filter((path) => !statSync(path, { throwIfNoEntry: false })?.isDirectory());
+    if (current.kind === "alone") return;
+    // A link to a folder or to nothing is listed as a link, and is no file that the graph could follow.
+    const isDangling = (path: string): boolean => exists(path) && !existsSync(path);
+    const files = paths.filter((path) => !isFolder(path, "followed") && !isDangling(path));
     current.useSources(files.map((path) => current.scope.toRoot(resolve(path))));
+  },
+
+  isOutputOfStep(path) {
+    const current = session();
+    if (current.kind !== "step") return false;
+    return current.ask("plan.info", {})?.out.includes(current.scope.toRoot(resolve(path))) ?? false;
   },
 };
