@@ -22,6 +22,8 @@ interface Held {
   readonly written: string | undefined;
   /** Where a file of unknown origin is kept until we know whether the step reproduces it. */
   precaution?: string;
+  /** The step wrote it before it amended it, so `before` shows the step's own work. */
+  isFresh?: boolean;
 }
 
 /** After a crash and a look at the disk: an output that is not as recorded may be the half of a step's work. */
@@ -104,9 +106,8 @@ export class HeldOutputs {
       clearWay(this.#graph, this.#world, [file.path]);
       const held = this.#hold(file);
       const { before, written } = held;
-      const isStranger =
-        before && written !== contentKey(before) && before.ctime < startedAt - FILE_CLOCK_LAG_MS;
-      if (isStranger) this.#copyAside(file, held);
+      held.isFresh = Boolean(before && before.ctime >= startedAt - FILE_CLOCK_LAG_MS);
+      if (before && !held.isFresh && written !== contentKey(before)) this.#copyAside(file, held);
       makeFolders(this.#graph, this.#world, parentOf(file.path));
     }
   }
@@ -126,7 +127,7 @@ export class HeldOutputs {
 
   #recordOne(
     file: FileNode,
-    { before, written, precaution }: Held,
+    { before, written, precaution, isFresh }: Held,
     { sighting, tick }: Look,
     succeeded: boolean,
   ): void {
@@ -140,7 +141,7 @@ export class HeldOutputs {
         force(graph, step, { kind: "input", name: file.path, detail: "built again" });
     }
 
-    const untouched = Boolean(before && sighting && sameTimes(before, sighting));
+    const untouched = !isFresh && Boolean(before && sighting && sameTimes(before, sighting));
     const ours = !untouched || (succeeded && !file.volatile && file.producer === this.#step);
     // A plan may have made the file static in the meantime.
     if (file.written === UNFINISHED) {

@@ -12,12 +12,6 @@ import { IGNORED_FOLDERS } from "../files/ignore.js";
 const MAX_SHORTCUTS = process.platform === "linux" ? 4096 : 0;
 const MAX_LINK_HOPS = 40;
 
-/** A directory entry that decides what a path refers to. */
-interface Hop {
-  readonly dir: string;
-  readonly name: string;
-}
-
 interface Interest {
   /** The graph's path of the folder or link that it serves. */
   readonly path: string;
@@ -53,7 +47,7 @@ export class DirectWatches implements Sentry {
     const plain = !unseen && (real === undefined ? hops.length === 1 : hops.length === 0);
     if (plain && !(holdsSources && this.#watchers.size < MAX_SHORTCUTS)) return;
     if (!isOutsideRoot(dir) && dir !== "") this.coverFolder(parentOf(dir));
-    for (const hop of hops) this.#watch(hop.dir, { path: dir, name: hop.name });
+    for (const hop of hops) this.#watchWayTo(hop, dir);
     if (real === undefined) return;
     this.#watch(real, { path: dir, name: undefined });
     if (!plain) this.#watchWayTo(real, dir);
@@ -63,7 +57,7 @@ export class DirectWatches implements Sentry {
     if (this.#covered.has(path)) return;
     this.#covered.set(path, true);
     const { hops, real } = trace(this.#locate(path));
-    for (const { dir, name } of hops) this.#watch(dir, { path, name });
+    for (const hop of hops) this.#watchWayTo(hop, path);
     if (real !== undefined) this.#watchWayTo(real, path);
   }
 
@@ -120,8 +114,8 @@ export class DirectWatches implements Sentry {
 }
 
 /** Resolves a path as the kernel does, noting each link on the way, and the entry that is absent if it leads nowhere. */
-function trace(absolute: string): { hops: Hop[]; real?: string } {
-  const hops: Hop[] = [];
+function trace(absolute: string): { hops: string[]; real?: string } {
+  const hops: string[] = [];
   const names = absolute.split("/");
   let real = "/";
   for (let name = names.shift(); name !== undefined; name = names.shift()) {
@@ -132,11 +126,11 @@ function trace(absolute: string): { hops: Hop[]; real?: string } {
         continue;
       }
       const target = readlinkSync(next);
-      if (hops.push({ dir: real, name }) > MAX_LINK_HOPS) return { hops };
+      if (hops.push(next) > MAX_LINK_HOPS) return { hops };
       if (target.startsWith("/")) real = "/";
       names.unshift(...asDirectory(target).split("/"));
     } catch {
-      return { hops: [...hops, { dir: real, name }] };
+      return { hops: [...hops, next] };
     }
   }
   return { hops, real };

@@ -202,6 +202,12 @@ describe("links and other places", () => {
       change();
       await project.becomes("all", all);
     }
+
+    project.remove("../far/b2");
+    await until(() => tagged(daemon.log, "DELETED").includes("b"));
+    project.remove("../far");
+    project.write("../far/b2", "z");
+    await project.becomes("all", "0z38");
   });
 
   test("a glob follows a linked folder, and a loop does not hang it", async () => {

@@ -128,6 +128,7 @@ test("a person's file is kept if a step names it as volatile or amends it as an 
     "plan.ts": planOf(`
       runsh("echo log > volatile; echo log > fresh", { vol: ["untouched", "volatile", "fresh"] });
       runsh("stepup amend --out amended --vol scratch; echo made > amended; echo log > scratch");
+      runsh("echo made > late; echo log > log; stepup amend --out late --vol log");
       runsh("echo made > loosened", { out: "loosened" });`),
   });
   expect(rescued(project, (await project.build()).log).sort()).toEqual(["four", "three", "two"]);
@@ -139,6 +140,8 @@ test("a person's file is kept if a step names it as volatile or amends it as an 
     "volatile",
     "scratch",
     "loosened",
+    "log",
+    "late",
     "fresh",
     "amended",
   ]);
