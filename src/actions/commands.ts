@@ -18,6 +18,9 @@ function nodeCommand(entry: string, args: readonly string[]): string {
 /** Commands of our own that are actions too. */
 const SUBCOMMANDS = new Set(["render-jinja", "make-inventory", "check-inventory", "zip-inventory"]);
 
+/** A command's first word, if the shell takes it as it stands: in single quotes, or free of special characters. */
+const LITERAL_PROGRAM = /^(?:'([^']*)'|([^\s'"\\$`=;&|<>()]+))(?=[\s;&|<>]|$)/;
+
 export function firstWordOf(action: string): [word: string, rest: string] {
   const end = action.indexOf(" ");
   return end < 0 ? [action, ""] : [action.slice(0, end), action.slice(end + 1)];
@@ -26,20 +29,21 @@ export function firstWordOf(action: string): [word: string, rest: string] {
 /** `dir` is the absolute workdir. Throws if the action cannot work. */
 export function commandOf(action: string, dir: string): string {
   const [word, rest] = firstWordOf(action);
+  if ((word === "runjs" || word === "runpy") && rest.trim() === "")
+    throw new UserError(`${word} needs the path of a script.`);
   if (word === "runjs") return nodeCommand("runjs", splitWords(rest));
   if (word === "runpy") return pythonCommand(dir, splitWords(rest));
   if (SUBCOMMANDS.has(word)) return nodeCommand("cli", splitWords(action));
   const command = word === "runsh" ? rest : action;
-  const program = /^\.{0,2}[\w-]*\/[\w./+-]+(?=\s|$)/.exec(command)?.[0];
-  if (program) checkProgram(dir, program);
+  const [, quoted, bare] = LITERAL_PROGRAM.exec(command) ?? [];
+  const program = quoted ?? bare;
+  if (program?.includes("/")) checkProgram(dir, program);
   return command;
 }
 
 /** Python is looked for by the shell that needs it, which may be on another machine. */
 function pythonCommand(dir: string, words: readonly string[]): string {
-  const [script] = words;
-  if (script === undefined) throw new UserError("runpy needs the path of a script.");
-  checkPythonScript(dir, script);
+  checkPythonScript(dir, words[0] as string);
   const complaint = `{ echo ${quote(NO_PYTHON)} >&2; exit 127; }`;
   const args = [PYTHON_MAIN, "run", ...words].map(quote).join(" ");
   return `command -v ${PYTHON} >/dev/null || ${complaint}; exec ${PYTHON} ${args}`;
@@ -66,7 +70,7 @@ function checkProgram(dir: string, program: string, sample = "#!/bin/sh"): strin
   try {
     accessSync(path, constants.X_OK);
   } catch {
-    throw new UserError(`${program} is not executable. Run: chmod +x ${program}`);
+    throw new UserError(`${program} is not executable. Run: chmod +x ${quote(program)}`);
   }
   const head = Buffer.alloc(256);
   const fd = openSync(path, "r");

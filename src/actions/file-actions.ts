@@ -1,27 +1,45 @@
 // The actions that are too small to be worth a process.
 import { constants } from "node:fs";
-import { chmod, chown, copyFile, mkdir, rm, stat, utimes } from "node:fs/promises";
+import { chmod, chown, copyFile, mkdir, stat, utimes } from "node:fs/promises";
+import { errorCode, UserError } from "../base/errors.js";
 import { absolutePath, isDirectoryPath } from "../base/paths.js";
-import { splitWords } from "../base/shell.js";
+import { quote, splitWords } from "../base/shell.js";
 import { firstWordOf } from "./commands.js";
+import { removeOldOutput } from "./old-output.js";
 
 /** Undefined for any other action, such as the shell command `mkdir -p a b`. `dir` is the absolute workdir. */
 export function fileActionOf(action: string, dir: string): (() => Promise<unknown>) | undefined {
   const [word, rest] = firstWordOf(action);
   if (word !== "copy" && word !== "mkdir") return undefined;
-  const paths = splitWords(rest).map((path) => absolutePath(dir, path));
+  const paths = splitWords(rest);
   const [first = "", second = ""] = paths;
-  if (word === "copy") return paths.length === 2 ? () => copy(first, second) : undefined;
-  return paths.length === 1 && isDirectoryPath(first) ? () => mkdir(first, { recursive: true }) : undefined;
+  if (word === "copy") {
+    if (paths.length !== 2) throw new UserError("copy takes a source and a destination.");
+    return () => copy(dir, first, second);
+  }
+  const isPlainName = rest === quote(first) && !first.startsWith("-");
+  return paths.length === 1 && (isDirectoryPath(first) || isPlainName)
+    ? () => makeDirectory(dir, first)
+    : undefined;
 }
 
-async function copy(source: string, destination: string): Promise<void> {
-  const { mode, atimeMs, mtimeMs, uid, gid } = await stat(source);
-  // The copy of a read-only file is read-only, and cannot be written over.
-  await rm(destination, { force: true });
+async function copy(dir: string, from: string, to: string): Promise<void> {
+  const [source, destination] = [absolutePath(dir, from), absolutePath(dir, to)];
+  const stats = await stat(source);
+  if (!stats.isFile()) throw new UserError(`copy takes one file, and ${from} is not one.`);
+  await removeOldOutput(dir, to, [from]);
   await copyFile(source, destination, constants.COPYFILE_FICLONE);
   // Only root may give a file away.
-  await chown(destination, uid, gid).catch(() => {});
-  await chmod(destination, mode);
-  await utimes(destination, atimeMs / 1000, mtimeMs / 1000);
+  await chown(destination, stats.uid, stats.gid).catch(() => {});
+  await chmod(destination, stats.mode);
+  await utimes(destination, stats.atimeMs / 1000, stats.mtimeMs / 1000);
+}
+
+async function makeDirectory(dir: string, path: string): Promise<void> {
+  try {
+    await mkdir(absolutePath(dir, path), { recursive: true });
+  } catch (error) {
+    if (errorCode(error) !== "EEXIST" && errorCode(error) !== "ENOTDIR") throw error;
+    throw new UserError(`The directory ${path} cannot be made, since a file is in its way.`);
+  }
 }
