@@ -1,8 +1,5 @@
 // The functions that plans and scripts call. All are synchronous. See stepup-plan(7).
-import { mkdirSync, writeFileSync } from "node:fs";
-import { dirname } from "node:path";
 import { UserError } from "../base/errors.js";
-import { absolutePath } from "../base/paths.js";
 import { dumpJson } from "../formats/python-json.js";
 import { NGlobMulti, type WildcardNames } from "../nglob/index.js";
 import {
@@ -150,7 +147,12 @@ export interface CallOptions extends CallFiles {
  * @example call("wave.ts", { args: { freq: 440 }, out: "wave.json" });
  */
 export function call(executable: string, options: CallOptions = {}): StepInfo {
-  checkOptions("call", options, { args: aRecord, ...CALL_FILES });
+  checkOptions(
+    "call",
+    options,
+    { args: aRecord, ...CALL_FILES },
+    "Arguments for the executable go in args: { ... }.",
+  );
   const { args = {}, ...files } = options;
   const current = session();
   const { scope } = current;
@@ -165,9 +167,7 @@ export function call(executable: string, options: CallOptions = {}): StepInfo {
   const input = planned.inputFile("json", Object.keys(args).length > 0);
   if (input?.write) {
     const path = scope.toRoot(input.path, workdirOf(scope, files.workdir));
-    current.amend({ out: [path] });
-    mkdirSync(dirname(absolutePath(scope.root, path)), { recursive: true });
-    writeFileSync(absolutePath(scope.root, path), `${dumpJson(payload, { indent: 2 })}\n`);
+    current.writeArguments(path, `${dumpJson(payload, { indent: 2 })}\n`);
   }
   return planned.declare("json", input?.path, json);
 }
@@ -258,9 +258,9 @@ export function getenv<const Options extends GetenvOptions = object>(
   options?: Options,
 ): Getenv<Options & { default: string }>;
 export function getenv(name: string, ...rest: unknown[]): string | string[] | undefined {
-  const [[given], options] = splitOptions<GetenvOptions>(rest);
+  const [[given, surplus], options] = splitOptions<GetenvOptions>(rest);
   aString(name, "The name of a variable");
-  checkOptions("getenv", options, { default: () => {}, path: aFlag, back: aFlag, multi: aFlag });
+  checkOptions("getenv", surplus ?? options, { default: () => {}, path: aFlag, back: aFlag, multi: aFlag });
   const fallback = given ?? options.default;
   if (fallback !== undefined && typeof fallback !== "string")
     throw wrongType("The default of getenv", "a string", fallback);

@@ -14,7 +14,8 @@ function describeValue(value: unknown): string {
     return typeof value === "function" ? "a function" : `the ${typeof value} ${String(value)}`;
   if (Array.isArray(value)) return "a list";
   if (value instanceof Promise) return "a promise (is an await missing?)";
-  return "mapping" in value && "files" in value ? "a glob match (use its .single or .files)" : "an object";
+  if ("mapping" in value && "files" in value) return "a glob match (use its .single or .files)";
+  return Symbol.iterator in value ? "a collection" : "an object";
 }
 
 export function wrongType(name: string, expected: string, value: unknown): UserError {
@@ -54,17 +55,21 @@ export function oneOf(...choices: string[]): Check {
   );
 }
 
-/** Options that are undefined count as absent. */
-export function checkOptions(owner: string, options: unknown, known: Readonly<Record<string, Check>>): void {
+/** Options that are undefined count as absent. `advice` is for an unknown one that resembles none. */
+export function checkOptions(
+  owner: string,
+  options: unknown,
+  known: Readonly<Record<string, Check>>,
+  advice?: string,
+): void {
   if (!isRecord(options)) throw wrongType(`The options of ${owner}`, "an object", options);
   for (const name in options) {
     const check = Object.hasOwn(known, name) ? known[name] : undefined;
     if (!check) {
       const names = Object.keys(known);
       const meant = nearest(name, names);
-      throw new UserError(
-        `${owner} has no option "${name}". ${meant ? `Did you mean "${meant}"?` : `It has ${names.join(", ")}.`}`,
-      );
+      const remedy = meant ? `Did you mean "${meant}"?` : (advice ?? `It has ${names.join(", ")}.`);
+      throw new UserError(`${owner} has no option "${name}". ${remedy}`);
     }
     if (options[name] !== undefined) check(options[name], `The option ${name} of ${owner}`);
   }
@@ -87,6 +92,15 @@ export function toList(value: unknown, name: string): string[] {
   };
   add(value);
   return items;
+}
+
+/** The option `env`, which people who know other tools take for a way to set variables. */
+export function toVariableNames(env: unknown): string[] {
+  const names = isRecord(env) ? undefined : toList(env, "env");
+  if (names && !names.some((name) => name.includes("="))) return names;
+  throw new UserError(
+    "env lists the names of variables to track. To set one, start the command with NAME=VALUE.",
+  );
 }
 
 /** Separates the options object, if there is one, from the arguments before it. */

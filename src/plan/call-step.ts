@@ -2,7 +2,7 @@
 import { posix } from "node:path";
 import { UserError } from "../base/errors.js";
 import { quote } from "../base/shell.js";
-import { aString, type Check, expect, toList } from "./arguments.js";
+import { aString, type Check, expect, toList, toVariableNames } from "./arguments.js";
 import { FILES, type Files, RESOURCES, type Resources } from "./options.js";
 import type { Scope } from "./scope.js";
 import type { StepInfo } from "./step-info.js";
@@ -67,7 +67,7 @@ export class CallPlan {
     this.#first = { inp: split("inp"), out: split("out") };
     if (this.#first.inp === false)
       throw new UserError("The option inp of call cannot be false. Leave it out.");
-    const env = toList(options.env, "env");
+    const env = toVariableNames(options.env);
     if (env.length > 0) this.extraArguments.env = env;
     this.#addPaths("vol", options.vol);
     const named = [this.#first.inp, this.#first.out].find((file) => typeof file === "string");

@@ -1,5 +1,4 @@
 // How Python is started, and variable files written in it. Nothing here runs unless a project has Python files.
-import { existsSync } from "node:fs";
 import { errorCode, errorMessage, UserError } from "../base/errors.js";
 import { lazyPackage } from "../base/lazy.js";
 import { packageDir } from "../install.js";
@@ -28,7 +27,6 @@ export function pythonVariables(): Record<string, string> {
 
 /** The values are those that templates take. The file's local imports become inputs of the running step. */
 export function runPythonVariables(path: string, dirOut: string): Record<string, unknown> {
-  if (!existsSync(path)) throw new UserError(`There is no variable file ${path}.`);
   const { error, status, output } = processes().spawnSync(PYTHON, [PYTHON_MAIN, "variables", path, dirOut], {
     env: { ...process.env, ...pythonVariables() },
     stdio: ["ignore", "inherit", "inherit", "pipe"],

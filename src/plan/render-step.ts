@@ -1,3 +1,4 @@
+// The step that renders a template. Like steps.ts, for any language.
 import { UserError } from "../base/errors.js";
 import { quote } from "../base/shell.js";
 import { type Check, checkOptions, oneOf } from "./arguments.js";

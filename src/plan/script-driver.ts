@@ -7,10 +7,10 @@ import { quote } from "../base/shell.js";
 import { formatCase, parseCase } from "../formats/case-format.js";
 import { isRecord, type Paths, toList, wrongType } from "./arguments.js";
 import { drive, withUsage } from "./drivers.js";
+import { runArguments, scriptRunStep } from "./script-step.js";
 import { session } from "./session.js";
 import { declareStatic } from "./sources.js";
 import { dumpStepInfo, type StepInfo } from "./step-info.js";
-import { addStep, invocationOf } from "./steps.js";
 
 /** Describes one run. `run` gets the whole object, so it may hold anything else too. */
 export interface RunInfo {
@@ -55,47 +55,56 @@ const USAGE = "SCRIPT plan [--step-info=FILE] [--optional] | SCRIPT run [CASE] |
 export function driver<Info extends object>(script?: Script<Info>): void {
   drive(script as Script | undefined, async (found) => {
     checkScript(found);
-    const options = { "step-info": { type: "string" }, optional: { type: "boolean", short: "o" } } as const;
-    const { values, positionals } = withUsage(USAGE, () => parseArgs({ options, allowPositionals: true }));
+    const { values, positionals } = withUsage(USAGE, parseCommandLine);
     const [command, name] = positionals;
     if (command === "plan") await declareRuns(found, values["step-info"], values.optional);
     else if (command === "run") await run(found, name);
     else if (command !== "cases") throw new UserError(`Usage: ${USAGE}`);
-    else for (const { words } of await casesOf(found)) console.log(`./${scriptPath()} ${words}`);
+    else for (const one of await casesOf(found)) console.log(quote(`./${scriptPath()}`), runArguments(one));
   });
+}
+
+function parseCommandLine() {
+  const args = process.argv.slice(2);
+  // A case that needs quotes comes without `--`, and may still start with a dash.
+  if (args.length === 2 && args[0] === "run") args.splice(1, 0, "--");
+  const options = { "step-info": { type: "string" }, optional: { type: "boolean", short: "o" } } as const;
+  return parseArgs({ args, options, allowPositionals: true });
 }
 
 function scriptPath(): string {
   return relative(process.cwd(), process.argv[1] ?? "");
 }
 
+const TRIO = ["cases", "CASE_FMT", "caseInfo"] as const;
+
 function checkScript(script: Script): void {
-  const trio = (["cases", "CASE_FMT", "caseInfo"] as const).filter((name) => script[name] === undefined);
-  const lacking =
-    typeof script.run !== "function" ? "run" : trio.length % 3 > 0 ? trio.join(" and ") : undefined;
-  if (lacking) throw new UserError(`${scriptPath()} must export ${lacking}.`);
-  if (!script.info && trio.length > 0) {
-    throw new UserError(`${scriptPath()} must export info, or cases with CASE_FMT and caseInfo.`);
+  const refuse = (what: string): never => {
+    throw new UserError(`${scriptPath()} must export ${what}.`);
+  };
+  const lacking = TRIO.filter((name) => script[name] === undefined);
+  if (script.run === undefined) refuse("run");
+  if (lacking.length > 0 && lacking.length < TRIO.length) refuse(lacking.join(" and "));
+  if (lacking.length > 0 && script.info === undefined) refuse("info, or cases with CASE_FMT and caseInfo");
+  for (const name of ["run", "info", ...TRIO] as const) {
+    const type = name === "CASE_FMT" ? "string" : "function";
+    if (script[name] !== undefined && typeof script[name] !== type) refuse(`${name} as a ${type}`);
   }
 }
 
-interface Case {
-  readonly words: string;
-  describe(): Promise<RunInfo>;
-}
-
-async function casesOf(script: Script): Promise<Case[]> {
-  const cases: Case[] = script.info ? [{ words: "run", describe: () => describe(script, undefined) }] : [];
-  for (const item of (await script.cases?.()) ?? []) {
-    const [positional, named] = argumentsOf(item);
-    const name = formatCase(script.CASE_FMT ?? "", positional, named);
-    // Described from its name, as the run will do it, so that the two cannot disagree.
-    cases.push({
-      words: `run ${name.startsWith("-") ? "-- " : ""}${quote(name)}`,
-      describe: () => describe(script, name),
-    });
+/** The name of each case. The single case comes first, and has none. */
+async function casesOf(script: Script): Promise<Set<string | undefined>> {
+  const names = new Set<string | undefined>(script.info ? [undefined] : []);
+  const items = script.cases ? await script.cases() : [];
+  if (typeof items !== "object" || !items?.[Symbol.iterator])
+    throw wrongType(`${scriptPath()}: what cases returns`, "a list", items);
+  for (const item of items) {
+    const name = formatCase(script.CASE_FMT ?? "", ...argumentsOf(item));
+    if (names.has(name))
+      throw new UserError(`${scriptPath()}: two cases are spelled "${name}". CASE_FMT must tell them apart.`);
+    names.add(name);
   }
-  return cases;
+  return names;
 }
 
 function argumentsOf(item: unknown): [unknown[], Record<string, unknown>] {
@@ -104,6 +113,7 @@ function argumentsOf(item: unknown): [unknown[], Record<string, unknown>] {
   return item.length === 2 && Array.isArray(item[0]) && isRecord(item[1]) ? [item[0], item[1]] : [item, {}];
 }
 
+/** The plan too describes a case from its name, as the run must, so that the two cannot disagree. */
 async function describe(script: Script, name: string | undefined): Promise<RunInfo> {
   let info: unknown;
   if (name === undefined) {
@@ -115,30 +125,24 @@ async function describe(script: Script, name: string | undefined): Promise<RunIn
     info = await script.caseInfo(...positional, ...(Object.keys(named).length > 0 ? [named] : []));
   }
   if (!isRecord(info))
-    throw wrongType(`What ${name === undefined ? "info" : "caseInfo"} returns`, "an object", info);
+    throw wrongType(`${scriptPath()}: what ${describerOf(name)} returns`, "an object", info);
   return info;
+}
+
+function describerOf(name: string | undefined): string {
+  return name === undefined ? "info" : "caseInfo";
 }
 
 async function declareRuns(script: Script, infoFile: string | undefined, optional = false): Promise<void> {
   const { scope } = session();
-  const { command, path } = invocationOf(scope, "script", scriptPath());
   const steps: StepInfo[] = [];
-  for (const one of await casesOf(script)) {
-    const info = await one.describe();
-    declareStatic(scope, toList(info.static, "static"));
-    const out = [
-      ...toList(info.out, "out"),
-      ...toList(info.stdout, "stdout"),
-      ...toList(info.stderr, "stderr"),
-    ];
-    steps.push(
-      addStep(
-        scope,
-        `${command} ${one.words}`,
-        { inp: info.inp, out, optional },
-        { sources: [path], verbatim: true },
-      ),
-    );
+  for (const name of await casesOf(script)) {
+    const info = await describe(script, name);
+    const paths = (key: keyof RunInfo): string[] =>
+      toList(info[key], `${key} from ${describerOf(name)} in ${scriptPath()}`);
+    declareStatic(scope, paths("static"));
+    const out = [...paths("out"), ...paths("stdout"), ...paths("stderr")];
+    steps.push(scriptRunStep(scope, scriptPath(), name, { inp: paths("inp"), out, optional }));
   }
   if (infoFile !== undefined) dumpStepInfo(infoFile, script.cases ? steps : (steps[0] as StepInfo));
 }
@@ -147,8 +151,9 @@ async function run(script: Script, name: string | undefined): Promise<void> {
   const info = await describe(script, name);
   const files = new Map<string, number>();
   const restores = (["stdout", "stderr"] as const).map((stream) => {
-    const path = info[stream];
-    if (path === undefined) return undefined;
+    const given = info[stream];
+    if (given === undefined) return undefined;
+    const path = session().scope.expand(given);
     files.set(path, files.get(path) ?? openSync(path, "w"));
     return redirect(process[stream], files.get(path) as number);
   });

@@ -1,3 +1,4 @@
+// The steps of the script protocol: the one that plans, and those that it declares. Like steps.ts, for any language.
 import { quote } from "../base/shell.js";
 import { aString, checkOptions, toList } from "./arguments.js";
 import { FILES, type Files, RESOURCES, type Resources, type Scheduling } from "./options.js";
@@ -35,6 +36,11 @@ export function scriptRunStep(
   options: Files & Scheduling,
 ): StepInfo {
   const { command, path } = invocationOf(scope, "script", scope.derived(executable));
-  const words = name === undefined ? [] : quote(name).startsWith("-") ? ["--", quote(name)] : [quote(name)];
-  return addStep(scope, [command, "run", ...words].join(" "), options, { sources: [path], verbatim: true });
+  return addStep(scope, `${command} ${runArguments(name)}`, options, { sources: [path], verbatim: true });
+}
+
+/** As in StepUp 3's labels, a name in quotes gets no `--`, even if it starts with a dash. */
+export function runArguments(name: string | undefined): string {
+  if (name === undefined) return "run";
+  return quote(name).startsWith("-") ? `run -- ${name}` : `run ${quote(name)}`;
 }

@@ -1,7 +1,8 @@
 // This process's tie to the step that it is part of.
-import { appendFileSync, writeSync } from "node:fs";
+import { appendFileSync, mkdirSync, writeFileSync, writeSync } from "node:fs";
+import { dirname } from "node:path";
 import { errorMessage, UserError } from "../base/errors.js";
-import { asDirectory } from "../base/paths.js";
+import { absolutePath, asDirectory } from "../base/paths.js";
 import type { Amendment } from "../protocol/declarations.js";
 import { RpcError } from "../protocol/errors.js";
 import type { Params, Result } from "../protocol/methods.js";
@@ -35,6 +36,7 @@ class Session {
   readonly kind: "step" | "remote" | "alone";
   readonly #attempt = process.env.STEPUP_ATTEMPT ?? "";
   readonly #socket = process.env.STEPUP_DIRECTOR_SOCKET;
+  readonly #argumentFiles = new Map<string, string>();
   #client: BlockingClient | undefined;
   #unconfirmed = false;
 
@@ -84,6 +86,19 @@ class Session {
     const unavailable = this.ask("plan.amend", { ...amendment, at: this.place() })?.unavailable ?? [];
     if (unavailable.length > 0)
       throw new InputNotFoundError(`These inputs are not ready: ${unavailable.join(", ")}`);
+  }
+
+  /** Writes the arguments of a `call`, as an output of this step. */
+  writeArguments(path: string, text: string): void {
+    if ((this.#argumentFiles.get(path) ?? text) !== text)
+      throw new UserError(
+        `${path} holds the arguments of an earlier call. Give this one its own prefix or inp.`,
+      );
+    this.#argumentFiles.set(path, text);
+    this.amend({ out: [path] });
+    const file = absolutePath(this.scope.root, path);
+    mkdirSync(dirname(file), { recursive: true });
+    writeFileSync(file, text);
   }
 
   /** Makes scripts inputs of the step, whether they exist or not. */

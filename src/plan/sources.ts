@@ -4,7 +4,7 @@ import { UserError } from "../base/errors.js";
 import { absolutePath, isDirectoryPath, withoutSlash } from "../base/paths.js";
 import { escapeGlob, hasWildcards } from "../nglob/syntax.js";
 import type { Amendment, StepFacts } from "../protocol/declarations.js";
-import { checkOptions, toList } from "./arguments.js";
+import { checkOptions, toList, toVariableNames } from "./arguments.js";
 import { FILES, type Files } from "./options.js";
 import type { Scope } from "./scope.js";
 import { StepInfo } from "./step-info.js";
@@ -29,7 +29,7 @@ export function checkExists(scope: Scope, path: string): void {
 }
 
 export function declareStatic(scope: Scope, given: unknown): void {
-  const paths = toList(given, "the paths of staticFiles").map((path) => scope.expand(path));
+  const paths = toList(given, "the static paths").map((path) => scope.expand(path));
   for (const path of paths) checkExists(scope, path);
   if (paths.length > 0) scope.declare({ kind: "static", paths: paths.map((path) => scope.toRoot(path)) });
 }
@@ -79,7 +79,7 @@ export function amendmentOf(scope: Scope, files: Files): Amendment {
     files[name] === undefined
       ? undefined
       : toList(files[name], name).map((path) => scope.toRoot(scope.expand(path)));
-  return { inp: paths("inp"), env: toList(files.env, "env"), out: paths("out"), vol: paths("vol") };
+  return { inp: paths("inp"), env: toVariableNames(files.env), out: paths("out"), vol: paths("vol") };
 }
 
 /** For expanded paths. Without a step that builds it, an absent file is an error, and not a reason to wait. */

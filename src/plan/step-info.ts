@@ -5,7 +5,7 @@ import { sortedSet } from "../base/order.js";
 import { readTextFile } from "../base/text-file.js";
 import { dumpJson } from "../formats/python-json.js";
 import { NGlobMulti, type WildcardNames } from "../nglob/index.js";
-import { splitOptions, toList } from "./arguments.js";
+import { aRecord, aString, checkOptions, splitOptions, toList, wrongType } from "./arguments.js";
 
 /** Patterns, and perhaps `{ subs }` with what each named wildcard must match. */
 export type FilterArguments<Pattern extends string> =
@@ -57,20 +57,25 @@ function filter<Pattern extends string>(
   paths: string[],
   args: FilterArguments<Pattern>,
 ): NGlobMulti<WildcardNames<Pattern>> {
-  const [patterns, { subs }] = splitOptions<{ subs?: Record<string, string> }>(args);
-  const matches = NGlobMulti.fromPatterns(toList(patterns, "the patterns") as Pattern[], subs);
+  const [patterns, options] = splitOptions<{ subs?: Record<string, string> }>(args);
+  checkOptions("The filter", options, { subs: aRecord });
+  const matches = NGlobMulti.fromPatterns(toList(patterns, "the patterns") as Pattern[], options.subs);
   matches.extend(paths);
   return matches;
 }
 
 /** Writes one step, or a list of them, as JSON. */
 export function dumpStepInfo(path: string, info: StepInfo | readonly StepInfo[]): void {
+  aString(path, "The path of dumpStepInfo");
+  for (const one of [info].flat())
+    if (!(one instanceof StepInfo)) throw wrongType("Each step of dumpStepInfo", "a StepInfo", one);
   const plain = info instanceof StepInfo ? { ...info } : info.map((one) => ({ ...one }));
   writeFileSync(path, `${dumpJson(plain, { indent: 2 })}\n`);
 }
 
 /** Reads what `dumpStepInfo` wrote. Make the file an input of the running step first. */
 export function loadStepInfo(path: string): StepInfo | StepInfo[] {
+  aString(path, "The path of loadStepInfo");
   const text = readTextFile(path);
   try {
     const revive = (facts: StepInfo): StepInfo => {

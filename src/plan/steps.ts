@@ -1,11 +1,12 @@
 // Turns the calls of a plan into declarations. Each function takes the scope of the plan, so that the same
 // code serves plans in this process and, through the daemon, plans in other languages.
+import { statSync } from "node:fs";
 import { posix } from "node:path";
 import { UserError } from "../base/errors.js";
-import { absolutePath, asDirectory, isDirectoryPath } from "../base/paths.js";
+import { absolutePath, asDirectory, isDirectoryPath, withoutSlash } from "../base/paths.js";
 import { quote, splitWords } from "../base/shell.js";
 import type { ClusterOptions } from "../protocol/declarations.js";
-import { aString, checkOptions, toList } from "./arguments.js";
+import { aString, checkOptions, toList, toVariableNames } from "./arguments.js";
 import {
   FILES,
   type Files,
@@ -52,7 +53,7 @@ export function addStep(scope: Scope, template: string, options: StepOptions, ex
         return name ? files[name].map(argument).join(" ") : "$";
       });
   const workdir = workdirOf(scope, options.workdir);
-  const env = toList(options.env, "env");
+  const env = toVariableNames(options.env);
   const sources = [...(extras.sources ?? []), ...scriptOf(action)];
   const depfile = options.depfile === undefined ? undefined : scope.expand(options.depfile);
   if (depfile !== undefined) files.vol.push(depfile);
@@ -134,6 +135,10 @@ export function planStep(
   aString(subdir, "The directory of plan");
   checkOptions("plan", options, { ...FILES, ...RESOURCES });
   const dir = workdirOf(scope, subdir);
+  if (statSync(absolutePath(scope.root, withoutSlash(dir)), { throwIfNoEntry: false })?.isFile()) {
+    scope.miss(dir);
+    throw new UserError(`plan takes the directory that holds a plan, and ${withoutSlash(subdir)} is a file.`);
+  }
   const file = planFileIn(absolutePath(scope.root, dir), dir) ?? fallback;
   return addStep(
     scope,

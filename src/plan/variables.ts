@@ -1,4 +1,5 @@
 // Variable files, for plans and for templates.
+import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { UserError } from "../base/errors.js";
 import { toPlain } from "../formats/python-values.js";
@@ -18,6 +19,7 @@ export interface LoadnsOptions {
 
 /** The variables of a file that is a program: a module's exports, with the entries of a default object. */
 export function runVariableFile(path: string, dirOut: string): Record<string, unknown> {
+  if (!existsSync(path)) throw new UserError(`Cannot read ${path}: there is no such file.`);
   if (path.endsWith(".py")) return runPythonVariables(path, dirOut);
   const { default: defaults, ...named } = requireModule(resolve(path));
   if (defaults !== undefined && !isRecord(defaults)) {

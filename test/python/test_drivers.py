@@ -38,6 +38,7 @@ class Scripts(Case):
         for form, item, words in [
             ("{}", "a b", "'a b'"),
             ("{:d}", -1, "-- -1"),
+            ("{}", "-a b", "'-a b'"),
             ("{}_{}", ["a", "b"], "a_b"),
             ("{n}", {"n": 1}, "1"),
             ("{}_{n}", (("a",), {"n": 1}), "a_1"),
@@ -50,7 +51,7 @@ class Scripts(Case):
         write("table.csv")
         members = {
             "run": print,
-            "info": lambda: {"static": "table.csv", "inp": "table.csv", "stdout": "s.log"},
+            "info": lambda: {"static": "table.csv", "inp": iter(["table.csv"]), "stdout": "s.log"},
         }
         drive(script, ["./one.py", "plan", "-o", "--step-info=one.json"], **members)
         info = load_step_info("one.json")

@@ -26,6 +26,16 @@ class Basics(Case):
         info = step("x ${inp} $out ${vol} $$ $HOME $input", inp=["z", "a b"], out="o", vol="v")
         self.assertEqual(info.action, "x z 'a b' o v $ $HOME $input")
 
+    def test_paths_may_come_in_a_collection_that_refuses_comparison(self):
+        class Array(list):
+            __eq__ = __ne__ = None
+
+        self.assertEqual(step("from an array", inp=Array("ab")).inp, ["a", "b"])
+
+    def test_a_wrong_type_is_named_as_the_script_spells_it(self):
+        with self.assertRaisesRegex(TypeError, "^pool must be"):
+            runsh("true", pool=3)
+
     def test_a_refusal_is_raised_at_its_call_and_changes_nothing(self):
         runsh("true first", out="contested")
         self.assert_refused(RPCError, "test_steps.py:", runsh, "true second", out="contested")
@@ -150,6 +160,12 @@ class Calls(Case):
         self.assertEqual(read("new/g_inp.json"), '{\n  "a": [\n    1\n  ]\n}\n')
         self.assertIn("created by step:runpy ./plan.py", node("file:new/g_inp.json"))
 
+    def test_two_calls_cannot_share_a_file_for_other_arguments(self):
+        call("twice.py", inp=True, out="first.json", n=1)
+        call("twice.py", inp=True, out="again.json", n=1)
+        self.assert_refused(ValueError, "earlier call", call, "twice.py", inp=True, out=False, n=2)
+        self.assertEqual(json.loads(read("twice_inp.json")), {"n": 1})
+
     def test_pickle_is_the_fallback(self):
         info = call("h.py", a={1j})
         self.assertEqual(
@@ -193,6 +209,9 @@ class VariableFiles(Case):
     def test_mistakes(self):
         write("bad.json", "{")
         write("bad.yaml", "a: [")
+        with open("old.toml", "wb") as file:
+            file.write(b'a = 1\nb = "\xeb"')
+        self.assert_refused(ValueError, "old.toml:2: this is", loadns, "old.toml", do_amend=False)
         self.assert_refused(ValueError, "must end in", loadns, "a.ini", do_amend=False)
         self.assert_refused(ValueError, "bad.json: ", loadns, "bad.json", do_amend=False)
         self.assert_refused(ValueError, "bad.yaml:", loadns, "bad.yaml", do_amend=False)

@@ -9,6 +9,7 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import vm from "node:vm";
 import { errorMessage } from "../../base/errors.js";
 import { nearest } from "../../base/suggest.js";
+import { remarkOnForgottenDriver } from "./forgotten-driver.js";
 import { isCommonJs, requireModule } from "./require.js";
 import {
   compile,
@@ -37,9 +38,11 @@ let main: { file: string; exports: Promise<Namespace> } | undefined;
 export function runMain(path: string): Promise<Namespace> {
   markTracked(path);
   const file = realpathSync(path);
-  const exports = Promise.resolve().then(
-    async () => (await evaluate(await moduleAt(file))).namespace as Namespace,
-  );
+  const exports = Promise.resolve().then(async () => {
+    const namespace = (await evaluate(await moduleAt(file))).namespace as Namespace;
+    remarkOnForgottenDriver(file, namespace);
+    return namespace;
+  });
   main = { file, exports };
   return exports;
 }

@@ -11,6 +11,8 @@ from typing import Any, cast
 from ._calls import PathArg, invoke, to_list
 from .stepinfo import StepInfo
 
+_argument_files: dict[str, bytes] = {}
+
 
 def split_files(given: PathArg | bool | Sequence[Any] | None) -> list[str | bool | None]:
     """Give the file of the protocol, followed by the further paths."""
@@ -53,7 +55,16 @@ def declare_call(options: dict[str, Any], fmt: str, arguments: dict[str, Any]) -
     answer = invoke("plan.step", "call", call)
     # The new step waits for this file, which is an output of the running one.
     if path := answer.get("write"):
-        os.makedirs(os.path.dirname(path), exist_ok=True)
-        with open(path, "wb") as file:
-            file.write(content)
+        _write_arguments(path, content)
     return StepInfo(**answer["step"])
+
+
+def _write_arguments(path: str, content: bytes) -> None:
+    if _argument_files.setdefault(path, content) != content:
+        raise ValueError(
+            f"{os.path.relpath(path)} holds the arguments of an earlier call. "
+            "Give this one its own prefix or inp."
+        )
+    os.makedirs(os.path.dirname(path), exist_ok=True)
+    with open(path, "wb") as file:
+        file.write(content)

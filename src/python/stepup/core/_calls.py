@@ -16,6 +16,8 @@ from .stepinfo import StepInfo
 PathArg: TypeAlias = "str | os.PathLike[str]"
 Paths: TypeAlias = "PathArg | Iterable[Paths]"
 
+# What most options are. An array of NumPy would refuse to be compared with it.
+_DEFAULT: Any = ()
 _VARIABLE = re.compile(r"\$\{?(\w+)", re.ASCII)
 _CALLER = {
     "attempt": _rpc.attempt(),
@@ -28,10 +30,10 @@ def to_list(given: Paths | None) -> list[str]:
     """Flatten one path, or nested collections of them."""
     if isinstance(given, str):
         return [given]
+    if given is None or given is _DEFAULT:
+        return []
     if isinstance(given, os.PathLike):
         return [os.fspath(given)]
-    if given is None:
-        return []
     unchecked = cast(object, given)
     if isinstance(unchecked, bytes) or not isinstance(unchecked, Iterable):
         raise TypeError(f"Expected a string or a list of strings, not {given!r}.")
@@ -40,7 +42,7 @@ def to_list(given: Paths | None) -> list[str]:
 
 def files(inp: Paths, env: Paths, out: Paths, vol: Paths) -> dict[str, list[str]]:
     given = (("inp", inp), ("env", env), ("out", out), ("vol", vol))
-    return {name: to_list(paths) for name, paths in given if paths != ()}
+    return {name: items for name, paths in given if (items := to_list(paths))}
 
 
 def folder(path: PathArg) -> str | None:

@@ -6,6 +6,7 @@ import _thread
 import atexit
 import json
 import os
+import re
 import socket
 import sys
 from typing import Any
@@ -17,6 +18,8 @@ _HELPER = os.path.join(os.path.dirname(os.path.dirname(LIBRARY)), "dist", "plan-
 
 # Any other code is a refusal.
 _MISTAKES: dict[int, type[Exception]] = {1007: ValueError, -32602: TypeError}
+# The daemon names a wrong argument by its place in the request, which the script never saw.
+_REQUEST_TERMS = r"^Invalid params: (?:(?:call|declarations\.0)\.)?"
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
 
@@ -132,7 +135,7 @@ def request(method: str, params: dict[str, Any]) -> str:
 
 def result_of(answer: Any) -> Any:
     if error := answer.get("error"):
-        raise _MISTAKES.get(error["code"], RPCError)(error["message"])
+        raise _MISTAKES.get(error["code"], RPCError)(re.sub(_REQUEST_TERMS, "", error["message"]))
     return answer["result"]
 
 

@@ -25,8 +25,9 @@ def load_variables(path: str, dir_out: str) -> dict[str, Any]:
     if extension in (".yaml", ".yml"):
         call = {"name": "yaml", "path": os.path.abspath(path)}
         return from_tagged(_rpc.ask("plan.parse", {"call": call})["value"])
+    text = _decode(content, path)
     try:
-        variables = json.loads(content) if extension == ".json" else _read_toml(content)
+        variables = json.loads(text) if extension == ".json" else _read_toml(text)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     if not isinstance(variables, dict):
@@ -34,10 +35,20 @@ def load_variables(path: str, dir_out: str) -> dict[str, Any]:
     return cast(dict[str, Any], variables)
 
 
-def _read_toml(content: bytes) -> dict[str, Any]:
+def _decode(content: bytes, path: str) -> str:
+    try:
+        text = content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        remedy = "Save the file with the encoding UTF-8."
+        raise ValueError(f"{path}:{line}: this is not UTF-8 text. {remedy}") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_toml(text: str) -> dict[str, Any]:
     import tomllib
 
-    return tomllib.loads(content.decode(json.detect_encoding(content)))
+    return tomllib.loads(text)
 
 
 def _run(source: bytes, path: str, dir_out: str) -> dict[str, Any]:

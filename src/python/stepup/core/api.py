@@ -328,8 +328,7 @@ def amend(*, inp: Paths = (), env: Paths = (), out: Paths = (), vol: Paths = ())
 
     If an input is not ready it raises InputNotFoundError, and the step runs again later.
     """
-    amendment = files(inp, env, out, vol)
-    if any(amendment.values()):
+    if amendment := files(inp, env, out, vol):
         on_paths("amend", **amendment)
     return True
 

@@ -39,7 +39,7 @@ def driver(obj: object = None) -> None:
         script.run(args.case)
     else:
         for name, _ in script.cases():
-            words = [] if name is None else ["--", name] if name.startswith("-") else [name]
+            words = [] if name is None else ["--", name] if shlex.quote(name)[0] == "-" else [name]
             print(shlex.join([f"./{script.path}", "run", *words]))
 
 
@@ -123,6 +123,9 @@ class _Script:
         if not isinstance(returned, dict) or not all(isinstance(key, str) for key in info):
             raise TypeError(f"{owner} must return a dict whose keys are strings, not {info!r}.")
         for key in ("static", "inp", "out"):
+            if isinstance(info.get(key), Iterator):
+                # Such as a generator, which the check below would use up.
+                info[key] = list(info[key])
             try:
                 to_list(info.get(key))
             except TypeError as error:
