@@ -200,6 +200,12 @@ class VariableFiles(Case):
         self.assertEqual(loaded.pop("logo"), "../art/logo")
         self.assertEqual(repr(loaded), repr(expected))
 
+    def test_utf_16(self):
+        for path in ("wide.py", "wide.toml"):
+            with open(path, "w", encoding="utf-16") as file:
+                file.write('a = "é"\r\n')
+            self.assertEqual(loadns(path, do_amend=False).a, "é")
+
     def test_they_become_inputs(self):
         write("tracked.yaml", "a: 1")
         static("tracked.yaml")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import contextlib
 import json
 import os
@@ -21,7 +22,9 @@ def load_variables(path: str, dir_out: str) -> dict[str, Any]:
     with open(path, "rb") as file:
         content = file.read()
     if extension == ".py":
-        return _run(content, os.path.abspath(path), dir_out)
+        # Python itself reads a declared encoding, and no UTF-16.
+        is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return _run(_decode(content, path) if is_wide else content, os.path.abspath(path), dir_out)
     if extension in (".yaml", ".yml"):
         call = {"name": "yaml", "path": os.path.abspath(path)}
         return from_tagged(_rpc.ask("plan.parse", {"call": call})["value"])
@@ -51,7 +54,7 @@ def _read_toml(text: str) -> dict[str, Any]:
     return tomllib.loads(text)
 
 
-def _run(source: bytes, path: str, dir_out: str) -> dict[str, Any]:
+def _run(source: bytes | str, path: str, dir_out: str) -> dict[str, Any]:
     folder = os.path.dirname(path)
     names: dict[str, Any] = {"__name__": "<variables>", "__file__": path}
     sys.path.insert(0, folder)
