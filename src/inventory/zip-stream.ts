@@ -1,6 +1,5 @@
 // Turns members into the bytes of a ZIP archive, in bounded memory and in time that grows as their number does.
 import { Readable } from "node:stream";
-import zlib from "node:zlib";
 import { ZipFile } from "yazl";
 
 export interface Member {
@@ -34,7 +33,7 @@ async function addAll(zip: ZipFile, members: Iterable<Member>, fail: (error: Err
     const options = { ...dated, mode, compress };
     // Some readers cannot find the end of a streamed member that is not compressed.
     if (!compress || (size <= SMALL_BYTES && queue.length < BATCH_SIZE)) {
-      deflatingInThisThread(() => zip.addBuffer(Buffer.concat([...content]), name, options));
+      zip.addBuffer(Buffer.concat([...content]), name, options);
       continue;
     }
     // Only a streamed member tells when its turn has come, and so that all before it are written.
@@ -57,6 +56,7 @@ interface Entry {
 /**
  * yazl's private list of entries. After each member it searches that list from the start, and each entry holds on
  * to its data. So written entries are emptied and kept aside until the directory at the end needs them.
+ * package.json pins the version for which this holds.
  */
 class EntryQueue {
   readonly #zip: { entries: Entry[] };
@@ -79,24 +79,5 @@ class EntryQueue {
 
   restore(): void {
     this.#zip.entries = this.#written.concat(this.#zip.entries);
-  }
-}
-
-/**
- * yazl takes no data that is deflated already, and has the thread pool deflate even a few bytes. For 70,000 tiny
- * files that costs ten times as much as doing it here. The bytes are the same either way.
- */
-function deflatingInThisThread(add: () => void): void {
-  const { deflateRaw } = zlib;
-  const deflateNow = (data: Buffer, options: zlib.ZlibOptions, done: zlib.CompressCallback): void =>
-    done(
-      null,
-      zlib.deflateRawSync(data, { ...options, chunkSize: data.length + zlib.constants.Z_MIN_CHUNK }),
-    );
-  Object.assign(zlib, { deflateRaw: deflateNow });
-  try {
-    add();
-  } finally {
-    Object.assign(zlib, { deflateRaw });
   }
 }
