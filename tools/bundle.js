@@ -12,6 +12,7 @@ function bundle(names, group) {
     entryPoints: names.map((name) => `src/entries/${name}.ts`),
     outdir: "dist",
     chunkNames: `${group}-[hash]`,
+    inject: group === "cli" ? ["tools/first-chunk.js"] : [],
     bundle: true,
     splitting: true,
     packages: "external",
