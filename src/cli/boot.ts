@@ -54,6 +54,7 @@ async function start(root: string, flags: BootFlags): Promise<number> {
     ignore: [],
     failFast: false,
     poll: false,
+    tellsStages: true,
   } as const;
   const progress = isOn("progress");
   if (rootPlanOf(root).action.startsWith("runpy "))

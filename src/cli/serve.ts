@@ -2,6 +2,7 @@
 import { type ChildProcess, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
+import { suspend } from "../daemon/clock.js";
 import { Daemon } from "../daemon/daemon.js";
 import type { Listener } from "../daemon/event-bus.js";
 import type { DaemonOptions } from "../daemon/options.js";
@@ -77,7 +78,7 @@ function handleSignals(daemon: Daemon): void {
   // Steps have sessions of their own, which the terminal does not reach.
   process.on("SIGTSTP", () => {
     daemon.signalSteps("SIGSTOP");
-    process.kill(process.pid, "SIGSTOP");
+    suspend();
   });
   process.on("SIGCONT", () => daemon.signalSteps("SIGCONT"));
   process.on("uncaughtException", (error) => daemon.fail(error));

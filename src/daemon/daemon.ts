@@ -134,10 +134,13 @@ export class Daemon implements Controls {
     const health = setInterval(() => this.#checkHealth(), HEALTH_CHECK_MS);
     let failure: unknown;
     try {
+      const tellsStages = this.#options.tellsStages && engine.graph.boot;
       await this.#watcher?.start();
+      if (tellsStages) this.#say("startup", "Looking for changed variables, files and matches of globs");
       await Promise.race([engine.catchUp(this.#options.plan ?? rootPlanOf(this.root)), this.#ended]);
       findSubPlans(this.root, engine);
       if (this.store.wasInterrupted && !this.#idleMark.wasSet) distrustOutputs(engine.graph);
+      if (tellsStages) this.#say("startup", "Taking up failed and unfinished steps");
       engine.start();
       await this.#ended;
     } catch (error) {
@@ -279,7 +282,7 @@ export class Daemon implements Controls {
     await this.#disk.examiner.close();
   }
 
-  #say(level: "director" | "warning" | "error", text: string): void {
+  #say(level: "director" | "startup" | "warning" | "error", text: string): void {
     this.bus.publish({ type: "notice", level, text });
   }
 }

@@ -16,6 +16,8 @@ export interface DaemonOptions extends Pick<Settings, "mode" | "jobs" | "clean" 
   readonly stateDir?: string;
   /** It builds something other than the project, which keeps its own store whatever `stateDir` is. */
   readonly guest?: boolean;
+  /** Log each stage of a restart, as StepUp 3 does. */
+  readonly tellsStages?: boolean;
   readonly executor?: "local" | "slurm";
   readonly clusterJobs?: number;
 }

@@ -48,6 +48,8 @@ export class ShellPool {
       .then(async (exit) => {
         // Someone killed the shell, and its command may not have died with it.
         if (shell.hasEnded && !ending) stop("kill");
+        // What a failed command leaves running would write beside the next attempt.
+        else if (exit.code !== 0 && !shell.reusable) stop("cancel");
         if (ending) {
           const keepReading = setInterval(() => shell.read(command.print), 10);
           await ending.finally(() => clearInterval(keepReading));

@@ -68,6 +68,8 @@ export class Scope {
   }
 
   protected substitute(path: string): string {
+    if (/\$\{mapping\.\w+\}/.test(path))
+      throw new UserError(`JavaScript fills in ${path} only in backticks.`);
     return path.replace(BRACED_VARIABLE, (text, name: string) =>
       this.#literal.has(text) ? text : this.required(name, path),
     );

@@ -98,6 +98,11 @@ export function commandStep(
   const name = runner ?? "step";
   aString(command, `The command of ${name}`);
   checkOptions(name, options, STEP_OPTIONS);
+  if (Object.hasOwn(options, "inp") && options.inp === undefined && /\$\{?inp\b/.test(command)) {
+    throw new UserError(
+      `The option inp of ${name} is undefined. A glob without names gives paths, which have no .single.`,
+    );
+  }
   return addStep(scope, runner ? `${runner} ${command}` : command, options);
 }
 

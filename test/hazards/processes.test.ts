@@ -1,7 +1,8 @@
 // Signals, crashes, and the processes of steps.
 import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { suspend, systemClock } from "../../src/daemon/clock.js";
 import { KEPT_OUTPUT_BYTES } from "../../src/protocol/limits.js";
 import { readAddress, writeAddress } from "../../src/rpc/address.js";
 import { isAlive, Project, planOf, tagged, until } from "../rig/project.js";
@@ -72,6 +73,22 @@ test("suspending the daemon suspends its steps, and both go on afterwards", asyn
   expect((await build.ended).code).toBe(0);
 });
 
+test("the time of a suspension does not count towards a timeout", () => {
+  vi.useFakeTimers({ toFake: ["setTimeout"] });
+  let now = 0;
+  vi.spyOn(performance, "now").mockImplementation(() => now);
+  vi.spyOn(process, "kill").mockImplementation(() => (now += 5000));
+  onTestFinished(() => vi.useRealTimers().restoreAllMocks());
+  const expire = vi.fn();
+  systemClock.after(4000, expire);
+  suspend();
+  vi.advanceTimersByTime(5000);
+  expect(expire).not.toHaveBeenCalled();
+  now += 4000;
+  vi.advanceTimersByTime(4000);
+  expect(expire).toHaveBeenCalledOnce();
+});
+
 test("after a kill, finished work is kept, a survivor is ended first, and its half-written output is not trusted", async () => {
   const project = new Project();
   const gate = project.gate("gate");
@@ -100,13 +117,14 @@ test("after a kill, finished work is kept, a survivor is ended first, and its ha
 
 test("a step ends with its command, and what it leaves behind neither holds it up nor reaches later steps", async () => {
   const project = new Project();
-  const [left, quiet, later] = ["left", "quiet", "later"].map((name) => project.gate(name));
+  const [left, quiet, later, failed] = ["left", "quiet", "later", "failed"].map((name) => project.gate(name));
   project.write(
     "plan.ts",
     planOf(`
     runsh("(${left.command}; echo stray; touch $OUTSIDE/said) & seq 20000; touch a", { out: "a" });
     runsh("${quiet.command} >/dev/null 2>&1 & touch b", { inp: "a", out: "b" });
-    runsh("${later.command}", { inp: "b", out: "c" });`),
+    runsh("${later.command}", { inp: "b", out: "c" });
+    runsh("${failed.command} & until [ -s $OUTSIDE/failed.log ]; do sleep 0.02; done; false");`),
   );
   const daemon = await project.watch(["-j", "1"]);
   const quietPid = await quiet.reached();
@@ -115,7 +133,7 @@ test("a step ends with its command, and what it leaves behind neither holds it u
   await until(() => project.exists("../said"));
   await daemon.client.call("steps.cancel", { step: "c" });
   await daemon.settle();
-  expect(isAlive(quietPid)).toBe(true);
+  expect([isAlive(quietPid), isAlive(await failed.reached())]).toEqual([true, false]);
   expect((await daemon.client.call("steps.log", { step: "a" })).stdout).toMatch(/^1\n.*\n20000\n$/s);
   expect((await daemon.client.call("steps.log", { step: "c" })).stdout).toBe("");
 });

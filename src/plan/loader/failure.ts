@@ -5,6 +5,8 @@ import { isLoggedAlready, session } from "../session.js";
 import { isInPackage, readSource, SourceError, shown } from "./sources.js";
 
 const FRAME = /^ {4}at (?:.*? \()?(\/.*):(\d+):\d+\)?$/gm;
+const UNIMPORTED =
+  /^ReferenceError: (staticFiles|glob|step|run(sh|js|py)|copy|mkdir|plan|script|call|amend|pool|getenv|loadns|renderJinja) is not defined$/;
 
 /** Ends in a newline, unless there is nothing to say. */
 export function describeFailure(error: unknown): string {
@@ -23,6 +25,7 @@ export function describeFailure(error: unknown): string {
   if (/^ReferenceError: (inp|out|vol) is not defined$/.test(headline)) {
     lines.push("In backticks JavaScript fills in ${...} itself. Use ordinary quotes, or write \\${...}.");
   }
+  if (UNIMPORTED.test(headline)) lines.push('Import it from "stepup".');
   if (frames.length > 1) lines.push(...frames.map(([text]) => text.replace(`${session().scope.root}/`, "")));
   if (error.cause !== undefined) lines.push(`Caused by: ${describeFailure(error.cause).trimEnd()}`);
   return `${lines.join("\n")}\n`;
