@@ -117,7 +117,7 @@ class Session {
     this.#client?.close();
   }
 
-  // Sent at once, so that steps start while the plan runs; unanswered, so that the plan never waits.
+  // Unanswered, so that the plan never waits.
   #tell(params: Omit<Params<"plan.declare">, "attempt">): void {
     const client = this.#connect("plan.declare", params);
     if (!client) return;

@@ -9,9 +9,20 @@ import { RpcError } from "../protocol/errors.js";
 import type { MethodName, Params, Result } from "../protocol/methods.js";
 import { LineSplitter } from "./lines.js";
 
+/**
+ * A write for each notification takes as long as all else that a large plan does. But what is held back waits while
+ * the script blocks, so only a script that has sent this many gets batches.
+ */
+const UNBATCHED = 200;
+const BATCH_MS = 2;
+
 interface PipeHandle {
   readonly fd: number;
   setBlocking(blocking: boolean): number;
+}
+
+function lineOf(message: object): string {
+  return `${JSON.stringify({ jsonrpc: "2.0", ...message })}\n`;
 }
 
 export class BlockingClient {
@@ -21,6 +32,10 @@ export class BlockingClient {
   readonly #lines = new LineSplitter();
   readonly #buffer = Buffer.allocUnsafe(64 * 2 ** 10);
   #serial = 0;
+  #notifications = 0;
+  #unsent = "";
+  #sentAt = 0;
+  #flushSoon: NodeJS.Immediate | undefined;
 
   constructor(path: string) {
     this.#path = path;
@@ -31,11 +46,14 @@ export class BlockingClient {
   }
 
   notify<Name extends MethodName>(method: Name, params: Params<Name>): void {
-    this.#send({ jsonrpc: "2.0", method, params });
+    this.#unsent += lineOf({ method, params });
+    if (++this.#notifications <= UNBATCHED || performance.now() - this.#sentAt >= BATCH_MS) this.#flush();
+    else this.#flushSoon ??= setImmediate(() => this.#flush());
   }
 
   call<Name extends MethodName>(method: Name, params: Params<Name>): Result<Name> {
-    this.#send({ jsonrpc: "2.0", id: ++this.#serial, method, params });
+    this.#unsent += lineOf({ id: ++this.#serial, method, params });
+    this.#flush();
     for (;;) {
       const length = this.#persist(() => readSync(this.#handle.fd, this.#buffer));
       if (length === 0) throw this.#lost();
@@ -51,10 +69,14 @@ export class BlockingClient {
     this.#socket.destroy();
   }
 
-  #send(message: object): void {
-    const bytes = Buffer.from(`${JSON.stringify(message)}\n`);
+  #flush(): void {
+    const bytes = Buffer.from(this.#unsent);
+    this.#unsent = "";
+    clearImmediate(this.#flushSoon);
+    this.#flushSoon = undefined;
     for (let sent = 0; sent < bytes.length; )
       sent += this.#persist(() => writeSync(this.#handle.fd, bytes, sent));
+    if (this.#notifications >= UNBATCHED) this.#sentAt = performance.now();
   }
 
   #persist(transfer: () => number): number {
