@@ -1,6 +1,4 @@
 // Wires the engine to the store, the disk, the watcher, the executors and the socket, for one run of the daemon.
-import { statSync } from "node:fs";
-import { UserError } from "../base/errors.js";
 import { STATE_DIR } from "../base/paths.js";
 import { Engine } from "../engine/engine.js";
 import { summarize } from "../engine/inspect.js";
@@ -11,7 +9,8 @@ import { ProjectDisk } from "../files/disk.js";
 import { drain } from "../graph/journal.js";
 import { packageVersion } from "../install.js";
 import type { BuildEvent } from "../protocol/events.js";
-import { type Address, addressFile, writeAddress } from "../rpc/address.js";
+import type { Phase } from "../protocol/facts.js";
+import { type Address, writeAddress } from "../rpc/address.js";
 import { RpcServer } from "../rpc/server.js";
 import { IdleMark } from "../store/idle-mark.js";
 import type { Store } from "../store/store.js";
@@ -20,6 +19,7 @@ import { claimProject, removeSocketFolder } from "./claim.js";
 import { systemClock } from "./clock.js";
 import { EventBus, type Listener } from "./event-bus.js";
 import { type Executors, startExecutors } from "./executors.js";
+import { watchGround } from "./ground.js";
 import type { Controls } from "./handlers.js";
 import { keepHeapTight } from "./heap.js";
 import { leaveStamp } from "./leave-stamp.js";
@@ -49,7 +49,7 @@ export class Daemon implements Controls {
   readonly #watcher: Watcher | undefined;
   readonly #ended: Promise<void>;
   #end: (error?: unknown) => void = () => {};
-  #addressInode = 0;
+  #lostGround: () => Error | undefined = () => undefined;
   #shutdowns = 0;
 
   /** Resolves once the socket answers. Nothing is built until `run`. */
@@ -206,7 +206,7 @@ export class Daemon implements Controls {
   async #listen(): Promise<void> {
     await this.#server.listen(this.socket);
     writeAddress(this.#address);
-    this.#addressInode = statSync(addressFile(this.root)).ino;
+    this.#lostGround = watchGround(this.#address);
     this.#say("director", `Listening on ${this.socket} (stepup ${packageVersion()})`);
   }
 
@@ -235,12 +235,15 @@ export class Daemon implements Controls {
   #onEvent(event: BuildEvent): void {
     this.#logFiles.record(event);
     if (event.type === "step.started") this.#idleMark.clear();
-    else if (event.type === "phase" && event.phase === "watch")
-      void this.#idleMark.setAfter(this.store.save().then(() => this.store.isWritable));
     else if (event.type === "step.finished") this.store.setOutput(event.label, event);
-    else if (event.type === "phase" && event.phase === "stopping")
-      void this.engine.idle().then(() => this.#end());
     else if (event.type === "build.finished") queueMicrotask(() => this.#pruneRescued());
+    else if (event.type === "phase") this.#onPhase(event.phase);
+  }
+
+  #onPhase(phase: Phase): void {
+    const { store } = this;
+    if (phase === "watch") void this.#idleMark.setAfter(store.save().then(() => store.isWritable));
+    else if (phase === "stopping") void this.engine.idle().then(() => this.#end());
   }
 
   #pruneRescued(): void {
@@ -256,16 +259,6 @@ export class Daemon implements Controls {
     this.bus.dropStalled();
     const lost = this.#lostGround();
     if (lost) this.fail(lost);
-  }
-
-  #lostGround(): UserError | undefined {
-    const inodeOf = (path: string): number | undefined => statSync(path, { throwIfNoEntry: false })?.ino;
-    if (inodeOf(addressFile(this.root)) !== this.#addressInode) {
-      const gone = inodeOf(this.root) === undefined ? this.root : `${this.root}/${STATE_DIR}`;
-      return new UserError(`${gone} was deleted or moved, so the daemon stops. Start it again.`);
-    }
-    if (inodeOf(this.socket) !== undefined) return undefined;
-    return new UserError(`The socket ${this.socket} was deleted, so the daemon stops. Start it again.`);
   }
 
   async #close(inOrder: boolean): Promise<void> {

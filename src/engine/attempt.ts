@@ -9,9 +9,9 @@ import type { Amendment } from "../protocol/declarations.js";
 import type { Fault, Outcome, Reason } from "../protocol/facts.js";
 import { ReadInputs } from "./inputs.js";
 import { HeldOutputs } from "./outputs.js";
-import type { Ending, Persistence } from "./persistence.js";
 import { Printout } from "./printout.js";
 import { waitOf } from "./readiness.js";
+import type { Ending, Retries } from "./retries.js";
 import { inTheWayOf } from "./room.js";
 import type { Survey } from "./survey.js";
 import { inputDigest, reasonToRun, receiptOf, trackedValues } from "./verdict.js";
@@ -21,7 +21,7 @@ export interface Surroundings {
   readonly graph: Graph;
   readonly world: World;
   readonly survey: Survey;
-  readonly persistence: Persistence;
+  readonly retries: Retries;
 }
 
 export class Attempt {
@@ -127,7 +127,7 @@ export class Attempt {
     }
     this.#formerSources = step.amended.sources;
     this.startedAt = world.clock.now();
-    this.#around.persistence.noteStart(step);
+    this.#around.retries.noteStart(step);
     this.#inputs.begin(this.startedAt, survey.latestTick);
     graph.retract(step);
     step.causes = undefined;
@@ -205,7 +205,7 @@ export class Attempt {
       return `${path} (${sighting.fault}${sighting.fault === IS_DIRECTORY ? `: declare it as ${path}/` : ""})`;
     });
     const ending = this.#ending(exit, faulty);
-    const { outcome, faults } = this.#around.persistence.judge(step, ending, duration);
+    const { outcome, faults } = this.#around.retries.judge(step, ending, duration);
     // The input that it last asked for would wake it, and the count would begin again.
     if (ending.outcome === "reschedule" && outcome === "fail") graph.retract(step);
     survey.released(this.#outputs.record(outputLooks, outcome === "success"), looks.at(-1)?.tick ?? 0);
@@ -241,8 +241,7 @@ export class Attempt {
     if (stopped?.kind === "stopped") return { outcome: "cancel", faults: [stopped] };
     const paths = this.#inputs.unavailable;
     if (paths.length > 0) return { outcome: "reschedule", faults: [{ kind: "inputs-unavailable", paths }] };
-    const disturbedBefore = (path: string): boolean =>
-      this.#around.persistence.wasDisturbedBy(this.step, path);
+    const disturbedBefore = (path: string): boolean => this.#around.retries.wasDisturbedBy(this.step, path);
     const path = this.#inputs.changed(disturbedBefore) ?? this.#inputs.writtenSince(exit.adoptedFrom);
     if (path !== undefined) return { outcome: "cancel", faults: [{ kind: "input-changed", path }] };
     if (stopped || this.step.stirred || this.#around.graph.journal.disturbed.has(this.step)) {
@@ -257,7 +256,7 @@ export class Attempt {
     if (faults.length === 0 && exit.code === 0) return { outcome: "success", faults };
     // Only once, since the step itself may be the one who deletes it.
     const deservesRetry =
-      exit.code !== null && this.#around.persistence.isFirstAttempt(this.step) && this.#outputs.hasLostFolder;
+      exit.code !== null && this.#around.retries.isFirstAttempt(this.step) && this.#outputs.hasLostFolder;
     return deservesRetry
       ? { outcome: "cancel", faults: [{ kind: "outdated" }] }
       : { outcome: "fail", faults };

@@ -99,10 +99,10 @@ export class Dispatcher {
   }
 
   #review(step: StepNode): void {
-    const { graph, world, persistence } = this.#around;
-    if (step.state !== "PENDING" || this.#attempts.has(step.label) || persistence.isInGap(step)) return;
+    const { graph, world, retries } = this.#around;
+    if (step.state !== "PENDING" || this.#attempts.has(step.label) || retries.isInGap(step)) return;
     const wait = waitOf(graph, step);
-    const objection = persistence.objectionTo(step);
+    const objection = retries.objectionTo(step);
     step.waitsFor = wait?.file;
     if (wait) {
       // A plan may be waiting for what its own steps build.

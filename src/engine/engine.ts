@@ -11,11 +11,12 @@ import { arrivalOf } from "./arrival.js";
 import { Backlog } from "./backlog.js";
 import { Build, type BuildOptions } from "./build.js";
 import { Dispatcher } from "./dispatcher.js";
-import { Persistence } from "./persistence.js";
 import { Requests } from "./requests.js";
+import { Retries } from "./retries.js";
 import { Survey } from "./survey.js";
-import { aimAt, selectSteps, type Target, unknownTargets, type Wanted } from "./targets.js";
+import { aimAt, type Target, unknownTargets } from "./targets.js";
 import { noticeVariables } from "./variables.js";
+import { Wishes } from "./wishes.js";
 import type { Settings, World } from "./world.js";
 
 export interface RunRequest extends Partial<BuildOptions> {
@@ -30,15 +31,12 @@ export class Engine {
   readonly survey: Survey;
   readonly requests: Requests;
   readonly dispatcher: Dispatcher;
+  readonly wishes: Wishes;
   readonly backlog: Backlog | undefined;
   phase: Phase = "startup";
   paused = false;
-  /** What the next build is for. */
-  wanted: Wanted;
 
-  readonly #persistence: Persistence;
-  /** What the daemon was started for. */
-  readonly #standing: Wanted;
+  readonly #retries: Retries;
   #build: Build | undefined;
   #lastBuild: Build | undefined;
   #lastChangeAt = -Infinity;
@@ -52,8 +50,7 @@ export class Engine {
     this.graph = graph;
     this.world = world;
     this.settings = settings;
-    this.#standing = { all: targets.length === 0, targets };
-    this.wanted = this.#standing;
+    this.wishes = new Wishes(graph, targets);
     const poke = (): void => this.poke();
     const halt = (): void => this.#halt();
     const isAffected = (step: StepNode): boolean =>
@@ -65,15 +62,15 @@ export class Engine {
       {
         poke,
         changed: (steps) => this.#noteChange(steps),
-        written: (file) => this.#persistence.noteWrite(file, isAffected),
+        written: (file) => this.#retries.noteWrite(file, isAffected),
       },
       this.backlog,
     );
-    this.#persistence = new Persistence(world.clock, (step) => {
+    this.#retries = new Retries(world.clock, (step) => {
       graph.journal.awake.add(step);
       poke();
     });
-    const around = { graph, world, survey: this.survey, persistence: this.#persistence };
+    const around = { graph, world, survey: this.survey, retries: this.#retries };
     this.dispatcher = new Dispatcher(around, settings, (outcome) => {
       if (outcome && this.#build) this.#build.ran++;
       if (outcome === "fail" && this.#build?.options.failFast) halt();
@@ -85,7 +82,7 @@ export class Engine {
 
   /** Finds what changed while no daemon ran. Nothing is run until `start`. */
   async catchUp(plan: StepDeclaration): Promise<void> {
-    aimAt(this.graph, this.wanted);
+    aimAt(this.graph, this.wishes.current);
     this.setRootPlan(plan);
     noticeVariables(this.graph, this.world);
     await this.survey.rescan("decisive");
@@ -118,7 +115,7 @@ export class Engine {
     const build = this.#build ?? this.#lastBuild;
     const incomplete = PENDING + QUEUED + RUNNING > 0 || build?.drained;
     const sum = (FAILED > 0 ? 2 : 0) + (incomplete ? 4 : 0) + (build?.sentBack ? 8 : 0);
-    return sum || Number(unknownTargets(this.graph, this.#standing.targets).length > 0);
+    return sum || Number(unknownTargets(this.graph, this.wishes.standing.targets).length > 0);
   }
 
   /** Why a step that could start does not. */
@@ -137,13 +134,13 @@ export class Engine {
 
   async run({ all, targets, ...options }: RunRequest): Promise<void> {
     if (this.phase === "stopping") return;
-    if (targets?.length) this.#want({ ...this.wanted, targets: merged(this.wanted.targets, targets) });
-    else if (all) this.#want({ all, targets: this.#standing.targets });
+    if (targets?.length) this.wishes.addTargets(targets);
+    else if (all) this.wishes.addEverything();
     this.#surveying++;
     await this.survey.rescan(this.backlog ? "decisive" : "live");
     this.#surveying--;
     this.backlog?.close();
-    this.#persistence.reset();
+    this.#retries.reset();
     this.#retryFailed(targets);
     if (this.#build) this.#build.renew(options);
     else if (this.phase === "watch") this.#beginBuild(options);
@@ -167,20 +164,16 @@ export class Engine {
       this.#drain();
       this.#setPhase("stopping");
     }
-    this.#persistence.reset();
+    this.#retries.reset();
     this.backlog?.abandon();
     if (how) for (const attempt of this.dispatcher.attempts) attempt.stop({ kind: "stopped" }, how);
     this.poke();
   }
 
   rerun(steps: readonly StepNode[]): void {
-    const unneeded = new Set(steps.filter((step) => !step.needed));
-    if (unneeded.size > 0) {
-      const target = { text: steps[0]?.label ?? "", selects: (step: StepNode) => unneeded.has(step) };
-      this.#want({ ...this.wanted, kept: merged(this.wanted.kept ?? [], [target]) });
-    }
+    this.wishes.keep(steps);
     for (const step of steps) force(this.graph, step, { kind: "request", name: "" });
-    this.#persistence.pardon(steps);
+    this.#retries.pardon(steps);
     this.#noteChange(new Set(steps));
   }
 
@@ -232,7 +225,7 @@ export class Engine {
     dispatcher.stopAbandoned((attempt) => this.requests.isSuspended(attempt));
     this.requests.resume();
     if (survey.isBusy) return;
-    const isWorking = dispatcher.isBusy || (this.#persistence.hasGaps && !this.#isHeld);
+    const isWorking = dispatcher.isBusy || (this.#retries.hasGaps && !this.#isHeld);
     if (!isWorking && this.#build && !this.#tryToEnd(this.#build)) return;
     for (const [resolve, hasArrived] of this.#waiters) {
       if (isWorking && !hasArrived?.()) continue;
@@ -248,24 +241,16 @@ export class Engine {
     }
     // A plan that is saved in several writes may run half-written, and must not cost its outputs.
     const calmSince = this.settings.mode === "watch" ? this.#lastChangeAt : -Infinity;
-    if (!build.end(this.exitCode, this.wanted, calmSince)) return false;
+    if (!build.end(this.exitCode, this.wishes.current, calmSince)) return false;
     this.#lastBuild = build;
     this.#build = undefined;
-    this.#persistence.reset();
+    this.#retries.reset();
     this.dispatcher.queue.forgetChains();
-    this.#forgetRequests();
+    this.wishes.forgetRequests();
     if (this.phase === "run") this.#setPhase(this.settings.mode === "build" ? "stopping" : "watch");
     // Clean-up may have left files to look at, or steps to run.
     this.poke();
     return false;
-  }
-
-  /** A request holds for one build. What it made stays until someone asks for everything. */
-  #forgetRequests(): void {
-    const { all, targets, kept = [] } = this.wanted;
-    if (all === this.#standing.all && targets === this.#standing.targets) return;
-    const made = merged(kept, targets).filter((target) => selectSteps(this.graph, target).length > 0);
-    this.#want({ ...this.#standing, kept: made });
   }
 
   get #isHeld(): boolean {
@@ -284,11 +269,6 @@ export class Engine {
     this.world.report({ type: "phase", phase, paused: this.paused });
   }
 
-  #want(wanted: Wanted): void {
-    this.wanted = wanted;
-    aimAt(this.graph, wanted);
-  }
-
   #drain(): void {
     const sentBack = this.dispatcher.sendBack();
     if (!this.#build) return;
@@ -305,7 +285,7 @@ export class Engine {
 
   #noteChange(affected: ReadonlySet<StepNode>): void {
     this.#lastChangeAt = this.world.clock.now();
-    this.#persistence.noteOutsideChange(affected);
+    this.#retries.noteOutsideChange(affected);
     if (this.#lastBuild) this.#lastBuild.halted = false;
     this.poke();
   }
@@ -314,10 +294,10 @@ export class Engine {
   #retryFailed(targets: readonly Target[] = []): void {
     const { graph } = this;
     const { needed, unneeded, orphans } = graph.census;
-    const isNarrowed = targets.length > 0 && needed.FAILED.size > 0;
-    if (isNarrowed) aimAt(graph, { all: false, targets });
-    const failed = targets.length > 0 ? [...needed.FAILED] : [...needed.FAILED, ...unneeded, ...orphans];
-    if (isNarrowed) aimAt(graph, this.wanted);
+    const failed =
+      targets.length === 0
+        ? [...needed.FAILED, ...unneeded, ...orphans]
+        : this.wishes.narrowedTo(needed.FAILED.size > 0 ? targets : [], () => [...needed.FAILED]);
     for (const step of failed) if (step.state === "FAILED") graph.setState(step, "PENDING");
   }
 }
@@ -325,8 +305,4 @@ export class Engine {
 function hasWork(graph: Graph): boolean {
   for (const step of graph.journal.awake) if (step.needed && step.state === "PENDING") return true;
   return false;
-}
-
-function merged(older: readonly Target[], newer: readonly Target[]): Target[] {
-  return [...new Map([...older, ...newer].map((target) => [target.text, target])).values()];
 }

@@ -5,7 +5,7 @@ import type { Forecast, Hold, LastRun, Reason, StepDetail, StepSummary, WhyLink 
 import type { Engine } from "./engine.js";
 import { type Wait, waitForInputs, waitOf } from "./readiness.js";
 import { rootCauseFinder } from "./stalls.js";
-import { aimAt, selectSteps, type Target, unknownTargets } from "./targets.js";
+import { selectSteps, type Target, unknownTargets } from "./targets.js";
 import { canSkip, reasonToRun } from "./verdict.js";
 
 export function summarize(engine: Engine, step: StepNode): StepSummary {
@@ -81,12 +81,16 @@ export function forecast(
   engine: Engine,
   targets: readonly Target[],
 ): { steps: Forecast[]; unknownTargets: string[] } {
+  const steps = engine.wishes.narrowedTo(targets, () => forecastSteps(engine));
+  return { steps, unknownTargets: unknownTargets(engine.graph, targets) };
+}
+
+function forecastSteps(engine: Engine): Forecast[] {
   const { graph } = engine;
-  if (targets.length > 0) aimAt(graph, { all: false, targets });
   const rootCauseOf = rootCauseFinder(graph);
   const { PENDING, QUEUED, RUNNING, FAILED } = graph.census.needed;
   const open = [...PENDING, ...QUEUED, ...RUNNING, ...FAILED].sort((a, b) => a.id - b.id);
-  const steps = open.flatMap((step): Forecast | [] => {
+  return open.flatMap((step): Forecast | [] => {
     const { label, plans } = step;
     const cause = rootCauseOf(step)?.cause;
     if (cause && cause.kind !== "failed" && cause.kind !== "settling") {
@@ -97,8 +101,6 @@ export function forecast(
     if (!ready && step.receipt && !step.stirred) return { label, plans, verdict: "maybe" };
     return { label, plans, verdict: "run", reason: reasonToRun(graph, step) };
   });
-  if (targets.length > 0) aimAt(graph, engine.wanted);
-  return { steps, unknownTargets: unknownTargets(graph, targets) };
 }
 
 /** The exit code as far as it concerns some targets. */

@@ -49,7 +49,7 @@ export interface Ending {
   readonly faults: Fault[];
 }
 
-export class Persistence {
+export class Retries {
   readonly #clock: Clock;
   readonly #wake: (step: StepNode) => void;
   readonly #histories = new Map<StepNode, History>();

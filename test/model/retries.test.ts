@@ -1,7 +1,7 @@
 // Telling a person who keeps saving from a step that changes its own input, on a clock that the test advances.
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Persistence } from "../../src/engine/persistence.js";
+import { Retries } from "../../src/engine/retries.js";
 import { MAX_ATTEMPTS, MAX_DISTURBED_ATTEMPTS } from "../../src/protocol/limits.js";
 
 const DISTURBED = { outcome: "cancel", faults: [{ kind: "input-changed", path: "in" }] };
@@ -16,18 +16,18 @@ function watched() {
       return () => {};
     },
   };
-  const persistence = new Persistence(clock, () => {});
+  const retries = new Retries(clock, () => {});
   return {
     /** Tells whether the step is tried again. */
     disturb(duration) {
       gap = 0;
-      return persistence.judge(step, DISTURBED, duration).outcome === "cancel";
+      return retries.judge(step, DISTURBED, duration).outcome === "cancel";
     },
     /** A save this long after the one before, under a step that would take longer. */
     save(interval) {
       if (interval >= gap) return this.disturb(interval - gap);
       gap = 0;
-      persistence.noteOutsideChange(new Set([step]));
+      retries.noteOutsideChange(new Set([step]));
       return true;
     },
   };
