@@ -19,6 +19,8 @@ import { systemClock } from "./clock.js";
 import type { EventBus } from "./event-bus.js";
 import type { DaemonOptions } from "./options.js";
 
+const DEFAULT_CLUSTER_JOBS = 100;
+
 export interface Executors extends Executor {
   /** Zero if steps for the cluster run locally. */
   readonly clusterJobs: number;
@@ -27,7 +29,7 @@ export interface Executors extends Executor {
 }
 
 export async function startExecutors(
-  { executor, clusterJobs = 1 }: DaemonOptions,
+  { executor, clusterJobs = DEFAULT_CLUSTER_JOBS }: DaemonOptions,
   { root, socket, id }: Address,
   store: Store,
   bus: EventBus,
@@ -42,7 +44,7 @@ export async function startExecutors(
     programs: new InstalledPrograms(root, { ...env, STEPUP_DIRECTOR_SOCKET: undefined }),
     clock: systemClock,
     local,
-    taskOf: (job) => clusterTaskOf(root, job),
+    taskOf: (job) => clusterTaskOf(root, graph, job),
     writesOf: ({ label }) => graph.steps.get(label)?.outputs.map((file) => file.path) ?? [],
     warn: (text) => bus.publish({ type: "notice", level: "warning", text }),
   });
@@ -54,6 +56,7 @@ export async function startExecutors(
       );
     }
     if (missing) await slurm.doWithoutSlurm();
+    else if (executor === "slurm" && !graph.boot) await slurm.searchQueue();
     bus.listen((event) => keepInformed(slurm, graph, event));
   }
   return {
@@ -64,12 +67,14 @@ export async function startExecutors(
 }
 
 /** Undefined for what runs here. Throws if the action cannot work. */
-function clusterTaskOf(root: string, job: Job): Task | undefined {
+function clusterTaskOf(root: string, graph: Graph, job: Job): Task | undefined {
   if (!job.cluster) return undefined;
   const dir = absolutePath(root, job.workdir);
   if (fileActionOf(job.action, dir)) return undefined;
   const variables = { ...jobVariables(root, job), STEPUP_ROOT: root };
-  return { script: commandOf(job.action, dir), dir, variables };
+  const depfile = graph.steps.get(job.label)?.options.depfile;
+  const outputs = job.outputs.concat(depfile ?? []).map((path) => absolutePath(root, path));
+  return { script: commandOf(job.action, dir), dir, variables, outputs };
 }
 
 /** Tells the executor which results are safe in the graph, and which jobs of earlier daemons nobody will adopt. */

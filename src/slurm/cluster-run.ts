@@ -1,10 +1,9 @@
 // One attempt of a step on the cluster: submits or adopts its job, relays what it prints, and collects its result.
 import { errorMessage, UserError } from "../base/errors.js";
-import { absolutePath } from "../base/paths.js";
 import type { Execution, Exit, Job } from "../engine/world.js";
 import { awaitsStatus, describeState, type Evidence, exitOf } from "./ending.js";
 import type { Status, Task } from "./job-folder.js";
-import type { Listing } from "./monitor.js";
+import { isStuck, type Listing } from "./monitor.js";
 import { type Answer, resourceArguments } from "./sbatch.js";
 import { type Site, Submission } from "./submission.js";
 
@@ -17,6 +16,10 @@ const LONGEST_PAUSE_MS = 2000;
 const MAX_SUBMISSIONS = 5;
 /** Room for the few lines that Slurm adds. */
 const END_OF_STDERR_LENGTH = 4096;
+
+function longer(pause: number): number {
+  return Math.min(1.5 * pause, LONGEST_PAUSE_MS);
+}
 
 export interface Order {
   readonly job: Job;
@@ -36,6 +39,7 @@ export class ClusterRun implements Execution {
   readonly #site: Site;
   readonly #order: Order;
   #isStopped = false;
+  #hasWarned = false;
   #shown: string | undefined;
   #status: Status = { kind: "waiting" };
   #endOfStderr = "";
@@ -77,13 +81,14 @@ export class ClusterRun implements Execution {
   async #submit(): Promise<Answer | undefined> {
     if (this.#isStopped) return undefined;
     const { job, task, writes } = this.#order;
-    const { label, inputDigest, outputs } = job;
+    const { label, inputDigest } = job;
+    const { outputs } = task;
     const resources = resourceArguments(job.cluster ?? {});
     const submittedAt = this.#site.clock.now();
     const submission = new Submission(this.#site, { label, inputDigest, outputs, writes, submittedAt });
     this.submission = submission;
     await submission.record();
-    await submission.folder.create(task, this.#absolute(outputs));
+    await submission.folder.create(task);
     return this.#isStopped ? undefined : submission.send(resources);
   }
 
@@ -92,15 +97,13 @@ export class ClusterRun implements Execution {
     if (submission.note?.id) this.#show(`${submission.title}: submitted`);
     let isOver = false;
     const ended = submission
-      .ended((listing) => this.#show(`${submission.title}: ${describeState(listing)}`))
+      .ended((listing) => this.#showListing(submission, listing))
       .finally(() => {
         isOver = true;
         this.#wake();
       });
     for (let pause = SHORTEST_PAUSE_MS; !isOver; ) {
-      pause = (await this.#readFolder(submission))
-        ? SHORTEST_PAUSE_MS
-        : Math.min(1.5 * pause, LONGEST_PAUSE_MS);
+      pause = (await this.#readFolder(submission)) ? SHORTEST_PAUSE_MS : longer(pause);
       if (!isOver) await this.#sleep(pause);
     }
     const listing = await ended;
@@ -116,15 +119,14 @@ export class ClusterRun implements Execution {
     const { clock } = this.#site;
     const { title, folder, note } = submission;
     const deadline = clock.now() + LATE_FILES_MS;
-    for (let pause = SHORTEST_PAUSE_MS; ; pause = Math.min(1.5 * pause, LONGEST_PAUSE_MS)) {
+    for (let pause = SHORTEST_PAUSE_MS; ; pause = longer(pause)) {
       await this.#readStatus(submission);
       const status = this.#status;
       // Half-written outputs of a failure are not worth a wait.
-      const outputs =
-        status.kind === "exited" && status.code === 0 ? this.#absolute(note?.outputs ?? []) : [];
+      const outputs = status.kind === "exited" && status.code === 0 ? (note?.outputs ?? []) : [];
       const late = status.kind === "exited" ? await folder.firstLate(status.sizes, outputs) : undefined;
       await this.#relay(submission);
-      const evidence: Evidence = { title, listing, status, endOfStderr: this.#endOfStderr };
+      const evidence: Evidence = { title, id: note?.id, listing, status, endOfStderr: this.#endOfStderr };
       const exit = exitOf(evidence);
       if (this.#isStopped || (late === undefined && !awaitsStatus(evidence))) return exit;
       if (clock.now() >= deadline) {
@@ -164,8 +166,13 @@ export class ClusterRun implements Execution {
     return hasStdout || hasStderr;
   }
 
-  #absolute(paths: readonly string[]): string[] {
-    return paths.map((path) => absolutePath(this.#site.root, path));
+  #showListing({ title }: Submission, listing: Listing): void {
+    this.#show(`${title}: ${describeState(listing)}`);
+    if (this.#hasWarned || !isStuck(listing)) return;
+    this.#hasWarned = true;
+    this.#site.warn(
+      `${title} may never start (${listing.reason}). Check its cluster options, and cancel it to submit it anew: ${this.#order.job.label}`,
+    );
   }
 
   #show(text: string): void {

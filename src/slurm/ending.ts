@@ -18,16 +18,17 @@ const CAUSES: Readonly<Record<string, string>> = {
  * the job, and without control groups a memory kill shows nowhere else.
  */
 const LAST_WORDS: readonly [state: string, pattern: RegExp][] = [
-  ["OUT_OF_MEMORY", /error: (Exceeded job memory limit|Detected \d+ oom.kill event)/],
-  ["TIMEOUT", /error: \*\*\* JOB .* DUE TO TIME LIMIT/],
-  ["NODE_FAIL", /error: \*\*\* JOB .* DUE TO NODE FAILURE/],
-  ["PREEMPTED", /error: \*\*\* JOB .* DUE TO PREEMPTION/],
-  ["CANCELLED", /error: \*\*\* JOB .* CANCELLED AT/],
+  ["OUT_OF_MEMORY", /error: (?:Exceeded job memory limit|Detected \d+ oom.kill event)/g],
+  ["TIMEOUT", /error: \*\*\* JOB (\d+) .* DUE TO TIME LIMIT/g],
+  ["NODE_FAIL", /error: \*\*\* JOB (\d+) .* DUE TO NODE FAILURE/g],
+  ["PREEMPTED", /error: \*\*\* JOB (\d+) .* DUE TO PREEMPTION/g],
+  ["CANCELLED", /error: \*\*\* JOB (\d+) .* CANCELLED AT/g],
 ];
 
 export interface Evidence {
   /** Such as "Slurm job 12". */
   readonly title: string;
+  readonly id: string | undefined;
   /** Undefined if Slurm has forgotten the job. */
   readonly listing: Listing | undefined;
   readonly status: Status;
@@ -35,17 +36,19 @@ export interface Evidence {
 }
 
 /** Whether the job must have got as far as writing its exit code, if we cannot see that yet. */
-export function awaitsStatus({ listing, status, endOfStderr }: Evidence): boolean {
+export function awaitsStatus(evidence: Evidence): boolean {
+  const { listing, status } = evidence;
   if (status.kind === "exited") return false;
-  if (!listing) return status.kind === "started" && !stateIn(endOfStderr);
+  if (!listing) return status.kind === "started" && !stateInStderr(evidence);
   return listing.state === "COMPLETED" || (listing.reason === "NonZeroExitCode" && listing.signal === 0);
 }
 
-export function exitOf({ title, listing, status, endOfStderr }: Evidence): Exit {
+export function exitOf(evidence: Evidence): Exit {
+  const { title, listing, status } = evidence;
   const failure = (cause: string): Exit => ({ code: null, error: `${title} ${cause}` });
   // A command that is told to stop may well exit with 0, so then only Slurm can vouch for its code.
   const exited = status.kind === "exited" && (listing || !status.wasStopped) ? status : undefined;
-  const written = exited?.code === 0 ? undefined : stateIn(endOfStderr);
+  const written = exited?.code === 0 ? undefined : stateInStderr(evidence);
   const isVague = !listing || listing.state === "FAILED" || written === "OUT_OF_MEMORY";
   const cause = CAUSES[(isVague ? written : listing.state) ?? ""];
   if (cause) return failure(cause);
@@ -62,6 +65,8 @@ export function describeState({ state, reason }: Listing): string {
   return reason === "" || reason === "None" ? state : `${state} (${reason})`;
 }
 
-function stateIn(stderr: string): string | undefined {
-  return LAST_WORDS.find(([, pattern]) => pattern.test(stderr))?.[0];
+/** A command may print the log of some other job. */
+function stateInStderr({ id, endOfStderr }: Evidence): string | undefined {
+  const isOurs = ([, named]: RegExpMatchArray): boolean => !named || !id || named === id;
+  return LAST_WORDS.find(([, pattern]) => [...endOfStderr.matchAll(pattern)].some(isOurs))?.[0];
 }

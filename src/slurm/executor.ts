@@ -38,8 +38,8 @@ export class SlurmExecutor implements Executor {
   static async open(host: Host): Promise<SlurmExecutor> {
     const { root, notebook, programs, warn } = host;
     const clock = new Timers(host.clock);
-    const site = { root, notebook, programs, clock, monitor: new Monitor(programs, clock, warn) };
-    return new SlurmExecutor(host, site, clock, await Leftovers.find(site, warn));
+    const site = { root, notebook, programs, clock, warn, monitor: new Monitor(programs, clock, warn) };
+    return new SlurmExecutor(host, site, clock, await Leftovers.find(site));
   }
 
   private constructor(host: Host, site: Site, timers: Timers, leftovers: Leftovers) {
@@ -51,6 +51,11 @@ export class SlurmExecutor implements Executor {
 
   get hasLeftovers(): boolean {
     return !this.#leftovers.isEmpty;
+  }
+
+  /** For a project without a store, whose jobs' folders may have been deleted along with it. */
+  searchQueue(): Promise<void> {
+    return this.#leftovers.searchQueue();
   }
 
   /** For a machine without Slurm. Throws unless the folders of all earlier jobs show that they are over. */

@@ -26,7 +26,8 @@ folder=$1
 trap 'echo stopped >>"$folder/status"' TERM
 command -p mv "$folder/command" "$folder/running" || exit
 echo started >>"$folder/status"
-/bin/sh "$folder/running"
+# Started so, the shell words its errors as it does for a local step.
+/bin/sh -c '. "$1"' /bin/sh "$folder/running"
 code=$?
 . "$folder/outputs"
 sizes=$(for file in ${LOGS.map((name) => `"$folder/${name}"`).join(" ")} "$@"; do
@@ -41,6 +42,8 @@ export interface Task {
   /** Absolute. */
   readonly dir: string;
   readonly variables: Readonly<Record<string, string>>;
+  /** Absolute. The files that are read after a success, and so must have arrived by then. */
+  readonly outputs: readonly string[];
 }
 
 export type Status =
@@ -65,8 +68,7 @@ export class JobFolder {
     return `${this.path}/${name}`;
   }
 
-  /** The outputs are absolute. */
-  async create({ script, dir, variables }: Task, outputs: readonly string[]): Promise<void> {
+  async create({ script, dir, variables, outputs }: Task): Promise<void> {
     const exports = Object.entries({ ...variables, STEPUP_SOURCES_FILE: this.file("sources") }).map(
       ([name, value]) => `${name}=${quote(value)}`,
     );
@@ -76,7 +78,7 @@ export class JobFolder {
     await writeFile(this.file("outputs"), `set -- ${outputs.map(quote).join(" ")}\n`);
     await writeFile(
       this.file("command"),
-      `cd ${quote(dir)} || exit; export ${exports.join(" ")}; eval ${quote(script)}\n`,
+      `set --; cd ${quote(dir)} || exit; export ${exports.join(" ")}; eval ${quote(script)}\n`,
     );
   }
 

@@ -6,19 +6,19 @@ import { JOBS_DIR, NOTE_PREFIX, type Note, namePrefixOf, type Site, Submission }
 export class Leftovers {
   /** With the promise of its end, once it has been given up. */
   readonly #jobs = new Map<Submission, Promise<void> | undefined>();
-  readonly #tell: (text: string) => void;
+  readonly #site: Site;
 
-  private constructor(tell: (text: string) => void) {
-    this.#tell = tell;
+  private constructor(site: Site) {
+    this.#site = site;
   }
 
-  static async find(site: Site, tell: (text: string) => void): Promise<Leftovers> {
+  static async find(site: Site): Promise<Leftovers> {
     const notes = new Map<string, Note | undefined>();
     for (const name of await readdir(`${site.root}/${JOBS_DIR}`).catch(() => [])) notes.set(name, undefined);
     for (const [key, text] of await site.notebook.notes()) {
       if (key.startsWith(NOTE_PREFIX)) notes.set(key.slice(NOTE_PREFIX.length), JSON.parse(text));
     }
-    const leftovers = new Leftovers(tell);
+    const leftovers = new Leftovers(site);
     for (const [name, note] of notes) {
       const job = new Submission(site, note, name);
       const matters = name.startsWith(namePrefixOf(site.root)) && (note || (await job.folder.mayRun()));
@@ -26,6 +26,17 @@ export class Leftovers {
       else await job.forget();
     }
     return leftovers;
+  }
+
+  /** Adds the jobs of this project that only Slurm still knows of. */
+  async searchQueue(): Promise<void> {
+    const known = new Set(this.all.map((job) => job.name));
+    const prefix = namePrefixOf(this.#site.root);
+    for (const name of await this.#site.monitor.liveNames()) {
+      // The name becomes that of a folder, and anything can be the name of a job.
+      const isOurs = name.startsWith(prefix) && /^\w+$/.test(name.slice(prefix.length));
+      if (isOurs && !known.has(name)) this.#jobs.set(new Submission(this.#site, undefined, name), undefined);
+    }
   }
 
   get all(): Submission[] {
@@ -77,7 +88,7 @@ export class Leftovers {
     let hasTold = false;
     await job.ended(({ id }) => {
       const what = job.note ? `: ${job.note.label}` : ".";
-      if (!hasTold) this.#tell(`Cancelling Slurm job ${id}, which an earlier daemon left${what}`);
+      if (!hasTold) this.#site.warn(`Cancelling Slurm job ${id}, which an earlier daemon left${what}`);
       hasTold = true;
     });
     await this.drop(job);

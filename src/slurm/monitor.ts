@@ -29,12 +29,15 @@ const FINAL_STATES = new Set([
   "TIMEOUT",
 ]);
 
+/** Reasons to be pending that no turn in the queue takes away. Slurm accepts such jobs unless it is told not to. */
+const LASTING_REASON =
+  /^(BadConstraints|DependencyNeverSatisfied|Invalid(Account|QOS)|Partition(Config|NodeLimit|TimeLimit)|(Assoc|QOS)Max\w+PerJob(Limit)?)$/;
+
 export interface Listing {
   readonly id: string;
   readonly state: string;
   readonly reason: string;
-  /** How the batch script ended. */
-  readonly code: number;
+  /** The signal that ended the batch script, or zero. */
   readonly signal: number;
 }
 
@@ -46,6 +49,10 @@ interface Watched {
 
 export function isLive(listing: Listing | undefined): listing is Listing {
   return listing !== undefined && !FINAL_STATES.has(listing.state);
+}
+
+export function isStuck({ state, reason }: Listing): boolean {
+  return state === "PENDING" && LASTING_REASON.test(reason);
 }
 
 export class Monitor {
@@ -74,6 +81,12 @@ export class Monitor {
       this.#askers.push({ job, answer });
       if (!this.#callOff) this.#schedule();
     });
+  }
+
+  /** The names of all live jobs, or none if the controller does not answer this one query. */
+  async liveNames(): Promise<string[]> {
+    const { stdout } = await this.#programs.run("squeue", QUERY);
+    return [...parseListings(stdout)].flatMap(([name, listing]) => (isLive(listing) ? name : []));
   }
 
   /** There is reason to expect news. */
@@ -116,7 +129,10 @@ export class Monitor {
     const reply = ids.length > 0 ? await this.#programs.run("scancel", ["--quiet", ...ids]) : undefined;
     if (reply?.code === 0) this.#pause = SHORTEST_PAUSE_MS;
     if (!reply || reply.code === 0) this.#hasWarned = false;
-    else this.#complain(`Cannot cancel a Slurm job, and keeps trying: ${complaintOf("scancel", reply)}`);
+    else
+      this.#complain(
+        `A Slurm job cannot be cancelled, and stepup keeps trying: ${complaintOf("scancel", reply)}`,
+      );
   }
 
   #complain(text: string): void {
@@ -134,9 +150,7 @@ function parseListings(text: string): Map<string, Listing> {
     if (!state || isLive(listings.get(name))) continue;
     // Either CODE:SIGNAL, as scontrol(1) prints it, or the status of wait(2).
     const [first = 0, second] = status.split(":").map(Number);
-    const ending =
-      second === undefined ? { code: first >> 8, signal: first & 0x7f } : { code: first, signal: second };
-    listings.set(name, { id, state, reason, ...ending });
+    listings.set(name, { id, state, reason, signal: second ?? first & 0x7f });
   }
   return listings;
 }

@@ -27,6 +27,12 @@ const HUNG_AFTER_MS = 120_000;
 /** Preferences that would hide our jobs from us, change what a cancel does, or keep sbatch from returning one job. */
 const MISLEADING_VARIABLE = /^(SQUEUE_|SCANCEL_|(SLURM_CLUSTERS|SBATCH_(CLUSTERS|ARRAY_INX|WAIT))$)/;
 
+/**
+ * What Slurm tells a job about itself. If the daemon is a job, its own jobs would inherit what Slurm does not set
+ * anew, and their `srun` would act on it. The exceptions are settings of the user or the site.
+ */
+const ALLOCATION_VARIABLE = /^SLURMD?_(?!(CONF|CONF_SERVER|JWT|MPI_TYPE|TIME_FORMAT|UMASK)$)/;
+
 // The shell bears the daemon's mark, so that the next daemon ends an sbatch that outlived this one before it looks
 // for the job. The program does not, or the job would inherit the mark and be ended too.
 const WITHOUT_MARK = `unset ${ATTEMPT_VARIABLE}; "$@"; exit`;
@@ -51,7 +57,10 @@ export class InstalledPrograms implements Programs {
   /** Jobs inherit `env`. */
   constructor(cwd: string, env: NodeJS.ProcessEnv) {
     this.#cwd = cwd;
-    this.#env = Object.fromEntries(Object.entries(env).filter(([name]) => !MISLEADING_VARIABLE.test(name)));
+    const unwanted = env.SLURM_JOB_ID ? [MISLEADING_VARIABLE, ALLOCATION_VARIABLE] : [MISLEADING_VARIABLE];
+    this.#env = Object.fromEntries(
+      Object.entries(env).filter(([name]) => !unwanted.some((pattern) => pattern.test(name))),
+    );
   }
 
   async run(program: Program, args: readonly string[]): Promise<Reply> {

@@ -24,12 +24,13 @@ export interface Site {
   readonly programs: Programs;
   readonly monitor: Monitor;
   readonly clock: Clock;
+  warn(text: string): void;
 }
 
 export interface Note {
   readonly label: string;
   readonly inputDigest: string;
-  /** Those that must exist afterwards. */
+  /** Those of its task, whose sizes the job reports in this order. */
   readonly outputs: readonly string[];
   /** All files that the job may write. */
   readonly writes: readonly string[];
@@ -47,7 +48,7 @@ export function namePrefixOf(root: string): string {
 export class Submission {
   readonly name: string;
   readonly folder: JobFolder;
-  /** Undefined for a folder whose note was lost with the store. */
+  /** Undefined if it was lost with the store. */
   note: Note | undefined;
   mustEnd = false;
   readonly #site: Site;

@@ -5,7 +5,7 @@ import { dirname } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { namePrefixOf } from "../../src/slurm/submission.js";
-import { isAlive, Project, planOf, until } from "../rig/project.js";
+import { isAlive, Project, planOf, REPOSITORY, until } from "../rig/project.js";
 import { clusterStep, failureOf, jobFolders, kill, ON_SLURM, showing } from "./rig.js";
 
 // These tests take nodes and controllers down, so they must never meet a cluster that people use.
@@ -288,6 +288,46 @@ test("jobs and submissions outlast a controller that is away", async () => {
   rmSync(`${SCRATCH}/controller.down`);
   expect((await daemon.settle()).exitCode).toBe(0);
   expect(project.read("c")).toBe("ran\n");
+  expect(statesOf(project)).toEqual(["COMPLETED", "COMPLETED"]);
+});
+
+test("a daemon that is a job itself keeps its allocation from its own jobs", async () => {
+  const step = clusterStep("srun echo once > a", "a", { cluster: { mem: "100M" } });
+  const project = new Project({ "plan.ts": planOf(step) });
+  const { code, log } = await project.sh(
+    "salloc --ntasks=2 --mem-per-cpu=1000 stepup build --executor slurm",
+  );
+  expect(code, log).toBe(0);
+  expect(project.read("a")).toBe("once\n");
+});
+
+test("a job that no node can take is warned of, and is ended even after .stepup was deleted", async () => {
+  const plan = (cpus) => planOf(clusterStep("touch a", "a", { cluster: { cpus } }));
+  const project = new Project({ "plan.ts": plan(999) });
+  const daemon = await project.watch(ON_SLURM);
+  await until(() => daemon.log.includes("may never start (PartitionConfig)"));
+  await kill(daemon);
+  project.remove(".stepup");
+  project.write("plan.ts", plan(1));
+  expect((await project.build(...ON_SLURM)).code).toBe(0);
+  expect(statesOf(project)).toEqual(["CANCELLED", "COMPLETED"]);
+});
+
+test("a pipeline that runs by itself has several jobs on the cluster at once", async () => {
+  const project = new Project({ "a.txt": "", "b.txt": "" });
+  const gate = project.gate("gate");
+  project.write(
+    "flow.mjs",
+    `import { execSync } from "node:child_process";
+    import { pipelineRun, suffix, transform } from "${REPOSITORY}dist/pipeline.js";
+    function heavy(_input, output) { execSync("${gate.command}; touch " + output); }
+    await pipelineRun([transform("*.txt", suffix(".txt"), ".out", { cluster: {} }, heavy)], { executor: "slurm" });`,
+  );
+  const script = project.spawn(process.execPath, ["flow.mjs"]);
+  await until(() => gate.arrivals() === 2 || script.child.exitCode !== null);
+  gate.open();
+  const { code, log } = await script.ended;
+  expect(code, log).toBe(0);
   expect(statesOf(project)).toEqual(["COMPLETED", "COMPLETED"]);
 });
 

@@ -33,7 +33,7 @@ test("steps run as jobs, beside local ones, and end as their jobs do", async () 
     planOf(`staticFiles("in.txt");
       ${clusterStep(`cat in.txt > changed; echo hello; ${changed.command}`, "changed", { inp: "in.txt" })}
       ${clusterStep(cancelled.command, "cancelled")}
-      ${clusterStep("exit 3", "failed")}
+      ${clusterStep("echo $0 $# $SLURM_NTASKS $SLURM_CONF; exit 3", "failed")}
       ${clusterStep("./plain.sh", "unrunnable")}
       runjs("./write.ts", { out: "imported", cluster: {} });
       runjs("./amend.ts", { out: "amending", cluster: {} });
@@ -41,12 +41,14 @@ test("steps run as jobs, beside local ones, and end as their jobs do", async () 
       runsh("echo job=$SLURM_JOB_ID > local", { out: "local" });`),
   );
   project.write("plain.sh", "true\n");
-  const daemon = await project.watch([...ON_SLURM, "-j", "1"]);
-  await project.becomes("local", "job=\n");
+  const env = { SLURM_JOB_ID: "own", SLURM_NTASKS: "2", SLURM_CONF: "site.conf" };
+  const daemon = await project.watch([...ON_SLURM, "-j", "1"], { env });
+  await project.becomes("local", "job=own\n");
   const id = await showing(daemon, "changed", "RUNNING");
   await until(async () => (await daemon.client.call("steps.log", { step: "changed" })).stdout);
   expect((await project.run("log", "changed")).log).toBe(`hello\nSlurm job ${id}: RUNNING\n`);
   expect(await failureOf(daemon, "failed")).toBe("3");
+  expect((await project.run("log", "failed")).log).toBe("/bin/sh 0 site.conf\n");
   expect(await failureOf(daemon, "unrunnable")).toContain("chmod +x ./plain.sh");
   expect(await failureOf(daemon, "amending")).toBe("1");
   expect((await project.run("log", "amending")).log).toContain("cannot reach the daemon");
@@ -137,6 +139,31 @@ test("no step runs here while its old job may live, even if the store is gone", 
   gate.open();
   expect((await build.ended).code).toBe(0);
   expect(project.read("a")).toBe("job=\n");
+});
+
+test("a job is found and ended though its folder went with the store, and a late depfile is waited for", async () => {
+  const project = projectWithSlurm();
+  const gate = project.gate("gate");
+  const command = `${gate.command}; echo $SLURM_JOB_ID >> a; echo a: > a.d`;
+  project.write("plan.ts", planOf(clusterStep(command, "a", { depfile: "a.d" })));
+  const first = await project.watch(ON_SLURM);
+  const pid = await gate.reached();
+  await kill(first);
+  project.remove(".stepup");
+
+  const second = await project.watch(ON_SLURM);
+  await gate.reached();
+  expect(isAlive(pid)).toBe(false);
+  const id = await showing(second, "a", "RUNNING");
+  project.write("../jobs/completing", "");
+  gate.open();
+  await until(() => project.exists(`../jobs/${id}.code`));
+  project.remove("a.d");
+  project.remove("../jobs/completing");
+  await showing(second, "a", "waiting for its files");
+  project.write("a.d", "a:\n");
+  expect((await second.settle()).exitCode).toBe(0);
+  expect(project.read("a")).toBe(`${id}\n`);
 });
 
 test("--state-dir moves the store, and later commands find it there", async () => {

@@ -82,14 +82,13 @@ function cluster(submit) {
           isClosed = true;
         },
       },
-      taskOf: () => ({ script: "echo result > out", dir: root, variables: {} }),
-      writesOf: (job) => job.outputs,
+      taskOf: () => ({ script: "echo result > out", dir: root, variables: {}, outputs: [`${root}/out`] }),
+      writesOf: () => ["out"],
       warn: (text) => world.warnings.push(text),
     });
     const { done, stop } = executor.start({
       label: "step",
       inputDigest: "digest",
-      outputs: ["out"],
       cluster: {},
       print: () => {},
       setRemoteState: (text) => {
@@ -137,6 +136,29 @@ test("a job that Slurm has forgotten is judged by what it left", async () => {
     );
   });
   expect(exit.error).toContain("reached its time limit");
+});
+
+test("what a command prints about another job is no cause of its failure", async () => {
+  const exit = await exitAfter((job) => {
+    appendFileSync(`${job.folder}/status`, "started\nexit 4 0 0 0 -\n");
+    appendFileSync(`${job.folder}/stderr`, "slurmstepd: error: *** JOB 19 ON n CANCELLED AT 12:00 ***\n");
+    job.row = "FAILED|1024|NonZeroExitCode";
+  });
+  expect(exit).toEqual({ code: 4, sources: [] });
+});
+
+test.each([
+  ["PartitionTimeLimit", 1],
+  ["QOSMaxWallDurationPerJobLimit", 1],
+  ["QOSMaxJobsPerUserLimit", 0],
+  ["Resources", 0],
+])("a job that is pending for %s gets %i warning(s)", async (reason, count) => {
+  const world = cluster((job) => {
+    const rows = Array(3).fill(`PENDING|0|${reason}`);
+    Object.defineProperty(job, "row", { get: () => rows.pop() ?? "CANCELLED|0|None" });
+  });
+  await (await world.start()).done;
+  expect(world.warnings).toEqual(Array(count).fill(expect.stringContaining(`may never start (${reason})`)));
 });
 
 test("a state that is not known to be final is waited out", async () => {

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 // Stands in for sbatch, squeue and scancel, by the name that it is called under. Jobs run here and at once.
-// They are kept in $OUTSIDE/jobs, where a file `hang-before` or `hang-after` makes sbatch hang at that point.
+// They are kept in $OUTSIDE/jobs, where a file `hang-before` or `hang-after` makes sbatch hang at that point,
+// and a file `completing` keeps squeue from telling of any job's end.
 import { spawn } from "node:child_process";
 import { existsSync, openSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { basename } from "node:path";
@@ -28,7 +29,8 @@ const programs = {
   async sbatch() {
     await hangIfAsked("before");
     const id = String(ids().length + 1);
-    const supervisor = `trap : TERM; /bin/sh "$@"; echo $? > "$0.new"; mv "$0.new" "$0"`;
+    // A test that sees the job run may kill us, so it waits until squeue would list it.
+    const supervisor = `trap : TERM; until [ -e "\${0%.code}" ]; do sleep 0.01; done; /bin/sh "$@"; echo $? > "$0.new"; mv "$0.new" "$0"`;
     const job = spawn("/bin/sh", ["-c", supervisor, `${dir}/${id}.code`, ...args.slice(-2)], {
       detached: true,
       env: { ...process.env, SLURM_JOB_ID: id },
@@ -45,7 +47,8 @@ const programs = {
       const code = read(`${id}.code`);
       const isCancelled = read(`${id}.cancelled`) !== undefined;
       let state = isCancelled ? "COMPLETING" : "RUNNING";
-      if (code) state = isCancelled ? "CANCELLED" : Number(code) === 0 ? "COMPLETED" : "FAILED";
+      if (code && read("completing") !== undefined) state = "COMPLETING";
+      else if (code) state = isCancelled ? "CANCELLED" : Number(code) === 0 ? "COMPLETED" : "FAILED";
       const reason = state === "FAILED" ? "NonZeroExitCode" : "None";
       console.log(`${id}|${JSON.parse(read(id)).name}|${state}|${Number(code) << 8}|${reason}|`);
     }
