@@ -147,6 +147,7 @@ export class Attempt {
       inputDigest: inputDigest(world, step),
       outputs: step.own.outputs.filter((file) => !file.volatile).map((file) => file.path),
       cluster: this.#onCluster ? cluster : undefined,
+      protectOutputs: () => this.#outputs.protectUnfinished(),
       print: (stream, bytes) => this.printout.add(stream, bytes),
       setRemoteState: (text) => {
         this.remoteState = text;

@@ -18,7 +18,7 @@ export const TOUCHED = "volatile";
 const MAX_PRECAUTION_BYTES = 16 * 2 ** 20;
 
 interface Held {
-  readonly before: Sighting | undefined;
+  before: Sighting | undefined;
   readonly written: string | undefined;
   /** Where a file of unknown origin is kept until we know whether the step reproduces it. */
   precaution?: string;
@@ -43,6 +43,7 @@ export class HeldOutputs {
   readonly #held = new Map<FileNode, Held>();
   /** What lay at the paths of volatile outputs before any step had touched them as such. */
   readonly #strangers = new Map<FileNode, Sighting>();
+  readonly #unprotected: FileNode[] = [];
 
   constructor(graph: Graph, world: World, step: StepNode) {
     this.#graph = graph;
@@ -90,13 +91,22 @@ export class HeldOutputs {
     makeFolders(this.#graph, this.#world, step.workdir);
     for (const file of step.outputs) {
       const held = this.#hold(file);
-      if (onCluster && held.written === UNFINISHED) continue;
-      this.#protect(file, held);
-      // The last run may have left a link to a source here, which this one would write through.
-      if (held.written !== undefined && !file.inherited && !file.isDirectory)
-        this.#world.disk.unshare(file.path);
+      if (onCluster && held.written === UNFINISHED) this.#unprotected.push(file);
+      else this.#makeWritable(file, held);
     }
     for (const file of step.own.outputs) makeFolders(this.#graph, this.#world, parentOf(file.path));
+  }
+
+  /** Does what `prepare` left out, once it is certain that no cluster job is adopted or still writing. */
+  async protectUnfinished(): Promise<void> {
+    const files = this.#unprotected.splice(0);
+    if (files.length === 0) return;
+    const looks = await this.#world.disk.examine(files);
+    files.forEach((file, i) => {
+      const held = this.#held.get(file) as Held;
+      if (!file.volatile) held.before = looks[i]?.sighting;
+      this.#makeWritable(file, held);
+    });
   }
 
   /** For outputs that the running step amends. It may have written them by now, so none is moved. */
@@ -160,6 +170,13 @@ export class HeldOutputs {
     file.writer = this.#step;
     this.#graph.setWritten(file, UNFINISHED);
     return held;
+  }
+
+  #makeWritable(file: FileNode, held: Held): void {
+    this.#protect(file, held);
+    // The last run may have left a link to a source here, which this one would write through.
+    if (held.written !== undefined && !file.inherited && !file.isDirectory)
+      this.#world.disk.unshare(file.path);
   }
 
   #protect(file: FileNode, held: Held): void {

@@ -59,6 +59,8 @@ export interface Job {
   readonly outputs: readonly string[];
   /** Set only if the step is to run on the cluster. */
   readonly cluster: ClusterOptions | undefined;
+  /** Call it before a cluster job is submitted. Until then, an earlier daemon's job may be writing the outputs. */
+  protectOutputs(): Promise<void>;
   print(stream: Stream, bytes: Uint8Array): void;
   /** Reports a cluster job's id and state, or with undefined that there is none any more. */
   setRemoteState(text: string | undefined): void;

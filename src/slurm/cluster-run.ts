@@ -63,6 +63,7 @@ export class ClusterRun implements Execution {
     const { adopted } = this.#order;
     const resumed = adopted && (await this.#follow(adopted));
     if (resumed) return { ...resumed, adoptedFrom: adopted.note?.submittedAt };
+    await this.#order.job.protectOutputs();
     for (let count = 1; ; count++) {
       this.#show("Waiting to be submitted to Slurm");
       const answer = await this.#order.inTurn(() => this.#submit());

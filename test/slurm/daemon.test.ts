@@ -87,7 +87,7 @@ test.each(["before", "after"])(
 );
 
 test("old jobs outlive a broken plan and a copy of the project, and then are adopted or cancelled", async () => {
-  const project = projectWithSlurm({ "h.txt": "1" });
+  const project = projectWithSlurm({ "h.txt": "1", "source.txt": "precious" });
   const gates = Object.fromEntries(
     ["kept", "stale", "reworded", "dropped"].map((out) => [out, project.gate(out)]),
   );
@@ -109,6 +109,8 @@ test("old jobs outlive a broken plan and a copy of the project, and then are ado
   expect(Object.values(pids).filter(isAlive)).toHaveLength(4);
 
   project.write("h.txt", "2");
+  project.remove("reworded");
+  symlinkSync("source.txt", project.path("reworded"));
   project.write("plan.ts", planOf(both + step("reworded", "; true")));
   const build = project.start(["build", ...ON_SLURM]);
   await gates.reworded.reached();
@@ -118,6 +120,7 @@ test("old jobs outlive a broken plan and a copy of the project, and then are ado
   expect((await build.ended).code).toBe(0);
   expect(gates.kept.arrivals()).toBe(1);
   expect(["kept", "stale", "reworded"].map((name) => project.read(name))).toEqual(["1", "2", "2"]);
+  expect(project.read("source.txt")).toBe("precious");
 });
 
 test("no step runs here while its old job may live, even if the store is gone", async () => {

@@ -90,6 +90,7 @@ function cluster(submit) {
       label: "step",
       inputDigest: "digest",
       cluster: {},
+      protectOutputs: async () => {},
       print: () => {},
       setRemoteState: (text) => {
         world.shown.push(text);
