@@ -174,8 +174,10 @@ export class Attempt {
       if (!listed && exit.code === 0)
         return { ...exit, error: `The command did not write its depfile ${depfile}.` };
       // A compiler that fails may write no depfile, yet mending a header must wake the step.
-      const former = exit.code === 0 ? [] : this.#formerSources.map((file) => file.path);
-      const sources = [...(listed ?? []), ...(exit.sources ?? []), ...former].filter(
+      const former = new Set(this.#formerSources.map((file) => file.path));
+      // An absent entry is a scratch file of the command, unless we have known it before.
+      const read = (listed ?? []).filter((path) => former.has(path) || world.disk.tree.kind(path));
+      const sources = [...read, ...(exit.sources ?? []), ...(exit.code === 0 ? [] : former)].filter(
         (path) => graph.files.get(path)?.producer !== step,
       );
       await this.examine({ sources });
@@ -254,12 +256,6 @@ export class Attempt {
     if (faults.length === 0 && exit.code === 0 && faultyOutputs.length > 0) {
       faults.push({ kind: "outputs-missing", paths: sortedSet(faultyOutputs) });
     }
-    if (faults.length === 0 && exit.code === 0) return { outcome: "success", faults };
-    // Only once, since the step itself may be the one who deletes it.
-    const deservesRetry =
-      exit.code !== null && this.#around.retries.isFirstAttempt(this.step) && this.#outputs.hasLostFolder;
-    return deservesRetry
-      ? { outcome: "cancel", faults: [{ kind: "outdated" }] }
-      : { outcome: "fail", faults };
+    return { outcome: faults.length === 0 && exit.code === 0 ? "success" : "fail", faults };
   }
 }

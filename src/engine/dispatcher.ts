@@ -100,7 +100,7 @@ export class Dispatcher {
 
   #review(step: StepNode): void {
     const { graph, world, retries } = this.#around;
-    if (step.state !== "PENDING" || this.#attempts.has(step.label) || retries.isInGap(step)) return;
+    if (step.state !== "PENDING" || this.#attempts.has(step.label)) return;
     const wait = waitOf(graph, step);
     const objection = retries.objectionTo(step);
     step.waitsFor = wait?.file;
@@ -116,7 +116,7 @@ export class Dispatcher {
       graph.setState(step, "SUCCEEDED");
       world.report({ type: "step.skipped", label: step.label });
     } else if (objection) this.#failUnstarted(step, objection);
-    else {
+    else if (!retries.holdsBack(step)) {
       graph.setState(step, "QUEUED");
       this.queue.add(step);
     }

@@ -53,8 +53,6 @@ export class Engine {
     this.wishes = new Wishes(graph, targets);
     const poke = (): void => this.poke();
     const halt = (): void => this.#halt();
-    const isAffected = (step: StepNode): boolean =>
-      step.state === "PENDING" || step.state === "FAILED" || graph.journal.disturbed.has(step);
     this.backlog = settings.mode === "manual" ? new Backlog(world) : undefined;
     this.survey = new Survey(
       graph,
@@ -62,7 +60,8 @@ export class Engine {
       {
         poke,
         changed: (steps) => this.#noteChange(steps),
-        written: (file) => this.#retries.noteWrite(file, isAffected),
+        written: (file) => this.#retries.noteWrite(file),
+        rematched: () => this.#retries.noteNewMatches(),
       },
       this.backlog,
     );
@@ -140,7 +139,7 @@ export class Engine {
     await this.survey.rescan(this.backlog ? "decisive" : "live");
     this.#surveying--;
     this.backlog?.close();
-    this.#retries.reset();
+    this.#retries.pardonAll();
     this.#retryFailed(targets);
     if (this.#build) this.#build.renew(options);
     else if (this.phase === "watch") this.#beginBuild(options);
@@ -164,7 +163,7 @@ export class Engine {
       this.#drain();
       this.#setPhase("stopping");
     }
-    this.#retries.reset();
+    this.#retries.pardonAll();
     this.backlog?.abandon();
     if (how) for (const attempt of this.dispatcher.attempts) attempt.stop({ kind: "stopped" }, how);
     this.poke();
@@ -244,7 +243,7 @@ export class Engine {
     if (!build.end(this.exitCode, this.wishes.current, calmSince)) return false;
     this.#lastBuild = build;
     this.#build = undefined;
-    this.#retries.reset();
+    this.#retries.noteEndOfBuild();
     this.dispatcher.queue.forgetChains();
     this.wishes.forgetRequests();
     if (this.phase === "run") this.#setPhase(this.settings.mode === "build" ? "stopping" : "watch");

@@ -56,15 +56,6 @@ export class HeldOutputs {
     return joined(this.#step.outputs, inTheWayOf(this.#graph, this.#places));
   }
 
-  /** Someone has deleted a folder that the step was to write in. */
-  get hasLostFolder(): boolean {
-    const { outputs } = this.#step.own;
-    if (outputs.some((file) => file.isDirectory)) return false;
-    return outputs.some(
-      ({ path }) => parentOf(path) !== "" && !this.#world.disk.tree.kind(withoutSlash(parentOf(path))),
-    );
-  }
-
   /** The directories among the outputs, without their slash. */
   get folders(): string[] {
     return this.#step.outputs.flatMap((file) => (file.isDirectory ? withoutSlash(file.path) : []));
@@ -175,8 +166,12 @@ export class HeldOutputs {
   #makeWritable(file: FileNode, held: Held): void {
     this.#protect(file, held);
     // The last run may have left a link to a source here, which this one would write through.
-    if (held.written !== undefined && !file.inherited && !file.isDirectory)
-      this.#world.disk.unshare(file.path);
+    if (held.written === undefined || file.isDirectory) return;
+    const { last, duration = 0 } = this.#step;
+    this.#world.disk.unshare(
+      file.path,
+      last && { from: last.endedAt - duration - FILE_CLOCK_LAG_MS, to: last.endedAt + 1 },
+    );
   }
 
   #protect(file: FileNode, held: Held): void {

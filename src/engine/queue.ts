@@ -112,7 +112,7 @@ export class Queue {
     return (
       this.#settings.mode === "watch" &&
       lane === this.#local &&
-      step?.plans === true &&
+      step?.options.plans === true &&
       step.stirred &&
       !this.runsPlan
     );

@@ -68,10 +68,11 @@ function waitForFile(graph: Graph, file: FileNode, amended: boolean): Wait {
   };
 }
 
-/** A step that builds a folder, such as `git clone`, goes before those that work or write in it. */
+/** A step that builds a folder, such as `git clone`, goes before those that work, read or write in it. */
 function waitForFolders(graph: Graph, step: StepNode): Wait | undefined {
   if (!graph.files.hasDirectories || step.impatient) return undefined;
-  for (const first of [step.workdir, ...step.own.outputs.map((file) => parentOf(file.path))]) {
+  const files = [...step.own.outputs, ...step.own.inputs.filter((file) => !file.producer)];
+  for (const first of new Set([step.workdir, ...files.map((file) => parentOf(file.path))])) {
     for (let dir = first; dir !== ""; dir = parentOf(dir)) {
       const folder = graph.files.get(dir);
       const maker = folder?.producer;

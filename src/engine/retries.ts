@@ -4,7 +4,7 @@
 // about equally long after each start. A person saves at any time. So only disturbances that look alike count as a
 // row, and in a row we leave gaps: a change in a gap is a person's, and so is one that the gap brings forward.
 //
-// A step may also write to a source further upstream. That comes back to it as an echo, often after it has ended.
+// A step may also write to a source that others read. That comes back to it as an echo, often after it has ended.
 import type { FileNode, StepNode } from "../graph/nodes.js";
 import type { Fault, Outcome } from "../protocol/facts.js";
 import { MAX_ATTEMPTS, MAX_DISTURBED_ATTEMPTS } from "../protocol/limits.js";
@@ -57,7 +57,8 @@ export class Retries {
   readonly #runs = new RecentRuns();
   /** Steps that keep changing what they depend on. The rebuilding of that must not wake them. */
   readonly #culprits = new Map<StepNode, Fault>();
-  readonly #gaps = new Map<StepNode, () => void>();
+  /** A length, until the step could start and its gap begins; then a function that calls the gap off. */
+  readonly #gaps = new Map<StepNode, number | (() => void)>();
 
   constructor(clock: Clock, wake: (step: StepNode) => void) {
     this.#clock = clock;
@@ -65,20 +66,21 @@ export class Retries {
   }
 
   get hasGaps(): boolean {
-    return this.#gaps.size > 0;
+    for (const gap of this.#gaps.values()) if (typeof gap !== "number") return true;
+    return false;
   }
 
-  isInGap(step: StepNode): boolean {
-    return this.#gaps.has(step);
+  /** For a step that could start now. */
+  holdsBack(step: StepNode): boolean {
+    const gap = this.#gaps.get(step);
+    const end = (): void => this.#endGap(step);
+    if (typeof gap === "number") this.#gaps.set(step, this.#clock.after(gap, end));
+    return gap !== undefined;
   }
 
-  /** Why the step must not be started again in this build. */
+  /** Why the step must not be started again until a person acts. */
   objectionTo(step: StepNode): Fault | undefined {
     return this.#culprits.get(step);
-  }
-
-  isFirstAttempt(step: StepNode): boolean {
-    return !this.#histories.has(step);
   }
 
   wasDisturbedBy(step: StepNode, path: string): boolean {
@@ -127,35 +129,53 @@ export class Retries {
     }
   }
 
-  /** After the change of a source has been passed on. `isAffected` tells whether it has reached a step. */
-  noteWrite({ path, seen, consumers }: FileNode, isAffected: (step: StepNode) => boolean): void {
-    const suspects = this.#runs.at(seen?.ctime ?? this.#clock.now());
-    for (const step of suspects.keys()) if (!isAffected(step)) suspects.delete(step);
-    if (suspects.size === 0) this.#culprits.clear();
-    for (const [step, echo] of this.#echoes) {
-      if (echo.path !== path || suspects.has(step)) continue;
+  /** The content of a source has changed. */
+  noteWrite({ path, seen, consumers }: FileNode): void {
+    const running = this.#runs.at(seen?.ctime ?? this.#clock.now());
+    // An attempt has one echo at most, so that a long one does not make every save look suspect.
+    const suspects = [...running].filter(
+      ([step]) => consumers.has(step) || !this.#echoes.get(step)?.isCurrent,
+    );
+    const isRecurring = suspects.some(
+      ([step]) => this.wasDisturbedBy(step, path) || this.#echoes.get(step)?.path === path,
+    );
+    const cleared = isRecurring ? [] : [...this.#culprits.keys()];
+    for (const [step, echo] of this.#echoes)
+      if (suspects.length === 0 || echo.path === path) cleared.push(step);
+    this.pardon(cleared.filter((step) => !running.has(step)));
+
+    for (const [step, duration] of suspects) {
+      if (consumers.has(step)) continue;
+      const earlier = this.#echoes.get(step);
+      const row = continued(earlier?.path === path ? earlier.row : [], duration);
+      const isOver = this.#weigh(step, path, row, false);
+      this.#echoes.set(step, { path, row: isOver ? [] : row, isCurrent: true });
+    }
+  }
+
+  /** A file that comes or goes is taken for a person's work, or a plan that writes a list of them would be suspect. */
+  noteNewMatches(): void {
+    this.#echoes.clear();
+  }
+
+  /** A person has acted, so these steps start with a clean slate. */
+  pardon(steps: readonly StepNode[]): void {
+    for (const step of steps) {
+      this.#culprits.delete(step);
       this.#echoes.delete(step);
       this.#endGap(step);
     }
-    for (const [step, duration] of suspects) {
-      const earlier = this.#echoes.get(step);
-      if (consumers.has(step) || earlier?.isCurrent) continue;
-      const row = continued(earlier?.path === path ? earlier.row : [], duration);
-      if (this.#weigh(step, path, row, false)) this.#echoes.delete(step);
-      else this.#echoes.set(step, { path, row, isCurrent: true });
-    }
   }
 
-  /** Someone asked for these steps. */
-  pardon(steps: readonly StepNode[]): void {
-    for (const step of steps) this.#culprits.delete(step);
-  }
-
-  /** Echoes are kept, since each may come in a build of its own. */
-  reset(): void {
+  pardonAll(): void {
     this.#histories.clear();
-    this.#culprits.clear();
-    for (const step of this.#gaps.keys()) this.#endGap(step);
+    this.pardon([...this.#culprits.keys(), ...this.#echoes.keys(), ...this.#gaps.keys()]);
+  }
+
+  /** All else is kept, since each echo may come in a build of its own. */
+  noteEndOfBuild(): void {
+    this.#histories.clear();
+    for (const step of this.#gaps.keys()) if (!this.#echoes.has(step)) this.#endGap(step);
   }
 
   /** Returns a fault if the row is too long. */
@@ -165,7 +185,10 @@ export class Retries {
       this.#culprits.set(step, fault);
       return fault;
     }
-    if (row.length >= DISTURBANCES_BEFORE_GAPS) this.#leaveGap(step, gapAfter(row));
+    if (row.length >= DISTURBANCES_BEFORE_GAPS) {
+      this.#endGap(step);
+      this.#gaps.set(step, gapAfter(row));
+    }
     return undefined;
   }
 
@@ -174,16 +197,11 @@ export class Retries {
     return { outcome: "fail", faults };
   }
 
-  #leaveGap(step: StepNode, gap: number): void {
-    this.#gaps.get(step)?.();
-    this.#gaps.set(
-      step,
-      this.#clock.after(gap, () => this.#endGap(step)),
-    );
-  }
-
   #endGap(step: StepNode): void {
-    this.#gaps.get(step)?.();
-    if (this.#gaps.delete(step)) this.#wake(step);
+    const gap = this.#gaps.get(step);
+    this.#gaps.delete(step);
+    if (typeof gap !== "function") return;
+    gap();
+    this.#wake(step);
   }
 }

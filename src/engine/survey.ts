@@ -1,5 +1,5 @@
 // Brings the graph in line with the disk. An event is only a hint of where to look; the disk is the truth.
-import { withoutSlash } from "../base/paths.js";
+import { parentOf, withoutSlash } from "../base/paths.js";
 import { describeDifference, sameTimes } from "../graph/fingerprint.js";
 import { updateGlob } from "../graph/globs.js";
 import type { Graph } from "../graph/graph.js";
@@ -22,6 +22,8 @@ export interface SurveyListener {
   changed(affected: ReadonlySet<StepNode>): void;
   /** The content of a source has changed. */
   written(file: FileNode): void;
+  /** The complete matches of a glob have changed. */
+  rematched(): void;
 }
 
 export class Survey {
@@ -81,7 +83,11 @@ export class Survey {
   /** Takes a first look at files that have joined the graph, or its sources. */
   examineNew(): void {
     const { recast } = this.#graph.journal;
-    if (recast.size > 0) this.hint(drain(recast).map((file) => withoutSlash(file.path)));
+    if (recast.size > 0)
+      void this.lookAround(
+        drain(recast).map((file) => withoutSlash(file.path)),
+        "decisive",
+      );
     const fresh = drain(this.#graph.journal.unexamined).filter((file) => !file.producer);
     if (fresh.length > 0) this.refreshSoon(fresh);
   }
@@ -135,7 +141,11 @@ export class Survey {
     globDifferences: () => readonly GlobDifference[],
     how: Manner,
   ): Promise<void> {
-    const wanted = this.#examinable(files);
+    const graph = this.#graph;
+    const isPicky = how === "live" && graph.files.hasDirectories;
+    const wanted = this.#examinable(
+      isPicky ? files.filter((file) => !isBeingFilled(graph, file.path)) : files,
+    );
     const looks = await this.#world.disk.examine(wanted);
     // Nothing below waits, so no step starts between a file's change and its glob's.
     if (this.#backlog && how === "live") {
@@ -180,8 +190,8 @@ export class Survey {
     };
     return {
       glob,
-      deleted: deleted.filter((path) => !isBrieflyGone(path)),
-      added: added.filter((path) => !isUnwritten(path)),
+      deleted: deleted.filter((path) => !isBeingFilled(this.#graph, path) && !isBrieflyGone(path)),
+      added: added.filter((path) => !isBeingFilled(this.#graph, path) && !isUnwritten(path)),
     };
   }
 
@@ -190,7 +200,10 @@ export class Survey {
     const unknown = added.filter((path) => !graph.files.get(path)?.seen);
     const changed = updateGlob(graph, glob, deleted, added);
     const affected = new Set(changed ? [glob.owner] : []);
-    if (changed) this.#listener.changed(affected);
+    if (changed) {
+      this.#listener.rematched();
+      this.#listener.changed(affected);
+    }
     for (const path of unknown) {
       // Another glob may have found it a moment ago.
       if (graph.file(path).claims <= 1) this.#announce(path, "created", affected);
@@ -228,4 +241,14 @@ export class Survey {
       this.#listener.poke();
     });
   }
+}
+
+/** A step is writing the folder that it is in, and does not read it. The step's end is the time to look. */
+function isBeingFilled({ files }: Graph, path: string): boolean {
+  if (!files.hasDirectories) return false;
+  for (let dir = parentOf(path); dir !== ""; dir = parentOf(dir)) {
+    const writer = files.get(dir)?.writer;
+    if (writer) return !files.get(path)?.consumers.has(writer);
+  }
+  return false;
 }

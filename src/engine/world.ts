@@ -24,6 +24,11 @@ export interface Witness {
   stillHolds(): boolean;
 }
 
+export interface Period {
+  readonly from: number;
+  readonly to: number;
+}
+
 export interface Disk {
   readonly tree: Tree;
   withWitness<Found>(scan: (tree: Tree) => Found): { found: Found; witness: Witness };
@@ -38,8 +43,11 @@ export interface Disk {
   remove(path: string): boolean;
   /** Puts a file where no step overwrites it, and tells where, unless there is nothing to keep. */
   rescue(path: string, how: "move" | "copy"): string | undefined;
-  /** Deletes a path if writing to it would change another file too: a symbolic link, or one of several names. */
-  unshare(path: string): void;
+  /**
+   * Deletes a path if writing to it would change another file too: a symbolic link, or one of several names.
+   * A link stays if the last run found it there and wrote through it, since then someone means it that way.
+   */
+  unshare(path: string, lastRun: Period | undefined): void;
   discardRescued(path: string): void;
   /** The files that a depfile lists, or undefined if there is no depfile. */
   readDepfile(path: string, workdir: string): string[] | undefined;

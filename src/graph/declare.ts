@@ -5,7 +5,7 @@ import { sortedSet } from "../base/order.js";
 import { isDirectoryPath, PIPELINE_DIR, STATE_DIR } from "../base/paths.js";
 import { NGlobMulti } from "../nglob/index.js";
 import type { Amendment, StepDeclaration } from "../protocol/declarations.js";
-import { offerOutput } from "./globs.js";
+import { loserTo, offerOutput } from "./globs.js";
 import type { Graph } from "./graph.js";
 import { force, invalidate, stir, withdraw } from "./invalidate.js";
 import {
@@ -209,7 +209,7 @@ function takeOutputs(
 ): void {
   const isListed = volatile.length > 0 ? new Set(volatile) : undefined;
   for (const file of outputs) {
-    if (graph.globOf(file)) graph.takenFromGlobs.add(file.path);
+    if (loserTo(graph, file)) graph.takenFromGlobs.add(file.path);
     if (file.producer !== step) evictProducer(graph, file);
     if (file.isDirectory) graph.journal.recast.add(file);
     graph.setVolatile(file, isListed?.has(file) ?? false);

@@ -1,4 +1,5 @@
 // What stands in the way of a declaration: a rival for the same path or label, or a cycle.
+import { loserTo } from "./globs.js";
 import type { Graph } from "./graph.js";
 import type { DeferredGlob, FileNode, StepNode } from "./nodes.js";
 
@@ -114,11 +115,11 @@ function obstacleToOutput(graph: Graph, wish: Wish, file: FileNode): Obstacle | 
       owners: [plan],
     };
   }
-  const finder = graph.takenFromGlobs.has(path) ? graph.globOf(file) : undefined;
+  const finder = graph.takenFromGlobs.has(path) ? loserTo(graph, file) : undefined;
   if (finder) {
     const patterns = finder.matches.patterns.join(" ");
     return {
-      message: `${path} cannot be an output: it is a source that the glob ${patterns} found. Write to another path.`,
+      message: `${path} cannot be an output: it ${file.isDirectory ? "holds" : "is"} a source that the glob ${patterns} found. Write to another path.`,
       owners: [finder.owner],
     };
   }

@@ -119,6 +119,18 @@ test("a step does not write through the link that an earlier run left as its out
   expect([(await project.build()).code, project.read("a")]).toEqual([0, "precious"]);
 });
 
+test("a link that a person made for an output to go through stays", async () => {
+  const project = new Project({
+    "plan.ts": planOf('staticFiles("in"); runsh("cat in > out", { inp: "in", out: "out" });'),
+  });
+  symlinkSync("../published", project.path("out"));
+  for (const text of ["1", "2"]) {
+    project.write("in", text);
+    await project.build();
+    expect(project.read("../published")).toBe(text);
+  }
+});
+
 test("a person's file is kept if a step names it as volatile or amends it as an output", async () => {
   const project = new Project({
     untouched: "one",

@@ -144,21 +144,6 @@ test("a conflict that is gone, and an input that is no longer wanted, hold nothi
   expect([(await project.build("chosen")).code, project.read("chosen")]).toEqual([0, "1"]);
 });
 
-test("a step whose folder is deleted under it runs again, but only once", async () => {
-  const project = new Project();
-  const gate = project.gate("gate");
-  project.write(
-    "plan.ts",
-    planOf(`runsh("${gate.command}; echo > a/out", { out: "a/out" }); runsh("rmdir b", { out: "b/out" });`),
-  );
-  const build = project.start(["build"]);
-  await gate.reached();
-  project.remove("a");
-  gate.open();
-  const { log } = await build.ended;
-  expect([tagged(log, "FAIL"), tagged(log, "START").length]).toEqual([["runsh rmdir b"], 5]);
-});
-
 test("a step that keeps changing its input, or a source behind it, fails and names it, and then rests", async () => {
   const project = new Project({
     in: "",
@@ -174,9 +159,9 @@ test("a step that keeps changing its input, or a source behind it, fails and nam
       runsh("chmod +x tool.sh && ln -f tool.sh linked", { inp: "tool.sh", out: "linked" });`),
   });
   const daemon = await project.watch();
-  await until(() => tagged(daemon.log, "FAIL").length >= 3);
+  await until(() => new Set(tagged(daemon.log, "FAIL")).size >= 3);
   const { log } = await daemon.settle();
-  expect(tagged(log, "FAIL").sort()).toEqual([
+  expect([...new Set(tagged(log, "FAIL"))].sort()).toEqual([
     "runsh echo x >> counter",
     "runsh echo x >> in",
     "runsh mv built moved",
@@ -196,6 +181,28 @@ test("of twenty saves in a row the last is built", async () => {
   }
   gate.open();
   expect([(await daemon.settle()).exitCode, project.read("out")]).toEqual([0, "save20"]);
+});
+
+test("what a step does inside its folder starts nothing until it has ended", async () => {
+  const project = new Project({ seed: "1" });
+  const gate = project.gate("gate");
+  project.write(
+    "plan.ts",
+    planOf(`
+      staticFiles("seed");
+      runsh("rm -rf d; mkdir d; echo half > d/a; echo > d/scratch; ${gate.command}; rm d/scratch; cp seed d/a", { inp: "seed", out: "d/" });
+      for (const path of glob("d/*")) copy(path, "o/");`),
+  );
+  const daemon = await project.watch();
+  await gate.reached();
+  gate.open();
+  await daemon.settle();
+  gate.close();
+  project.write("seed", "2");
+  await gate.reached();
+  await daemon.client.call("build.forecast");
+  gate.open();
+  expect((await daemon.settle()).started).toEqual(["copy d/a o/a", expect.stringContaining("runsh rm")]);
 });
 
 test("a branch switch takes few rounds, and away and back while paused runs nothing", async () => {

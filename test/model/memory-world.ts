@@ -13,7 +13,6 @@ export function restoreGraph(records) {
 
 export class MemoryDisk {
   files = new Map();
-  folders = new Set();
   rescued = [];
   /** Paths whose events have not been delivered. */
   events = new Set();
@@ -53,11 +52,7 @@ export class MemoryDisk {
       ];
     },
     kind: (path) =>
-      this.files.has(path)
-        ? "file"
-        : this.folders.has(path) || this.tree.list(`${path}/`).length > 0
-          ? "directory"
-          : undefined,
+      this.files.has(path) ? "file" : this.tree.list(`${path}/`).length > 0 ? "directory" : undefined,
   };
 }
 
@@ -86,7 +81,7 @@ export class MemoryDaemon {
           const looks = files.map((file) => disk.look(file));
           return new Promise((resolve) => this.chores.add(() => resolve(looks)));
         },
-        makeFolders: (dir) => disk.folders.add(dir.slice(0, -1)) && [],
+        makeFolders: () => [],
         remove: (path) => disk.remove(path),
         rescue: (path, how) => {
           if (!disk.files.has(path)) return undefined;
