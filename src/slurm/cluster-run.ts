@@ -55,6 +55,7 @@ export class ClusterRun implements Execution {
   stop(): void {
     if (this.#isStopped) return;
     this.#isStopped = true;
+    if (this.submission) this.#show(`${this.submission.title}: being cancelled`);
     void this.submission?.cancel();
     this.#wake();
   }
@@ -168,6 +169,7 @@ export class ClusterRun implements Execution {
   }
 
   #showListing({ title }: Submission, listing: Listing): void {
+    if (this.#isStopped) return;
     this.#show(`${title}: ${describeState(listing)}`);
     if (this.#hasWarned || !isStuck(listing)) return;
     this.#hasWarned = true;

@@ -231,6 +231,7 @@ test("a daemon can leave while the controller is away, and the next one finishes
   world.isAway = true;
   first.stop("kill");
   await first.done;
+  expect(world.shown.at(-1)).toBe("Slurm job 1: being cancelled");
   first.executor.recorded("step");
   await first.executor.close();
   expect(world.warnings.at(-1)).toContain("Slurm job 1 may still be there");
