@@ -47,11 +47,10 @@ export function addControlCommands(program: Command, project: Project): void {
   });
 
   add("shutdown", "end the daemon when its running steps have ended; repeat to stop them", async (client) => {
-    const { running } = await client.call("build.status");
     await leave(client);
-    // With nothing to wait for, the next command should find the project free.
-    if (running.length === 0)
-      await Promise.race([client.closed, new Promise((resolve) => setTimeout(resolve, 2000).unref())]);
+    const status = await client.call("build.status").catch(() => undefined);
+    // With no step to wait for, the next command should find the project free.
+    if (!status?.running.length) await client.closed;
   });
 
   for (const [name, [description, done]] of Object.entries(STEP_COMMANDS)) {

@@ -2,7 +2,7 @@
 import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import type { DaemonOptions } from "../daemon/options.js";
+import { type DaemonOptions, DEFAULT_CLUSTER_JOBS } from "../daemon/options.js";
 import type { Project } from "./project.js";
 
 export interface DaemonFlags {
@@ -41,7 +41,7 @@ export function withDaemonFlags(command: Command): Command {
         .choices(["local", "slurm"])
         .default("local"),
     )
-    .option("--cluster-jobs <n>", "steps that are on the cluster at once", wholeNumber, 100)
+    .option("--cluster-jobs <n>", "steps that are on the cluster at once", wholeNumber, DEFAULT_CLUSTER_JOBS)
     .option("--state-dir <dir>", "keep the stored graph there, from now on");
 }
 

@@ -1,6 +1,7 @@
 // Makes this process the one daemon of a project, and deals with what a killed one left behind.
 import { randomUUID } from "node:crypto";
 import { existsSync, rmSync } from "node:fs";
+import { hostname } from "node:os";
 import { dirname } from "node:path";
 import { UserError } from "../base/errors.js";
 import { STATE_DIR } from "../base/paths.js";
@@ -29,6 +30,7 @@ export async function claimProject(
   const { root } = options;
   const say = (level: "startup" | "warning", text: string): void =>
     bus.publish({ type: "notice", level, text });
+  refuseOtherHost(root);
   const stateDir = stateDirOf(root, options.stateDir);
   const isFirst = !existsSync(`${stateDir}/graph`);
   const store = await openStore(stateDir, (text) => say("warning", text)).catch((error) => {
@@ -63,8 +65,25 @@ export async function claimProject(
   const id = randomUUID().slice(-12);
   return {
     store,
-    address: { socket: makeSocketPath(), root, pid: process.pid, id, stateDir: custom, stopped: false },
+    address: {
+      socket: makeSocketPath(),
+      root,
+      pid: process.pid,
+      id,
+      stateDir: custom,
+      host: custom && hostname(),
+      stopped: false,
+    },
   };
+}
+
+function refuseOtherHost(root: string): void {
+  const previous = readAddress(root);
+  if (!previous?.host || previous.stopped || previous.root !== root || previous.host === hostname()) return;
+  throw new UserError(
+    `A stepup on ${previous.host} (process ${previous.pid}) is running in ${root}, or was killed. ` +
+      `Go on there, or if it has ended, delete ${STATE_DIR}director.log.`,
+  );
 }
 
 export function removeSocketFolder(socket: string): void {

@@ -1,4 +1,5 @@
 // Wires the engine to the store, the disk, the watcher, the executors and the socket, for one run of the daemon.
+import { setImmediate } from "node:timers/promises";
 import { STATE_DIR } from "../base/paths.js";
 import { Engine } from "../engine/engine.js";
 import { summarize } from "../engine/inspect.js";
@@ -183,9 +184,10 @@ export class Daemon implements Controls {
     findSubPlans(this.root, this.engine);
   }
 
-  flush(): Promise<void> {
+  async flush(): Promise<void> {
     this.#logFiles.flush();
-    return this.store.save();
+    // The console's log is written at the end of this turn of the event loop.
+    await Promise.all([this.store.save(), setImmediate()]);
   }
 
   seq(): number {

@@ -17,9 +17,7 @@ import { InstalledPrograms, missingProgram } from "../slurm/programs.js";
 import type { Store } from "../store/store.js";
 import { systemClock } from "./clock.js";
 import type { EventBus } from "./event-bus.js";
-import type { DaemonOptions } from "./options.js";
-
-const DEFAULT_CLUSTER_JOBS = 100;
+import { type DaemonOptions, DEFAULT_CLUSTER_JOBS } from "./options.js";
 
 export interface Executors extends Executor {
   /** Zero if steps for the cluster run locally. */

@@ -20,7 +20,7 @@ export interface Controls extends Subject {
   readonly bus: EventBus;
   /** Notices plans whose file has another name now. */
   findPlans(): void;
-  /** Resolves when the store and the log files are up to date. */
+  /** Resolves when the store and the logs are up to date. */
   flush(): Promise<void>;
   shutdown(interrupt: boolean): void;
 }

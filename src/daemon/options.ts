@@ -2,6 +2,8 @@ import type { Settings } from "../engine/world.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import type { Verbosity } from "../wording/log.js";
 
+export const DEFAULT_CLUSTER_JOBS = 100;
+
 export interface DaemonOptions extends Pick<Settings, "mode" | "jobs" | "clean" | "failFast"> {
   /** With links resolved. */
   readonly root: string;

@@ -49,7 +49,10 @@ export function statusOf(subject: Subject, targets: readonly Target[] = []): Sta
     paused: engine.paused,
     exitCode: subject.trouble === undefined ? exitCode : 1,
     counts: census.counts,
-    running: labels(census.needed.RUNNING),
+    // Also those that no plan wants any more.
+    running: labels(
+      Array.from(engine.dispatcher.attempts, ({ step }) => step).filter(({ state }) => state === "RUNNING"),
+    ),
     blocked: labels(census.blocked),
     jobs: engine.settings.jobs,
     seq: subject.seq(),

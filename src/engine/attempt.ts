@@ -11,6 +11,7 @@ import { ReadInputs } from "./inputs.js";
 import { HeldOutputs } from "./outputs.js";
 import { Printout } from "./printout.js";
 import { waitOf } from "./readiness.js";
+import { FILE_CLOCK_LAG_MS } from "./recent-runs.js";
 import type { Ending, Retries } from "./retries.js";
 import { inTheWayOf } from "./room.js";
 import type { Survey } from "./survey.js";
@@ -99,14 +100,15 @@ export class Attempt {
   }
 
   /** Returns the inputs that the step must not use yet. */
-  amend(amendment: Amendment): string[] {
+  amend(amendment: Amendment, headStart = 0): string[] {
     const { graph } = this.#around;
     const { step } = this;
     const known = step.amended.inputs.length;
     amendStep(graph, step, amendment);
     if (amendment.out || amendment.vol) this.#outputs.add(step.amended.outputs, this.startedAt ?? 0);
     const sources = new Set(amendment.sources);
-    for (const file of step.amended.inputs.slice(known)) this.#inputs.admit(file, sources.has(file.path));
+    for (const file of step.amended.inputs.slice(known))
+      this.#inputs.admit(file, sources.has(file.path), headStart);
     return sortedSet(joined(amendment.inp ?? NONE, [...sources])).filter((path) =>
       this.#inputs.isUnavailable(path),
     );
@@ -181,7 +183,8 @@ export class Attempt {
         (path) => graph.files.get(path)?.producer !== step,
       );
       await this.examine({ sources });
-      if (graph.has(step)) this.amend({ sources });
+      // A compiler reads at once, and a write just after that may carry a time from just before its start.
+      if (graph.has(step)) this.amend({ sources }, FILE_CLOCK_LAG_MS);
       return exit;
     } catch (error) {
       return exit.code === 0 ? { ...exit, error: errorMessage(error) } : exit;

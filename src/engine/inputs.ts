@@ -38,8 +38,8 @@ export class ReadInputs {
     for (const file of this.#step.inputs) this.#baseline.set(file, file.seen);
   }
 
-  /** For an amended input, which the step may have read before it said so. */
-  admit(file: FileNode, isSource: boolean): void {
+  /** For an amended input, which the step may have read before it said so. It counts as begun `headStart` earlier. */
+  admit(file: FileNode, isSource: boolean, headStart: number): void {
     const { seen, producer } = file;
     // The step itself reports an absent script, with the line that wants it.
     const absentSource = isSource && !seen && !producer?.active;
@@ -48,7 +48,7 @@ export class ReadInputs {
     else if (!this.#baseline.has(file)) {
       this.#baseline.set(file, seen);
       const maybeOurs = producer || this.#step.products?.statics.has(file);
-      if (!maybeOurs && isWrittenAfter(file, this.#start.time)) this.#changedBeforeAmended = file;
+      if (!maybeOurs && isWrittenAfter(file, this.#start.time - headStart)) this.#changedBeforeAmended = file;
     }
   }
 

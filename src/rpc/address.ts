@@ -19,6 +19,8 @@ export interface Address {
   readonly id: string;
   /** Where the store is, if not in `.stepup/`. */
   readonly stateDir?: string;
+  /** The machine, if the store is elsewhere. Its lock then keeps out no daemon on another machine. */
+  readonly host?: string;
   /** It left in order. */
   readonly stopped: boolean;
 }

@@ -89,6 +89,16 @@ test("a header that changes between its reading and the depfile is noticed", asy
   expect([(await project.build()).code, project.read("out")]).toEqual([0, "back"]);
 });
 
+test("so is one that changes in the step's first moment", async () => {
+  const numbers = Array.from({ length: 20 }, (_, i) => i);
+  const step = (i) =>
+    `runsh("read v < h${i}; echo $v > o${i}; [ $v = new ] || echo new > h${i}; echo o: h${i} > d${i}", { out: "o${i}", depfile: "d${i}" });`;
+  const project = new Project({ "plan.ts": planOf(numbers.map(step).join("\n")) });
+  for (const i of numbers) project.write(`h${i}`, "old\n");
+  await project.build("-j", "1");
+  expect(numbers.filter((i) => project.read(`o${i}`) !== "new\n")).toEqual([]);
+});
+
 test("other steps keep running through a change, and new work does not wait for them", async () => {
   const { project, gate } = gated(`
     copy("other", "copied");

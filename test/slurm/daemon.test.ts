@@ -1,6 +1,7 @@
 // The real daemon with stand-ins for Slurm's programs, which can be held at the moments that matter.
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
+import { readAddress, writeAddress } from "../../src/rpc/address.js";
 import { isAlive, Project, planOf, REPOSITORY, until } from "../rig/project.js";
 import { clusterStep, failureOf, jobFolders, kill, ON_SLURM, showing } from "./rig.js";
 
@@ -175,6 +176,13 @@ test("--state-dir moves the store, and later commands find it there", async () =
   expect([project.exists("../deep/state/graph"), project.exists(".stepup/graph")]).toEqual([true, false]);
   expect((await project.run("log", "a")).log).toBe("said\n");
   expect(await project.build()).toMatchObject({ code: 0, started: [] });
+  const address = readAddress(project.dir);
+  writeAddress({ ...address, host: "other-login-node", stopped: false });
+  expect(await project.build()).toMatchObject({
+    code: 1,
+    log: expect.stringContaining("A stepup on other-login-node"),
+  });
+  writeAddress(address);
   expect(await project.run("build", "--state-dir", "plan.ts/state")).toEqual({
     code: 1,
     log: expect.stringMatching(/^[^\n]*Cannot make .*plan\.ts\/state[^\n]*\n$/),
