@@ -4,14 +4,13 @@ import { sortedSet } from "../base/order.js";
 import { amendStep, nodesOf } from "../graph/declare.js";
 import { IS_DIRECTORY } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
-import { type FileNode, joined, NONE, type StepNode } from "../graph/nodes.js";
+import { FILE_CLOCK_LAG_MS, type FileNode, joined, NONE, type StepNode } from "../graph/nodes.js";
 import type { Amendment } from "../protocol/declarations.js";
 import type { Fault, Outcome, Reason } from "../protocol/facts.js";
 import { ReadInputs } from "./inputs.js";
 import { HeldOutputs } from "./outputs.js";
 import { Printout } from "./printout.js";
 import { waitOf } from "./readiness.js";
-import { FILE_CLOCK_LAG_MS } from "./recent-runs.js";
 import type { Ending, Retries } from "./retries.js";
 import { inTheWayOf } from "./room.js";
 import type { Survey } from "./survey.js";
@@ -129,7 +128,7 @@ export class Attempt {
     }
     this.#formerSources = step.amended.sources;
     this.startedAt = world.clock.now();
-    this.#around.retries.noteStart(step);
+    this.#around.retries.loops.noteStart(step);
     this.#inputs.begin(this.startedAt, survey.latestTick);
     graph.retract(step);
     step.causes = undefined;
@@ -177,8 +176,10 @@ export class Attempt {
         return { ...exit, error: `The command did not write its depfile ${depfile}.` };
       // A compiler that fails may write no depfile, yet mending a header must wake the step.
       const former = new Set(this.#formerSources.map((file) => file.path));
-      // An absent entry is a scratch file of the command, unless we have known it before.
-      const read = (listed ?? []).filter((path) => former.has(path) || world.disk.tree.kind(path));
+      // An absent entry of a command that succeeds is a scratch file, unless we know it.
+      const counts = (path: string): unknown =>
+        exit.code !== 0 || former.has(path) || graph.files.get(path)?.producer || world.disk.tree.kind(path);
+      const read = (listed ?? []).filter(counts);
       const sources = [...read, ...(exit.sources ?? []), ...(exit.code === 0 ? [] : former)].filter(
         (path) => graph.files.get(path)?.producer !== step,
       );
@@ -194,7 +195,8 @@ export class Attempt {
   async #finish(reason: Reason, exit: Exit): Promise<Outcome> {
     const { graph, world, survey } = this.#around;
     const { step } = this;
-    const duration = world.clock.now() - (exit.adoptedFrom ?? (this.startedAt as number));
+    const startedAt = exit.adoptedFrom ?? (this.startedAt as number);
+    const duration = world.clock.now() - startedAt;
     // What it did inside a folder that it builds must be known before it counts as done, also with no watcher.
     const { folders } = this.#outputs;
     if (folders.length > 0) await survey.lookAround(folders, "decisive");
@@ -211,14 +213,22 @@ export class Attempt {
       return `${path} (${sighting.fault}${sighting.fault === IS_DIRECTORY ? `: declare it as ${path}/` : ""})`;
     });
     const ending = this.#ending(exit, faulty);
-    const { outcome, faults } = this.#around.retries.judge(step, ending, duration);
+    const { outcome, faults } = this.#around.retries.judge(step, ending);
     // The input that it last asked for would wake it, and the count would begin again.
     if (ending.outcome === "reschedule" && outcome === "fail") graph.retract(step);
     survey.released(this.#outputs.record(outputLooks, outcome === "success"), looks.at(-1)?.tick ?? 0);
 
     if (graph.has(step)) {
       const env = trackedValues(world, step);
-      step.last = { outcome, reason, exitCode: exit.code, faults, endedAt: world.clock.now(), env };
+      step.last = {
+        outcome,
+        reason,
+        exitCode: exit.code,
+        faults,
+        startedAt,
+        endedAt: world.clock.now(),
+        env,
+      };
       if (outcome === "success") step.receipt = receiptOf(world, step);
       if (outcome === "success" || outcome === "fail") {
         step.duration = duration;

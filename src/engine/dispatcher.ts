@@ -116,7 +116,7 @@ export class Dispatcher {
       graph.setState(step, "SUCCEEDED");
       world.report({ type: "step.skipped", label: step.label });
     } else if (objection) this.#failUnstarted(step, objection);
-    else if (!retries.holdsBack(step)) {
+    else if (!retries.loops.holdsBack(step)) {
       graph.setState(step, "QUEUED");
       this.queue.add(step);
     }
@@ -124,7 +124,7 @@ export class Dispatcher {
 
   #failUnstarted(step: StepNode, fault: Fault): void {
     const { graph, world } = this.#around;
-    const isKnown = step.last?.faults[0] === fault;
+    const isKnown = fault.kind === "input-keeps-changing" && step.last?.faults[0]?.kind === fault.kind;
     const faults = [fault];
     const reason = reasonToRun(graph, step);
     step.last = { outcome: "fail", reason, exitCode: null, faults, endedAt: world.clock.now() };

@@ -60,8 +60,8 @@ export class Engine {
       {
         poke,
         changed: (steps) => this.#noteChange(steps),
-        written: (file) => this.#retries.noteWrite(file),
-        rematched: () => this.#retries.noteNewMatches(),
+        written: (file) => this.#retries.loops.noteChange(file),
+        rematched: () => this.#retries.loops.notePerson(),
       },
       this.backlog,
     );
@@ -139,7 +139,7 @@ export class Engine {
     await this.survey.rescan(this.backlog ? "decisive" : "live");
     this.#surveying--;
     this.backlog?.close();
-    this.#retries.pardonAll();
+    this.#forgive();
     this.#retryFailed(targets);
     if (this.#build) this.#build.renew(options);
     else if (this.phase === "watch") this.#beginBuild(options);
@@ -163,7 +163,7 @@ export class Engine {
       this.#drain();
       this.#setPhase("stopping");
     }
-    this.#retries.pardonAll();
+    this.#forgive();
     this.backlog?.abandon();
     if (how) for (const attempt of this.dispatcher.attempts) attempt.stop({ kind: "stopped" }, how);
     this.poke();
@@ -172,7 +172,7 @@ export class Engine {
   rerun(steps: readonly StepNode[]): void {
     this.wishes.keep(steps);
     for (const step of steps) force(this.graph, step, { kind: "request", name: "" });
-    this.#retries.pardon(steps);
+    this.#retries.loops.notePerson();
     this.#noteChange(new Set(steps));
   }
 
@@ -224,7 +224,7 @@ export class Engine {
     dispatcher.stopAbandoned((attempt) => this.requests.isSuspended(attempt));
     this.requests.resume();
     if (survey.isBusy) return;
-    const isWorking = dispatcher.isBusy || (this.#retries.hasGaps && !this.#isHeld);
+    const isWorking = dispatcher.isBusy || (this.#retries.loops.holdsAnyBack && !this.#isHeld);
     if (!isWorking && this.#build && !this.#tryToEnd(this.#build)) return;
     for (const [resolve, hasArrived] of this.#waiters) {
       if (isWorking && !hasArrived?.()) continue;
@@ -243,7 +243,7 @@ export class Engine {
     if (!build.end(this.exitCode, this.wishes.current, calmSince)) return false;
     this.#lastBuild = build;
     this.#build = undefined;
-    this.#retries.noteEndOfBuild();
+    this.#retries.forgetAttempts();
     this.dispatcher.queue.forgetChains();
     this.wishes.forgetRequests();
     if (this.phase === "run") this.#setPhase(this.settings.mode === "build" ? "stopping" : "watch");
@@ -280,6 +280,11 @@ export class Engine {
     if (!this.#build) return;
     this.#build.halted = true;
     this.#build.sentBack += this.dispatcher.sendBack();
+  }
+
+  #forgive(): void {
+    this.#retries.forgetAttempts();
+    this.#retries.loops.notePerson();
   }
 
   #noteChange(affected: ReadonlySet<StepNode>): void {

@@ -3,8 +3,7 @@ import { parentOf, withoutSlash } from "../base/paths.js";
 import { contentKey, type Sighting, sameTimes } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
 import { force, observe } from "../graph/invalidate.js";
-import { type FileNode, joined, type StepNode } from "../graph/nodes.js";
-import { FILE_CLOCK_LAG_MS } from "./recent-runs.js";
+import { FILE_CLOCK_LAG_MS, type FileNode, joined, type StepNode } from "../graph/nodes.js";
 import { clearWay, inTheWayOf, makeFolders, moveAside } from "./room.js";
 import type { Look, World } from "./world.js";
 
@@ -167,11 +166,7 @@ export class HeldOutputs {
     this.#protect(file, held);
     // The last run may have left a link to a source here, which this one would write through.
     if (held.written === undefined || file.isDirectory) return;
-    const { last, duration = 0 } = this.#step;
-    this.#world.disk.unshare(
-      file.path,
-      last && { from: last.endedAt - duration - FILE_CLOCK_LAG_MS, to: last.endedAt + 1 },
-    );
+    this.#world.disk.unshare(file.path, (this.#step.last?.startedAt ?? 0) - FILE_CLOCK_LAG_MS);
   }
 
   #protect(file: FileNode, held: Held): void {

@@ -68,17 +68,27 @@ function waitForFile(graph: Graph, file: FileNode, amended: boolean): Wait {
   };
 }
 
-/** A step that builds a folder, such as `git clone`, goes before those that work, read or write in it. */
+/** A step that builds a folder, such as `git clone`, goes before those that work or write in it, or read its work. */
 function waitForFolders(graph: Graph, step: StepNode): Wait | undefined {
   if (!graph.files.hasDirectories || step.impatient) return undefined;
-  const files = [...step.own.outputs, ...step.own.inputs.filter((file) => !file.producer)];
-  for (const first of new Set([step.workdir, ...files.map((file) => parentOf(file.path))])) {
-    for (let dir = first; dir !== ""; dir = parentOf(dir)) {
-      const folder = graph.files.get(dir);
-      const maker = folder?.producer;
-      if (folder && maker?.needed && maker !== step && maker.state !== "SUCCEEDED")
-        return waitForFile(graph, folder, false);
-    }
+  const places = new Set([step.workdir, ...step.own.outputs.map((file) => parentOf(file.path))]);
+  for (const dir of places) {
+    const folder = unfinishedFolder(graph, step, dir);
+    if (folder) return waitForFile(graph, folder, false);
+  }
+  for (const file of step.own.inputs) {
+    const folder = file.producer ? undefined : unfinishedFolder(graph, step, parentOf(file.path));
+    if (folder?.producer?.mayHaveWritten(file)) return waitForFile(graph, folder, false);
+  }
+  return undefined;
+}
+
+/** This folder or one above it, if its step is still to succeed. A plan does not wait for its own steps. */
+function unfinishedFolder(graph: Graph, step: StepNode, first: string): FileNode | undefined {
+  for (let dir = first; dir !== ""; dir = parentOf(dir)) {
+    const folder = graph.files.get(dir);
+    const maker = folder?.producer;
+    if (maker?.needed && maker.state !== "SUCCEEDED" && ![...maker.lineage()].includes(step)) return folder;
   }
   return undefined;
 }

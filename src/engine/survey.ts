@@ -20,7 +20,7 @@ export interface SurveyListener {
   poke(): void;
   /** A person changed something that these steps read. */
   changed(affected: ReadonlySet<StepNode>): void;
-  /** The content of a source has changed. */
+  /** The content of an input has changed, and not as the output of its step. */
   written(file: FileNode): void;
   /** The complete matches of a glob have changed. */
   rematched(): void;
@@ -116,7 +116,7 @@ export class Survey {
     file.seenAt = tick;
     const before = file.seen;
     if (!observe(this.#graph, file, sighting)) return;
-    if (!file.isOutput) this.#listener.written(file);
+    if (file.consumers.size > 0) this.#listener.written(file);
     const affected = file.producer?.receipt ? new Set(file.consumers).add(file.producer) : file.consumers;
     const matters = file.producer ? file.producer.receipt : file.claims + file.consumers.size > 0;
     if (matters) this.#announce(file.path, sighting && describeDifference(before, sighting), affected);
@@ -243,12 +243,14 @@ export class Survey {
   }
 }
 
-/** A step is writing the folder that it is in, and does not read it. The step's end is the time to look. */
+/** It is new in a folder that a step is writing, or that step's earlier work. The step's end is the time to look. */
 function isBeingFilled({ files }: Graph, path: string): boolean {
   if (!files.hasDirectories) return false;
   for (let dir = parentOf(path); dir !== ""; dir = parentOf(dir)) {
     const writer = files.get(dir)?.writer;
-    if (writer) return !files.get(path)?.consumers.has(writer);
+    if (!writer) continue;
+    const file = files.get(path);
+    return !file?.seen || (writer.mayHaveWritten(file) && !file.consumers.has(writer));
   }
   return false;
 }

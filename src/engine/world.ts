@@ -24,11 +24,6 @@ export interface Witness {
   stillHolds(): boolean;
 }
 
-export interface Period {
-  readonly from: number;
-  readonly to: number;
-}
-
 export interface Disk {
   readonly tree: Tree;
   withWitness<Found>(scan: (tree: Tree) => Found): { found: Found; witness: Witness };
@@ -45,9 +40,9 @@ export interface Disk {
   rescue(path: string, how: "move" | "copy"): string | undefined;
   /**
    * Deletes a path if writing to it would change another file too: a symbolic link, or one of several names.
-   * A link stays if the last run found it there and wrote through it, since then someone means it that way.
+   * A symbolic link from before `since` stays: no run made it, so a person means it that way.
    */
-  unshare(path: string, lastRun: Period | undefined): void;
+  unshare(path: string, since: number): void;
   discardRescued(path: string): void;
   /** The files that a depfile lists, or undefined if there is no depfile. */
   readDepfile(path: string, workdir: string): string[] | undefined;

@@ -2,7 +2,7 @@
 import { existsSync, lstatSync, mkdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { errorCode, UserError } from "../base/errors.js";
 import { absolutePath, parentOf, toRootPath, withoutSlash } from "../base/paths.js";
-import type { Disk, Examinee, Look, Period, Witness } from "../engine/world.js";
+import type { Disk, Examinee, Look, Witness } from "../engine/world.js";
 import { parseDepfile } from "../formats/depfile.js";
 import { diskTree, type Tree } from "../nglob/index.js";
 import { Examiner } from "./examiner.js";
@@ -118,14 +118,10 @@ export class ProjectDisk implements Disk {
     return this.rescuer.rescue(path, how);
   }
 
-  unshare(path: string, lastRun: Period | undefined): void {
+  unshare(path: string, since: number): void {
     const stats = lstatSync(this.#locate(path), { throwIfNoEntry: false });
-    if (stats?.isFile() && stats.nlink > 1) this.remove(path);
-    if (!stats?.isSymbolicLink()) return;
-    const written = this.tree.kind(path) === "file" ? statSync(this.#locate(path)).ctimeMs : 0;
-    const isMeant =
-      lastRun && stats.ctimeMs < lastRun.from && lastRun.from <= written && written <= lastRun.to;
-    if (!isMeant) this.remove(path);
+    if (stats?.isSymbolicLink() ? stats.ctimeMs >= since : stats?.isFile() && stats.nlink > 1)
+      this.remove(path);
   }
 
   discardRescued(path: string): void {

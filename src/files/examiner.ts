@@ -58,7 +58,7 @@ export class Examiner {
         sighting: stats === null ? null : readFingerprint(location, file.seen, stats),
         tick: ++this.#tick,
       };
-      if ((reads > 0 || i % 128 === 127) && performance.now() > sliceEnd) {
+      if (((reads > 0 && hashed > TINY_FILE_BYTES) || i % 128 === 127) && performance.now() > sliceEnd) {
         await setImmediate();
         sliceEnd = performance.now() + SLICE_MS;
       }

@@ -5,7 +5,8 @@ import { sortedSet } from "../base/order.js";
 import { isDirectoryPath, PIPELINE_DIR, STATE_DIR } from "../base/paths.js";
 import { NGlobMulti } from "../nglob/index.js";
 import type { Amendment, StepDeclaration } from "../protocol/declarations.js";
-import { loserTo, offerOutput } from "./globs.js";
+import { loserTo } from "./built-folders.js";
+import { offerOutput } from "./globs.js";
 import type { Graph } from "./graph.js";
 import { force, invalidate, stir, withdraw } from "./invalidate.js";
 import {
@@ -66,7 +67,7 @@ export function declareStep(
       detail: "its inputs or outputs are listed differently",
     });
     graph.retract(step);
-    takeOutputs(graph, step, edges.outputs, volatile);
+    takeOutputs(graph, step, edges, volatile);
     graph.setOwnEdges(step, edges);
   }
   setOptions(graph, step, declared);
@@ -109,7 +110,7 @@ export function amendStep(graph: Graph, step: StepNode, amendment: Amendment): v
       outputs: joined(step.outputs, outputs),
     }),
   );
-  takeOutputs(graph, step, outputs, volatile);
+  takeOutputs(graph, step, { inputs: step.own.inputs, outputs }, volatile);
   const claimed = new Set(edges.sources.length > 0 ? joined(step.own.sources, step.amended.sources) : NONE);
   graph.addAmendedEdges(step, {
     inputs,
@@ -204,12 +205,12 @@ function setOptions(graph: Graph, step: StepNode, declared: StepOptions): void {
 function takeOutputs(
   graph: Graph,
   step: StepNode,
-  outputs: readonly FileNode[],
+  { inputs, outputs }: Pick<Edges, "inputs" | "outputs">,
   volatile: readonly FileNode[],
 ): void {
   const isListed = volatile.length > 0 ? new Set(volatile) : undefined;
   for (const file of outputs) {
-    if (loserTo(graph, file)) graph.takenFromGlobs.add(file.path);
+    if (loserTo(graph, file, inputs)) graph.takenFromGlobs.add(file.path);
     if (file.producer !== step) evictProducer(graph, file);
     if (file.isDirectory) graph.journal.recast.add(file);
     graph.setVolatile(file, isListed?.has(file) ?? false);

@@ -1,9 +1,9 @@
 // Keeps the matches of globs current, and runs a step again only when its complete matches change.
-import { parentOf, STATE_DIR } from "../base/paths.js";
+import { STATE_DIR } from "../base/paths.js";
+import { straysIntoOutput } from "./built-folders.js";
 import type { Graph } from "./graph.js";
 import { noteCause, stir } from "./invalidate.js";
 import type { FileNode, Glob } from "./nodes.js";
-import { baseFolder } from "./pattern-index.js";
 
 /** Whether a path that fits a glob's patterns belongs to its matches. */
 export function globSees(graph: Graph, glob: Glob, path: string, onDisk: boolean): boolean {
@@ -13,32 +13,6 @@ export function globSees(graph: Graph, glob: Glob, path: string, onDisk: boolean
     return onDisk && !isOurs && !straysIntoOutput(graph, glob, path);
   }
   return glob.built && !file.volatile && file.producer?.active === true && file.producer !== glob.owner;
-}
-
-/** A `**` stays out of a folder that a step fills, unless the pattern names it. Or the step would feed on its own work. */
-function staysOutOf({ built, matches }: Glob, dir: string): boolean {
-  const isDeep = [...matches.patterns, ...Object.values(matches.subs)].some((text) => text.includes("**"));
-  return isDeep && !built && !matches.patterns.some((pattern) => baseFolder(pattern).startsWith(dir));
-}
-
-function straysIntoOutput({ files }: Graph, glob: Glob, path: string): boolean {
-  if (!files.hasDirectories) return false;
-  for (let dir = parentOf(path); dir !== ""; dir = parentOf(dir)) {
-    const maker = files.get(dir)?.producer;
-    if (maker && !maker.action.startsWith("mkdir ")) return staysOutOf(glob, dir);
-  }
-  return false;
-}
-
-/** An active glob that would lose a source if a step built this path. */
-export function loserTo(graph: Graph, output: FileNode): Glob | undefined {
-  const finder = graph.globOf(output);
-  if (finder || !output.isDirectory) return finder;
-  for (const file of graph.files.below(output.path)) {
-    const glob = graph.globOf(file);
-    if (glob && staysOutOf(glob, output.path)) return glob;
-  }
-  return undefined;
 }
 
 /**

@@ -119,7 +119,11 @@ export function keyOfCause({ kind, name }: Cause): string {
   return `${kind}:${name}`;
 }
 
+/** The times of files lag behind the clock by less than this. */
+export const FILE_CLOCK_LAG_MS = 20;
+
 export interface RunRecord extends LastRun {
+  readonly startedAt?: number;
   /** The tracked variables as the attempt saw them; null is unset. */
   readonly env?: Record<string, string | null>;
 }
@@ -206,6 +210,12 @@ export class StepNode {
   get inDoubt(): boolean {
     if (this.state === "RUNNING") return this.stirred;
     return this.state === "QUEUED" || (this.state === "PENDING" && !this.parked);
+  }
+
+  /** The file was last changed during this step's last attempt. */
+  mayHaveWritten({ seen }: FileNode): boolean {
+    const { startedAt = Infinity, endedAt = 0 } = this.last ?? {};
+    return Boolean(seen && seen.ctime > startedAt - FILE_CLOCK_LAG_MS && seen.ctime <= endedAt + 1);
   }
 
   /** This step and the plans above it. */

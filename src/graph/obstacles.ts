@@ -1,5 +1,5 @@
 // What stands in the way of a declaration: a rival for the same path or label, or a cycle.
-import { loserTo } from "./globs.js";
+import { loserTo } from "./built-folders.js";
 import type { Graph } from "./graph.js";
 import type { DeferredGlob, FileNode, StepNode } from "./nodes.js";
 
@@ -115,7 +115,7 @@ function obstacleToOutput(graph: Graph, wish: Wish, file: FileNode): Obstacle | 
       owners: [plan],
     };
   }
-  const finder = graph.takenFromGlobs.has(path) ? loserTo(graph, file) : undefined;
+  const finder = graph.takenFromGlobs.has(path) ? loserTo(graph, file, wish.inputs) : undefined;
   if (finder) {
     const patterns = finder.matches.patterns.join(" ");
     return {

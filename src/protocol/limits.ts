@@ -11,7 +11,7 @@ export const MAX_RESCUED_BYTES = 2 ** 30;
 export const KEPT_OUTPUT_BYTES = 128 * 2 ** 10;
 /** Attempts of one step with no outside change in between. */
 export const MAX_ATTEMPTS = 100;
-/** Attempts in a row that an input may change under, each about equally long after the start. */
+/** Changes of one file in a row, each under another attempt, before it is taken for the work of steps. */
 export const MAX_DISTURBED_ATTEMPTS = 6;
 export const MAX_PLAN_DEPTH = 64;
 /** Items that an event or report lists before it only counts them. */

@@ -124,7 +124,7 @@ test("a link that a person made for an output to go through stays", async () => 
     "plan.ts": planOf('staticFiles("in"); runsh("cat in > out", { inp: "in", out: "out" });'),
   });
   symlinkSync("../published", project.path("out"));
-  for (const text of ["1", "2"]) {
+  for (const text of ["1", "2", "3"]) {
     project.write("in", text);
     await project.build();
     expect(project.read("../published")).toBe(text);

@@ -193,15 +193,16 @@ test("of twenty saves in a row the last is built", async () => {
   expect([(await daemon.settle()).exitCode, project.read("out")]).toEqual([0, "save20"]);
 });
 
-test("what a step does inside its folder starts nothing until it has ended", async () => {
-  const project = new Project({ seed: "1" });
+test("what a step does inside its folder starts nothing until it has ended, and what a person does there does", async () => {
+  const project = new Project({ seed: "1", "d/mine": "" });
   const gate = project.gate("gate");
   project.write(
     "plan.ts",
     planOf(`
-      staticFiles("seed");
-      runsh("rm -rf d; mkdir d; echo half > d/a; echo > d/scratch; ${gate.command}; rm d/scratch; cp seed d/a", { inp: "seed", out: "d/" });
-      for (const path of glob("d/*")) copy(path, "o/");`),
+      staticFiles("seed", "d/mine");
+      copy("d/mine", "mine");
+      runsh("echo half > d/a; echo > d/scratch; ${gate.command}; rm d/scratch; cp seed d/a", { inp: "seed", out: "d/" });
+      for (const path of glob("d/[as]*")) copy(path, "o/");`),
   );
   const daemon = await project.watch();
   await gate.reached();
@@ -210,9 +211,14 @@ test("what a step does inside its folder starts nothing until it has ended", asy
   gate.close();
   project.write("seed", "2");
   await gate.reached();
-  await daemon.client.call("build.forecast");
+  project.write("d/mine", "edited");
+  expect([(await project.build("mine")).code, project.read("mine")]).toEqual([0, "edited"]);
   gate.open();
-  expect((await daemon.settle()).started).toEqual(["copy d/a o/a", expect.stringContaining("runsh rm")]);
+  expect((await daemon.settle()).started).toEqual([
+    "copy d/a o/a",
+    "copy d/mine mine",
+    expect.stringContaining("runsh echo half"),
+  ]);
 });
 
 test("a branch switch takes few rounds, and away and back while paused runs nothing", async () => {

@@ -1,0 +1,132 @@
+// Telling a person who keeps saving from steps that change what they depend on, on a clock that the test advances.
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { MemoryDaemon, MemoryDisk } from "./memory-world.js";
+
+const SOURCES = ["p", "q", "r"];
+
+/** It joins its inputs, which takes a number of milliseconds or a function of the attempt, and may spoil a source. */
+const step = (inp, out, takes, spoils) => ({ inp: [...inp], out, takes, spoils });
+
+/** `saves` holds times and paths. The moves of the daemon come in the order of their times. */
+async function simulate(steps, saves, jobs) {
+  const disk = new MemoryDisk();
+  for (const path of SOURCES) disk.write(path, "0");
+  const joined = (paths) => paths.map((path) => disk.read(path)).join();
+  const starts = steps.map(() => 0);
+  const program = async function* ({ action, attempt }, requests) {
+    if (action === "plan") {
+      const declared = steps.map(({ inp, out }, i) => ({ kind: "step", action: `${i}`, inp, out: [out] }));
+      await requests.declare(attempt, [{ kind: "static", paths: SOURCES }, ...declared], false);
+      return 0;
+    }
+    const { inp, out, takes, spoils } = steps[action];
+    const text = joined(inp);
+    const count = ++starts[action];
+    const total = typeof takes === "function" ? takes(count) : takes;
+    for (let tenth = 0; tenth < 10; tenth++) {
+      await new Promise((resolve) => clock.after(total / 10, resolve));
+      yield;
+    }
+    if (spoils && disk.read("r") !== "mended") disk.write(spoils, `${disk.now}`);
+    disk.write(out, text);
+    return 0;
+  };
+  const daemon = new MemoryDaemon(disk, new Map(), program, { jobs });
+  const { clock } = daemon.engine.world;
+  for (const [i, [time, path, text = `${i + 1}`]] of saves.entries())
+    clock.after(time, () => disk.write(path, text));
+  daemon.engine.catchUp({ kind: "step", action: "plan", plans: true }).then(() => daemon.engine.start());
+  for (let moves = 0; await daemon.advance(() => 0); moves++)
+    if (moves > 50_000) throw new Error("It never ends.");
+  return {
+    starts,
+    faults: daemon.happenings.filter(({ outcome }) => outcome === "fail").map(({ faults }) => faults[0].kind),
+    stale: steps.filter(({ inp, out }) => disk.read(out) !== joined(inp)).map(({ out }) => out),
+  };
+}
+
+test("steady saves never fail a step, through any chains and fans, and the last one is built", async () => {
+  const time = fc.oneof(fc.integer({ min: 10, max: 4000 }), fc.integer({ min: 4000, max: 60_000 }));
+  const shapes = fc.array(fc.tuple(fc.array(fc.nat(), { minLength: 1, maxLength: 2 }), time), {
+    minLength: 1,
+    maxLength: 5,
+  });
+  const saves = fc.array(fc.integer({ min: 95, max: 105 }), { minLength: 5, maxLength: 20 });
+  await fc.assert(
+    fc.asyncProperty(
+      shapes,
+      time,
+      saves,
+      fc.constantFrom("p", "pq"),
+      fc.integer({ min: 1, max: 3 }),
+      async (shapes, interval, percentages, paths, jobs) => {
+        const steps = shapes.map(([picks, takes], i) =>
+          step(new Set(picks.map((pick) => "pqabcd"[pick % (i + 2)])), "abcde"[i], takes),
+        );
+        const times = percentages.map((percentage, i) => [
+          (i + percentage / 100) * interval,
+          paths[i % paths.length],
+        ]);
+        expect(await simulate(steps, times, jobs)).toMatchObject({ faults: [], stale: [] });
+      },
+    ),
+    { numRuns: Number(process.env.MODEL_RUNS ?? 150) },
+  );
+}, 3_600_000);
+
+test("nor do saves now and then", async () => {
+  const seconds = [12, 52, 61, 86, 156, 170, 185, 218, 226, 246, 267, 322, 328, 418, 429, 459, 477, 484];
+  const saves = seconds.map((time) => [1000 * time, "p"]);
+  expect(await simulate([step("p", "a", 100_000)], saves, 1)).toMatchObject({ faults: [], stale: [] });
+});
+
+test("a step that stamps a source for others each time that a person saves is no loop", async () => {
+  const steps = [step("p", "a", 100, "q"), step("q", "b", 100), step("p", "c", 8000)];
+  const saves = Array.from({ length: 20 }, (_, i) => [5000 * (i + 1), "p"]);
+  expect(await simulate(steps, saves, 3)).toMatchObject({ faults: [], stale: [] });
+});
+
+test("a step that changes its input fails after six attempts, and later if it is slow and unsteady", async () => {
+  const attempts = async (takes) => (await simulate([step("p", "a", takes, "p")], [], 1)).starts[0];
+  expect(await attempts((i) => (i % 2 ? 5 : 900))).toBe(6);
+  expect(await attempts((i) => (i % 2 ? 60_000 : 70_000))).toBe(6);
+  expect(await attempts((i) => (i % 2 ? 10_000 : 70_000))).toBe(22);
+});
+
+const LOOPS = {
+  "several steps that write the source that they read": [..."abcd"].map((out) => step("p", out, 100, "p")),
+  "a step that writes a source upstream": [
+    step("p", "a", 100),
+    step("a", "b", 100, "p"),
+    step("p", "c", 1000),
+  ],
+  "two of those": [
+    step("p", "a", 100),
+    step("a", "b", 100, "p"),
+    step("q", "c", 100),
+    step("c", "d", 300, "q"),
+  ],
+  "steps that write each other's sources": [step("p", "a", 100, "q"), step("q", "b", 300, "p")],
+};
+
+test.for(Object.keys(LOOPS))("%s: stopped", async (name) => {
+  for (const jobs of [1, 2]) {
+    const { faults, starts } = await simulate(LOOPS[name], [], jobs);
+    expect(new Set(faults)).toEqual(new Set(["input-keeps-changing"]));
+    expect(Math.max(...starts)).toBeLessThan(15);
+  }
+});
+
+test("mending such a step is enough, also under a slow step that reads the same file", async () => {
+  const steps = [step("pr", "a", 100, "p"), step("r", "b", 30_000)];
+  const { stale } = await simulate(
+    steps,
+    [
+      [10_000, "r"],
+      [20_000, "r", "mended"],
+    ],
+    2,
+  );
+  expect(stale).toEqual([]);
+});
