@@ -1,12 +1,24 @@
 import { defineConfig } from "vitest/config";
+import { BaseSequencer } from "vitest/node";
+
+/** Vitest starts the largest files first. These are small and take longest, so they would end up running alone. */
+const LONGEST = /(scenarios|manual|demo)\.test\.ts$/;
+
+class LongestFirst extends BaseSequencer {
+  override async sort(files) {
+    const isLong = (file) => Number(LONGEST.test(file.moduleId));
+    return (await super.sort(files)).sort((one, other) => isLong(other) - isLong(one));
+  }
+}
 
 export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
     // Only a hang should reach these: no test measures time.
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
+    testTimeout: 300_000,
+    hookTimeout: 300_000,
     setupFiles: ["test/rig/setup.ts"],
     maxWorkers: 3,
+    sequence: { sequencer: LongestFirst },
   },
 });

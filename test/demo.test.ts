@@ -29,31 +29,31 @@ test("the report demo rebuilds exactly what each edit affects", async () => {
   const archive = readFileSync(project.path("public/report.zip"));
 
   const rain = project.read("data/rain.csv");
-  project.write("data/rain.csv", rain.replace("Jul,21", "Jul,210"));
+  project.save("data/rain.csv", rain.replace("Jul,21", "Jul,210"));
   await expectToRun("chart.ts rain.csv", "chapter.ts 02-weather.md", ...PAGE);
-  project.write("data/rain.csv", rain);
+  project.save("data/rain.csv", rain);
   await settle();
   expect(readFileSync(project.path("public/report.zip"))).toEqual(archive);
 
   utimesSync(project.path("data/rain.csv"), new Date(), new Date());
   await expectToRun();
 
-  project.write("chapters/04-next.md", "# Next <year>\n");
+  project.save("chapters/04-next.md", "# Next <year>\n");
   await expectToRun("plan.ts", "chapter.ts 04-next.md", ...PAGE);
   expect(project.read("public/index.html")).toContain(">Next &lt;year&gt;</a>");
   project.remove("chapters/04-next.md");
   expect(tagged((await settle()).log, "CLEAN")).toEqual(["build/chapters/04-next.json"]);
 
-  project.write("data/snails.csv", rain);
+  project.save("data/snails.csv", rain);
   await expectToRun();
-  project.write("data/snails.toml", project.read("data/rain.toml"));
+  project.save("data/snails.toml", project.read("data/rain.toml"));
   await expectToRun("plan.ts", "chart.ts snails.csv");
 
   const plan = project.read("plan.ts");
-  project.write("plan.ts", plan.replace("\n\n", "\n\nconst = 1;\n"));
+  project.save("plan.ts", plan.replace("\n\n", "\n\nconst = 1;\n"));
   const broken = await settle();
   expect([broken.exitCode, tagged(broken.log, "CLEAN")]).toEqual([2, []]);
   expect(broken.log).toContain("plan.ts:4: Syntax error");
-  project.write("plan.ts", plan);
+  project.save("plan.ts", plan);
   await expectToRun("plan.ts");
 });

@@ -37,12 +37,10 @@ test.for(formats)("a store of format %i opens whole, and nothing runs again", as
   expect([resumed.started, tagged(resumed.log, "SKIP").length]).toEqual([[], 6]);
 
   // The stored partial match, depfile entry and unblocking still act.
-  project.write("b.body", "b");
-  project.write("header", "edited");
-  expect((await daemon.settle()).started.map((label) => label.slice(0, 17))).toEqual([
-    "copy header held",
-    "runjs ./plan.ts",
-    "runsh cat b.head ",
-    "runsh echo $FIXTU",
-  ]);
+  const startedBy = async (path) => {
+    project.save(path, "edited");
+    return (await daemon.settle()).started.map((label) => label.slice(0, 17));
+  };
+  expect(await startedBy("b.body")).toEqual(["runjs ./plan.ts", "runsh cat b.head "]);
+  expect(await startedBy("header")).toEqual(["copy header held", "runsh echo $FIXTU"]);
 });

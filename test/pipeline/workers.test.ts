@@ -24,7 +24,7 @@ test("the demo runs only the jobs whose input changed, and leaves no stale piece
   expect(jobsIn(await daemon.settle())).toHaveLength(10);
   expect(project.read("build/report.txt")).toBe("bergen: 38 mm\nghent: 9 mm\nseville: 1 mm\n");
 
-  project.write("rain.csv", project.read("rain.csv").replace("ghent,mon,3", "ghent,mon,40"));
+  project.save("rain.csv", project.read("rain.csv").replace("ghent,mon,3", "ghent,mon,40"));
   expect(jobsIn(await daemon.settle())).toEqual([
     "cut 'build/days/*.readings'",
     "rank build/report.txt",
@@ -35,7 +35,7 @@ test("the demo runs only the jobs whose input changed, and leaves no stale piece
     "input build/days/ghent-mon.sum changed",
   );
 
-  project.write("rain.csv", project.read("rain.csv").replace(/^(seville|bergen,tue).*\n/gm, ""));
+  project.save("rain.csv", project.read("rain.csv").replace(/^(seville|bergen,tue).*\n/gm, ""));
   await daemon.settle();
   expect(project.read("build/report.txt")).toBe("ghent: 46 mm\nbergen: 21 mm\n");
   expect(readdirSync(project.path("build/towns"))).toEqual(["bergen.sum", "ghent.sum"]);
@@ -44,7 +44,7 @@ test("the demo runs only the jobs whose input changed, and leaves no stale piece
     "bergen-mon.sum",
   ]);
 
-  project.write("rain.csv", `${project.read("rain.csv")}são paulo,mon,5\nstoke-on-trent,mon,4\n`);
+  project.save("rain.csv", `${project.read("rain.csv")}são paulo,mon,5\nstoke-on-trent,mon,4\n`);
   await daemon.settle();
   expect(project.read("build/report.txt")).toContain("são paulo: 5 mm\nstoke-on-trent: 4 mm\n");
 });
@@ -87,7 +87,7 @@ fs.appendFileSync(process.env.OUTSIDE + "/after", "x");
       stderr: `err ${name}.in\n`,
     });
 
-  project.write("word.ts", 'export const word = "new";');
+  project.save("word.ts", 'export const word = "new";');
   expect(jobsIn(await daemon.settle())).toHaveLength(3);
   expect([..."abc"].map((name) => result(name).word)).toEqual(["new", "new", "new"]);
   await until(() => first.every(({ pid }) => !isAlive(pid)));
@@ -102,7 +102,7 @@ fs.appendFileSync(process.env.OUTSIDE + "/after", "x");
 
   gate.close();
   const arrivals = gate.arrivals();
-  project.write("a.in", "again");
+  project.save("a.in", "again");
   for (let i = 0; i < arrivals; i++) await gate.reached();
   const child = await gate.reached();
   await daemon.client.call("steps.cancel", { step: "a.out" });
@@ -145,7 +145,7 @@ await p.pipelineRun(p.transform("*.in", p.suffix(".in"), ".out", 7, { cluster: {
 
 test("an idle worker is let go", async () => {
   const project = new Project({
-    "worker.cjs": `console.log(process.pid);
+    "worker.cjs": `console.log(String(process.pid));
 require("net").connect(process.env.STEPUP_WORKER_SOCKET).resume().write('{"code":0}\\n');`,
   });
   const workers = new WorkerPool(new ShellPool(project.dir, process.env, project.outside), 1);

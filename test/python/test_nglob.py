@@ -42,6 +42,18 @@ class NamedGlobs(Case):
         self.assertEqual(single.results, {("2",): {"week2/notes2.md"}})
         self.assertEqual(single.glob_pattern, "week[0-9]/notes[0-9].md")
 
+    def test_wildcards(self):
+        paths = ["a.c", "ab.c", "a/b.c", "a/b/c.c"]
+        for pattern, expected in {
+            "a?.c": ["ab.c"],
+            "a**.c": ["a.c", "ab.c"],
+            "a/**/*.c": ["a/b.c", "a/b/c.c"],
+            "a${*rest_1}.c": ["ab.c"],
+        }.items():
+            glob = NGlobMulti.from_patterns([pattern])
+            glob.extend(paths)
+            self.assertCountEqual(glob.files(), expected, pattern)
+
     def test_match(self):
         glob = NGlobMulti.from_patterns(["${*n}.c", "${*n}_*.h"])
         glob.extend(["a.c", "a_1.h", "b.c"])

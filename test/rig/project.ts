@@ -1,5 +1,5 @@
 // A scratch project for tests that go through the real command, socket, watcher and store.
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import {
   chmodSync,
@@ -8,7 +8,9 @@ import {
   mkdtempSync,
   readFileSync,
   realpathSync,
+  renameSync,
   rmSync,
+  statSync,
   symlinkSync,
   writeFileSync,
 } from "node:fs";
@@ -49,6 +51,22 @@ export function isAlive(pid) {
     return process.kill(pid, 0);
   } catch {
     return false;
+  }
+}
+
+/** The letter that `ps` has for a process, such as T for stopped. */
+export function stateOf(pid) {
+  return execFileSync("ps", ["-o", "stat=", "-p", `${pid}`], { encoding: "utf8" }).trim()[0];
+}
+
+/** Tells whether the folder is gone. A process that is on its way out may still put a file in it. */
+function removeTree(path) {
+  try {
+    rmSync(path, { recursive: true, force: true });
+    return true;
+  } catch (error) {
+    if (error.code === "ENOTEMPTY") return false;
+    throw error;
   }
 }
 
@@ -95,6 +113,18 @@ export class Project {
     mkdirSync(dirname(this.path(name)), { recursive: true });
     writeFileSync(this.path(name), text);
     if (typeof text === "string" && text.startsWith("#!")) chmodSync(this.path(name), 0o755);
+  }
+
+  /**
+   * Replaces a file in one move. `write` empties it first, and a watching daemon may act on that, so a test that
+   * counts what runs must save.
+   */
+  save(name, text) {
+    const draft = `${this.outside}/draft`;
+    this.write(draft, text);
+    const old = statSync(this.path(name), { throwIfNoEntry: false });
+    if (old) chmodSync(draft, old.mode);
+    renameSync(draft, this.path(name));
   }
 
   read(name) {
@@ -162,13 +192,24 @@ export class Project {
       async settle() {
         const status = await client.call("build.wait");
         const phases = () => tagged(daemon.log, "PHASE");
-        // The log comes through a pipe of its own, and was written before this second answer.
+        // The log comes through a pipe of its own. It is written within one full turn of the daemon's event loop,
+        // and such a turn lies between these two answers.
+        await client.call("daemon.info");
         await client.call("daemon.info");
         await until(() => phases().at(-1) === "watch");
         await new Promise(setImmediate);
         const log = daemon.log.slice(read);
         read = daemon.log.length;
         return { ...status, log, started: tagged(log, "START").sort() };
+      },
+      /** Waits for the end of the present build, without making the daemon look for changes. */
+      rests: () => until(async () => (await client.call("build.status")).phase === "watch"),
+      /** Makes changes that the daemon must not see, or write into, half done. */
+      async behindItsBack(change) {
+        daemon.child.kill("SIGSTOP");
+        await until(() => stateOf(daemon.child.pid) === "T");
+        change();
+        daemon.child.kill("SIGCONT");
       },
     });
   }
@@ -200,18 +241,23 @@ export class Project {
   }
 
   async #dispose() {
-    const address = readAddress(this.dir);
     for (const child of this.#children) child.kill("SIGKILL");
+    await until(() => this.#children.every((child) => child.exitCode !== null || child.signalCode !== null));
+    const address = readAddress(this.dir);
     if (address && !address.stopped) {
       const client = await connectTo(this.dir, 0).catch(() => undefined);
       // A daemon that a script of this test left in the background.
       const info = await client?.call("daemon.info").catch(() => undefined);
-      if (info) process.kill(info.pid, "SIGKILL");
+      try {
+        if (info) process.kill(info.pid, "SIGKILL");
+      } catch {
+        // It was leaving already.
+      }
       await client?.closed;
       await endFamily(familyOfDaemon(address.id), "SIGKILL", () => 0);
       if (/stepup-\w{6}$/.test(dirname(address.socket)))
-        rmSync(dirname(address.socket), { recursive: true, force: true });
+        await until(() => removeTree(dirname(address.socket)));
     }
-    rmSync(this.outside, { recursive: true, force: true, maxRetries: 5 });
+    await until(() => removeTree(this.outside));
   }
 }
