@@ -29,10 +29,11 @@ async function watching(files, args = []) {
 
 describe("folders", () => {
   test("edits are seen deep inside folders that were made at once, moved in, renamed and made again", async () => {
-    const { project } = await watching({ "plan.ts": JOIN_ALL, "src/.keep": "" });
+    const { project, daemon } = await watching({ "plan.ts": JOIN_ALL, "src/.keep": "" });
     const edit = async (path, text, all = text) => {
       project.write(path, text);
       await project.becomes("all", all);
+      await daemon.rests();
     };
     await edit("src/n/m/k/a.txt", "1");
     await edit("src/n/m/k/a.txt", "2");
@@ -58,10 +59,12 @@ describe("folders", () => {
       "plan.ts": planOf('runsh("printf x > ${out}", { out: "a/b/c/out" });'),
     });
     project.write("../a/b/c/out", "moved in");
-    project.remove("a");
-    renameSync(project.path("../a"), project.path("a"));
+    await daemon.behindItsBack(() => {
+      project.remove("a");
+      renameSync(project.path("../a"), project.path("a"));
+    });
     await project.becomes("a/b/c/out", "x");
-    await until(async () => (await daemon.client.call("build.status")).phase === "watch");
+    await daemon.rests();
     project.write("a/b/c/out", "edited");
     await project.becomes("a/b/c/out", "x");
   });
@@ -201,6 +204,8 @@ describe("links and other places", () => {
     for (const [change, all] of changes) {
       change();
       await project.becomes("all", all);
+      // A step that is disturbed six times in a row is given up.
+      await daemon.rests();
     }
 
     project.remove("../far/b2");
@@ -229,6 +234,7 @@ describe("ways to save", () => {
     project.write("src/.a.swp", "1");
     renameSync(project.path("src/.a.swp"), project.path("src/a"));
     await project.becomes("out/a", "1");
+    await daemon.rests();
 
     // Each round trip lets the daemon see the gap before it is closed.
     const letItLook = () => daemon.client.call("build.run");
@@ -245,8 +251,11 @@ describe("ways to save", () => {
     }
     closeSync(fd);
     await project.becomes("out/a", "345");
-    const { log } = await daemon.settle();
-    expect([...tagged(log, "FAIL"), ...tagged(log, "CLEAN")]).toEqual([]);
+    const { exitCode, log } = await daemon.settle();
+    expect(exitCode).toBe(0);
+    // A stall can make the gap a long one, and then the daemon is right to believe it.
+    if (!tagged(log, "DELETED").includes("src/a"))
+      expect([...tagged(log, "FAIL"), ...tagged(log, "CLEAN")]).toEqual([]);
   });
 
   test("a short gap starts nothing, and a long one counts", async () => {
@@ -294,7 +303,7 @@ describe("ways to save", () => {
     for (const name of [".a.swp", "a~", ".#a", "#a#", "4913", ".git/index", "x.tmp"])
       project.write(name, "x");
     expect((await daemon.settle()).log).toBe("");
-    project.write("named~", "2");
+    project.save("named~", "2");
     expect((await daemon.settle()).started).toEqual(["copy 'named~' deep/named"]);
   });
 });

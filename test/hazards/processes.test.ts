@@ -1,13 +1,10 @@
 // Signals, crashes, and the processes of steps.
-import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { suspend, systemClock } from "../../src/daemon/clock.js";
 import { KEPT_OUTPUT_BYTES } from "../../src/protocol/limits.js";
 import { readAddress, writeAddress } from "../../src/rpc/address.js";
-import { isAlive, Project, planOf, tagged, until } from "../rig/project.js";
-
-const stateOf = (pid) => execFileSync("ps", ["-o", "stat=", "-p", `${pid}`], { encoding: "utf8" }).trim()[0];
+import { isAlive, Project, planOf, stateOf, tagged, until } from "../rig/project.js";
 
 /** One step that is a pipeline, and one that ignores polite signals and has a child in another process group. */
 function stubborn() {

@@ -21,7 +21,7 @@ test("a step whose input changes is stopped with all its processes, and runs aga
   const { project, gate } = gated();
   const daemon = await project.watch();
   const first = await gate.reached();
-  project.write("in", "new");
+  project.save("in", "new");
   await gate.reached();
   expect(isAlive(first)).toBe(false);
   gate.open();
@@ -114,9 +114,9 @@ test("other steps keep running through a change, and new work does not wait for 
   expect([(await project.build("last")).code, project.read("last")]).toEqual([0, "2\n"]);
 
   const plan = project.read("plan.ts");
-  project.write("plan.ts", `${plan} syntax error`);
+  project.save("plan.ts", `${plan} syntax error`);
   await until(() => tagged(daemon.log, "FAIL").includes("runjs ./plan.ts"));
-  project.write("plan.ts", `${plan} copy("other", "added");`);
+  project.save("plan.ts", `${plan} copy("other", "added");`);
   await project.becomes("added", "2\n");
   expect([isAlive(pid), gate.arrivals()]).toEqual([true, 1]);
 
@@ -146,7 +146,7 @@ test("a conflict that is gone, and an input that is no longer wanted, hold nothi
   const daemon = await project.watch(["-j", "3"]);
   await gate.reached();
   await project.becomes("x", "x");
-  project.write("b/plan.ts", planOf(`${step} runsh("printf y > y", { out: "y" });`));
+  project.save("b/plan.ts", planOf(`${step} runsh("printf y > y", { out: "y" });`));
   await until(() => tagged(daemon.log, "FAIL").length === 2);
   project.write("a/plan.ts", planOf(""));
   await project.becomes("b/y", "y");

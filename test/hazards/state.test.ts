@@ -100,7 +100,7 @@ test.for([".stepup", "."])("the daemon exits with the cause when %s is deleted",
   const project = new Project(FILES);
   const daemon = await project.watch();
   await daemon.settle();
-  project.remove(path);
+  await daemon.behindItsBack(() => project.remove(path));
   const { code, log } = await daemon.ended;
   expect(code).toBe(1);
   expect(log).toMatch(/stepup: .* was deleted or moved, so the daemon stops/);

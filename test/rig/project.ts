@@ -192,9 +192,7 @@ export class Project {
       async settle() {
         const status = await client.call("build.wait");
         const phases = () => tagged(daemon.log, "PHASE");
-        // The log comes through a pipe of its own. It is written within one full turn of the daemon's event loop,
-        // and such a turn lies between these two answers.
-        await client.call("daemon.info");
+        // The log comes through a pipe of its own, and was written before this second answer.
         await client.call("daemon.info");
         await until(() => phases().at(-1) === "watch");
         await new Promise(setImmediate);

@@ -35,10 +35,9 @@ watch() {
   started $! && settle >/dev/null
 }
 
-# Waits for the daemon, and prints what it has logged since the last call. The log is written within one turn of
-# the daemon's event loop, and it takes more than that to answer a new connection.
+# Waits for the daemon, and prints what it has logged since the last call.
 settle() {
-  stepup wait && stepup rpc daemon.info >/dev/null && tidy <"$OUTSIDE/log" && : >"$OUTSIDE/log"
+  stepup wait && tidy <"$OUTSIDE/log" && : >"$OUTSIDE/log"
 }
 
 # Like settle, for the labels that were started.
