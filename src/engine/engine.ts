@@ -61,7 +61,6 @@ export class Engine {
         poke,
         changed: (steps) => this.#noteChange(steps),
         written: (file) => this.#retries.loops.noteChange(file),
-        rematched: () => this.#retries.loops.notePerson(),
       },
       this.backlog,
     );

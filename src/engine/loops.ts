@@ -1,8 +1,9 @@
 // Finds the steps that keep changing a file on which they depend, directly or through other steps.
 //
-// Nothing tells us who wrote a file. So when one keeps changing while steps run, we make an experiment: its readers
-// are held back for longer than its rhythm. A loop then falls silent, and a person goes on saving.
-import type { FileNode, StepNode } from "../graph/nodes.js";
+// Nothing tells us who wrote a file. So when one keeps changing while steps downstream of it run, we make an
+// experiment: those steps are held back for longer than its rhythm. A loop then falls silent, and goes on promptly
+// afterwards. A person does neither. In doubt it is a person, since failing their step is the worse mistake.
+import { FILE_CLOCK_LAG_MS, type FileNode, type StepNode } from "../graph/nodes.js";
 import { MAX_DISTURBED_ATTEMPTS } from "../protocol/limits.js";
 import { RecentRuns, type Run } from "./recent-runs.js";
 import type { Clock } from "./world.js";
@@ -23,12 +24,20 @@ interface Row {
   /** The attempts of the latest change. */
   runs: readonly Run[];
   pauses: number;
-  pauseMs?: number;
-  pause?: { readonly held: Set<StepNode>; readonly callOff: () => void };
+  /** Outlasts the rhythm. Set with the first pause. */
+  beat?: number;
+  /** The end of the latest pause. */
+  resumesAt?: number;
+}
+
+interface Pause {
+  readonly concerns: ReadonlySet<StepNode>;
+  readonly held: Set<StepNode>;
+  readonly callOff: () => void;
 }
 
 /** Undefined while there is no cause for a pause. */
-function pauseFor(times: readonly number[]): number | undefined {
+function beatOf(times: readonly number[]): number | undefined {
   if (times.length < CHANGES_BEFORE_PAUSES) return undefined;
   const latest = times.slice(-CHANGES_BEFORE_PAUSES);
   const intervals = latest.slice(1).map((time, i) => time - (latest[i] as number));
@@ -38,13 +47,22 @@ function pauseFor(times: readonly number[]): number | undefined {
   return isSteady || times.length >= UNSTEADY_CHANGES_BEFORE_PAUSES ? 1.5 * longest : undefined;
 }
 
-/** Of the steps that ran, those that depend on the file. If none does, the loop goes through another source. */
-function likeliest(file: FileNode, runs: readonly Run[]): StepNode[] {
-  const downstream = new Set(file.consumers);
-  for (const step of downstream)
-    for (const output of step.outputs) for (const next of output.consumers) downstream.add(next);
-  const steps = runs.map(({ step }) => step);
-  return steps.some((step) => downstream.has(step)) ? steps.filter((step) => downstream.has(step)) : steps;
+function downstreamOf(file: FileNode): Set<StepNode> {
+  const steps = new Set(file.consumers);
+  for (const step of steps)
+    for (const output of step.outputs) for (const next of output.consumers) steps.add(next);
+  return steps;
+}
+
+/** It came to its end during the row, and the file stayed as it was. */
+function clearsItsStep(run: Run | undefined, { file, times }: Row): boolean {
+  return run !== undefined && run.start > (times[0] as number) && !run.wasStopped && !run.changes?.has(file);
+}
+
+function continues(row: Row, time: number, runs: readonly Run[]): boolean {
+  const { beat, resumesAt } = row;
+  if (beat && resumesAt && (time < resumesAt - FILE_CLOCK_LAG_MS || time > resumesAt + beat)) return false;
+  return runs.some(({ previous }) => !clearsItsStep(previous, row));
 }
 
 export class Loops {
@@ -52,7 +70,7 @@ export class Loops {
   readonly #wake: (step: StepNode) => void;
   readonly #runs = new RecentRuns();
   readonly #rows = new Map<FileNode, Row>();
-  readonly #paused = new Set<Row>();
+  readonly #pauses = new Map<Row, Pause>();
   /** With the path that each keeps changing. They stay until a person acts, whatever is rebuilt before them. */
   readonly #culprits = new Map<StepNode, string>();
 
@@ -62,15 +80,15 @@ export class Loops {
   }
 
   get holdsAnyBack(): boolean {
-    for (const { pause } of this.#paused) if (pause?.held.size) return true;
+    for (const { held } of this.#pauses.values()) if (held.size > 0) return true;
     return false;
   }
 
   /** For a step that could start now. It is woken when the pause is over. */
   holdsBack(step: StepNode): boolean {
-    for (const { file, runs, pause } of this.#paused) {
-      if (!file.consumers.has(step) && !runs.some((run) => run.step === step)) continue;
-      pause?.held.add(step);
+    for (const [row, { concerns, held }] of this.#pauses) {
+      if (!concerns.has(step) || clearsItsStep(this.#runs.latestOf(step), row)) continue;
+      held.add(step);
       return true;
     }
     return false;
@@ -87,12 +105,13 @@ export class Loops {
   /** `disturbance` is an input that was written meanwhile, perhaps with the content that it had. */
   noteEnd(step: StepNode, wasStopped: boolean, disturbance: FileNode | undefined): void {
     const now = this.#clock.now();
-    const run = this.#runs.end(step, now);
+    const run = this.#runs.latestOf(step);
+    this.#runs.end(step, now, wasStopped);
     if (!run || !wasStopped) return;
     // A pause shows nothing while the step is still dying, so it begins anew.
     for (const file of run.changes ?? []) {
       const row = this.#rows.get(file);
-      if (row?.pauseMs && row.pauses <= PAUSES && row.runs.includes(run)) this.#pause(row, row.pauseMs);
+      if (row?.beat && row.pauses <= PAUSES && row.runs.includes(run)) this.#pause(row);
     }
     if (disturbance && !run.changes?.has(disturbance)) this.#count(disturbance, now, [run]);
   }
@@ -100,50 +119,74 @@ export class Loops {
   /** Its content has changed, and not as the output of its step. */
   noteChange(file: FileNode): void {
     const time = file.seen?.ctime || this.#clock.now();
-    const runs = this.#runs.at(time);
-    const row = this.#rows.get(file);
+    const running = this.#runs.at(time);
+    if (running.length === 0) {
+      this.notePerson();
+      return;
+    }
+    const downstream = downstreamOf(file);
+    const runs = running.filter(({ step }) => downstream.has(step));
     const fresh = runs.filter((run) => !run.changes?.has(file));
-    // One attempt may write it several times.
+    const row = this.#rows.get(file);
+    // One attempt may write it several times, and other files too.
     const isRepeat = row?.runs.some((run) => runs.includes(run));
-    if (isRepeat && (fresh.length === 0 || row?.pause)) return;
-    if (fresh.length === 0 || row?.pause) this.notePerson();
-    else this.#count(file, time, fresh);
+    if (isRepeat && (fresh.length === 0 || this.#pauses.has(row as Row))) return;
+    if (fresh.length > 0) this.#count(file, time, fresh);
+    else if (!running.some(({ step }) => this.#culprits.has(step))) this.#endRow(file);
   }
 
   /** What a person did explains why steps run, and may have mended a culprit. */
   notePerson(): void {
-    for (const row of this.#paused) this.#resume(row);
+    for (const row of this.#pauses.keys()) this.#resume(row);
     this.#rows.clear();
     this.#culprits.clear();
   }
 
   #count(file: FileNode, time: number, runs: readonly Run[]): void {
-    const row = this.#rows.get(file) ?? { file, times: [], runs, pauses: 0 };
-    this.#rows.set(file, row);
+    let row = this.#rows.get(file);
+    if (!row || !continues(row, time, runs)) {
+      this.#endRow(file);
+      row = { file, times: [], runs, pauses: 0 };
+      this.#rows.set(file, row);
+    }
     row.times.push(time);
     row.runs = runs;
     for (const run of runs) run.changes = (run.changes ?? new Set()).add(file);
-    row.pauseMs ??= pauseFor(row.times);
-    if (row.pauseMs === undefined) this.#doubtCulprits(file);
-    else if (row.pauses++ < PAUSES) this.#pause(row, row.pauseMs);
-    else for (const step of likeliest(file, runs)) this.#culprits.set(step, file.path);
+    row.beat ??= beatOf(row.times);
+    // So far it may well be a person, who is mending a culprit.
+    if (row.beat === undefined) this.#culprits.clear();
+    else if (++row.pauses <= PAUSES) this.#pause(row);
+    else {
+      for (const { step } of runs) this.#culprits.set(step, file.path);
+      // Other steps may write it too.
+      row.resumesAt = time;
+    }
   }
 
-  /** This change may well be a person's, though steps were running. */
-  #doubtCulprits({ path }: FileNode): void {
-    for (const [step, own] of this.#culprits) if (own !== path) this.#culprits.delete(step);
+  #endRow(file: FileNode): void {
+    const row = this.#rows.get(file);
+    if (row) this.#resume(row);
+    this.#rows.delete(file);
+    this.#culprits.clear();
   }
 
-  #pause(row: Row, milliseconds: number): void {
+  #pause(row: Row): void {
     this.#resume(row);
-    row.pause = { held: new Set(), callOff: this.#clock.after(milliseconds, () => this.#resume(row)) };
-    this.#paused.add(row);
+    const milliseconds = row.pauses * (row.beat as number);
+    row.resumesAt = this.#clock.now() + milliseconds;
+    const concerns = downstreamOf(row.file);
+    // One that was stopped before it amended the file is no consumer now.
+    for (const { step } of row.runs) concerns.add(step);
+    this.#pauses.set(row, {
+      concerns,
+      held: new Set(),
+      callOff: this.#clock.after(milliseconds, () => this.#resume(row)),
+    });
   }
 
   #resume(row: Row): void {
-    const { pause } = row;
-    row.pause = undefined;
-    this.#paused.delete(row);
+    const pause = this.#pauses.get(row);
+    this.#pauses.delete(row);
     pause?.callOff();
     for (const step of pause?.held ?? []) this.#wake(step);
   }

@@ -8,34 +8,46 @@ export interface Run {
   readonly step: StepNode;
   readonly start: number;
   end: number;
-  /** The files that changed while it went on. */
-  changes?: Set<FileNode>;
+  wasStopped: boolean;
+  /** The files that it depends on, and that changed while it went on. */
+  changes: Set<FileNode> | undefined;
+  /** The step's attempt before this one. */
+  previous: Run | undefined;
 }
 
 export class RecentRuns {
-  readonly #running = new Map<StepNode, Run>();
+  readonly #latest = new WeakMap<StepNode, Run>();
+  readonly #running = new Set<Run>();
   /** In the order of their ends. */
   readonly #ended = new Set<Run>();
 
   begin(step: StepNode, now: number): void {
-    this.#running.set(step, { step, start: now, end: Infinity });
+    const previous = this.#latest.get(step);
+    if (previous) previous.previous = undefined;
+    const run = { step, start: now, end: Infinity, wasStopped: false, changes: undefined, previous };
+    this.#latest.set(step, run);
+    this.#running.add(run);
   }
 
-  end(step: StepNode, now: number): Run | undefined {
-    const run = this.#running.get(step);
-    if (!run) return undefined;
+  end(step: StepNode, now: number, wasStopped: boolean): void {
+    const run = this.#latest.get(step);
+    if (!run) return;
     run.end = now;
-    this.#running.delete(step);
+    run.wasStopped = wasStopped;
+    this.#running.delete(run);
     this.#ended.add(run);
     for (const old of this.#ended) {
       if (old.end > now - MEMORY_MS) break;
       this.#ended.delete(old);
     }
-    return run;
+  }
+
+  latestOf(step: StepNode): Run | undefined {
+    return this.#latest.get(step);
   }
 
   at(time: number): Run[] {
     const isUnderway = ({ start, end }: Run): boolean => time > start - FILE_CLOCK_LAG_MS && time <= end + 1;
-    return [...this.#ended, ...this.#running.values()].filter(isUnderway);
+    return [...this.#ended, ...this.#running].filter(isUnderway);
   }
 }

@@ -22,8 +22,6 @@ export interface SurveyListener {
   changed(affected: ReadonlySet<StepNode>): void;
   /** The content of an input has changed, and not as the output of its step. */
   written(file: FileNode): void;
-  /** The complete matches of a glob have changed. */
-  rematched(): void;
 }
 
 export class Survey {
@@ -200,10 +198,7 @@ export class Survey {
     const unknown = added.filter((path) => !graph.files.get(path)?.seen);
     const changed = updateGlob(graph, glob, deleted, added);
     const affected = new Set(changed ? [glob.owner] : []);
-    if (changed) {
-      this.#listener.rematched();
-      this.#listener.changed(affected);
-    }
+    if (changed) this.#listener.changed(affected);
     for (const path of unknown) {
       // Another glob may have found it a moment ago.
       if (graph.file(path).claims <= 1) this.#announce(path, "created", affected);

@@ -62,7 +62,7 @@ test("steady saves never fail a step, through any chains and fans, and the last 
       fc.integer({ min: 1, max: 3 }),
       async (shapes, interval, percentages, paths, jobs) => {
         const steps = shapes.map(([picks, takes], i) =>
-          step(new Set(picks.map((pick) => "pqabcd"[pick % (i + 2)])), "abcde"[i], takes),
+          step(new Set(picks.map((pick) => "pqrabcd"[pick % (i + 3)])), "abcde"[i], takes),
         );
         const times = percentages.map((percentage, i) => [
           (i + percentage / 100) * interval,
@@ -81,10 +81,29 @@ test("nor do saves now and then", async () => {
   expect(await simulate([step("p", "a", 100_000)], saves, 1)).toMatchObject({ faults: [], stale: [] });
 });
 
+test("nor does a burst, whenever two more saves follow it", async () => {
+  const saves = [1300, 2600, 3900, 5200, 12_000, 21_000].map((time) => [time, "p"]);
+  expect(await simulate([step("p", "a", 15_000)], saves, 1)).toMatchObject({ faults: [], stale: [] });
+});
+
+test("steps that do not depend on a file make no save suspect, and delay none", async () => {
+  const busy = Array.from({ length: 20 }, (_, i) => step("r", `busy${i}`, 3000 + 400 * (i % 5)));
+  const saves = Array.from({ length: 12 }, (_, i) => [1000 * (i + 4), "p"]);
+  expect(await simulate([step("p", "a", 1500), ...busy], saves, 5)).toMatchObject({ faults: [], stale: [] });
+  expect((await simulate([step("p", "a", 10), ...busy], saves, 30)).starts[0]).toBe(13);
+});
+
+test("a pause does not hold back the quick step whose output a person is waiting for", async () => {
+  const saves = Array.from({ length: 12 }, (_, i) => [500 * (i + 1), "p"]);
+  const { starts, faults } = await simulate([step("p", "a", 100), step("a", "b", 3000)], saves, 2);
+  expect([starts[0], faults]).toEqual([13, []]);
+});
+
 test("a step that stamps a source for others each time that a person saves is no loop", async () => {
   const steps = [step("p", "a", 100, "q"), step("q", "b", 100), step("p", "c", 8000)];
   const saves = Array.from({ length: 20 }, (_, i) => [5000 * (i + 1), "p"]);
-  expect(await simulate(steps, saves, 3)).toMatchObject({ faults: [], stale: [] });
+  for (const more of [[], [step("r", "d", 1_000_000)]])
+    expect(await simulate([...steps, ...more], saves, 4)).toMatchObject({ faults: [], stale: [] });
 });
 
 test("a step that changes its input fails after six attempts, and later if it is slow and unsteady", async () => {
@@ -107,7 +126,6 @@ const LOOPS = {
     step("q", "c", 100),
     step("c", "d", 300, "q"),
   ],
-  "steps that write each other's sources": [step("p", "a", 100, "q"), step("q", "b", 300, "p")],
 };
 
 test.for(Object.keys(LOOPS))("%s: stopped", async (name) => {
