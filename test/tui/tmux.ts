@@ -33,7 +33,7 @@ export class Tmux {
 
   tmux(...args) {
     const { outside, dir, env } = this.#project;
-    const options = { cwd: dir, env: { ...env, TMUX: "" }, encoding: "utf8" };
+    const options = { cwd: dir, env: { ...env, TMUX: "", SHELL: "/bin/sh" }, encoding: "utf8" };
     return execFileSync("tmux", ["-u", "-S", `${outside}/tmux`, "-f", "/dev/null", ...args], options);
   }
 
