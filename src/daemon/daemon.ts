@@ -22,7 +22,7 @@ import { EventBus, type Listener } from "./event-bus.js";
 import { type Executors, startExecutors } from "./executors.js";
 import { watchGround } from "./ground.js";
 import type { Controls } from "./handlers.js";
-import { keepHeapTight } from "./heap.js";
+import { keepHeapTight, limitHeapGrowth } from "./heap.js";
 import { leaveStamp } from "./leave-stamp.js";
 import { LogFiles } from "./log-files.js";
 import type { DaemonOptions } from "./options.js";
@@ -57,6 +57,7 @@ export class Daemon implements Controls {
   static async open(options: DaemonOptions, listener: Listener): Promise<Daemon> {
     if (!options.plan) rootPlanOf(options.root);
     process.chdir(options.root);
+    limitHeapGrowth();
     keepHeapTight();
     const bus = new EventBus();
     bus.listen(listener);

@@ -8,6 +8,11 @@ const CHECK_MS = 2000;
 
 let isDue = true;
 
+/** Before the graph is loaded: each collection fixes when the next one comes, whatever is set in between. */
+export function limitHeapGrowth(): void {
+  setFlagsFromString("--heap-growing-percent=50");
+}
+
 /** Call it whenever the heap may grow. An idle daemon is then not woken for this. */
 export function keepHeapTight(): void {
   if (!isDue) return;
