@@ -169,7 +169,8 @@ export async function scale() {
   const results = [];
   for (const count of [10_000, 100_000]) {
     const dir = generate("stepup", count);
-    const first = cold("stepup", dir, count);
+    // A short run varies by a fifth. A long one evens that out by itself.
+    const { first } = await medians(count > 10_000 ? 1 : 3, { first: () => cold("stepup", dir, count) });
     assert.equal(finalOf(dir).length, 240 * count);
     const { nothing } = await medians(5, { nothing: () => build(dir) });
     const daemon = await watch(dir);
