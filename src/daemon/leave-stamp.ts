@@ -5,10 +5,10 @@ import { absolutePath } from "../base/paths.js";
 import { outdatedOutputs } from "../engine/cleanup.js";
 import type { Engine } from "../engine/engine.js";
 import { witnessOf } from "../engine/glob-survey.js";
-import { distrustedFor, FINE_CLOCK_MS } from "../files/read-fingerprint.js";
+import { distrustedFor } from "../files/read-fingerprint.js";
 import { Stamp } from "../files/stamp.js";
 import { EVERYTHING } from "../graph/census.js";
-import { sameContent } from "../graph/fingerprint.js";
+import { FILE_CLOCK_LAG_MS, sameContent } from "../graph/fingerprint.js";
 import type { DaemonOptions } from "./options.js";
 import { stateDirOf } from "./project.js";
 import { stampKey } from "./stamp-key.js";
@@ -38,7 +38,7 @@ export async function leaveStamp(options: DaemonOptions, engine: Engine): Promis
   for (const name of stored) addAsItIs(`${stateDir}/${name}`);
 
   const recent = files.filter((file) => file.seen?.recent);
-  if (recent.length > 0) await delay(FINE_CLOCK_MS);
+  if (recent.length > 0) await delay(FILE_CLOCK_LAG_MS);
   const settled = new Map((await world.disk.examine(recent)).map(({ sighting }, i) => [recent[i], sighting]));
 
   for (const glob of graph.globs.values()) {

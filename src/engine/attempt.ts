@@ -2,9 +2,9 @@
 import { errorMessage, UserError } from "../base/errors.js";
 import { sortedSet } from "../base/order.js";
 import { amendStep, nodesOf } from "../graph/declare.js";
-import { IS_DIRECTORY } from "../graph/fingerprint.js";
+import { FILE_CLOCK_LAG_MS, IS_DIRECTORY } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
-import { FILE_CLOCK_LAG_MS, type FileNode, joined, NONE, type StepNode } from "../graph/nodes.js";
+import { type FileNode, joined, NONE, type StepNode } from "../graph/nodes.js";
 import type { Amendment } from "../protocol/declarations.js";
 import type { Fault, Outcome, Reason } from "../protocol/facts.js";
 import { ReadInputs } from "./inputs.js";

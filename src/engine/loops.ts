@@ -3,7 +3,8 @@
 // Nothing tells us who wrote a file. So when one keeps changing while steps downstream of it run, we make an
 // experiment: those steps are held back for longer than its rhythm. A loop then falls silent, and goes on promptly
 // afterwards. A person does neither. In doubt it is a person, since failing their step is the worse mistake.
-import { FILE_CLOCK_LAG_MS, type FileNode, type StepNode } from "../graph/nodes.js";
+import { FILE_CLOCK_LAG_MS } from "../graph/fingerprint.js";
+import type { FileNode, StepNode } from "../graph/nodes.js";
 import { MAX_DISTURBED_ATTEMPTS } from "../protocol/limits.js";
 import { RecentRuns, type Run } from "./recent-runs.js";
 import type { Clock } from "./world.js";

@@ -1,9 +1,9 @@
 // Guards the outputs of one attempt: keeps what a person wrote there, and records what the step left.
 import { parentOf, withoutSlash } from "../base/paths.js";
-import { contentKey, type Sighting, sameTimes } from "../graph/fingerprint.js";
+import { contentKey, FILE_CLOCK_LAG_MS, type Sighting, sameTimes } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
 import { force, observe } from "../graph/invalidate.js";
-import { FILE_CLOCK_LAG_MS, type FileNode, joined, type StepNode } from "../graph/nodes.js";
+import { type FileNode, joined, type StepNode } from "../graph/nodes.js";
 import { clearWay, inTheWayOf, makeFolders, moveAside } from "./room.js";
 import type { Look, World } from "./world.js";
 

@@ -1,5 +1,6 @@
 // Which steps were running at a recent moment, such as the one at which a file was written.
-import { FILE_CLOCK_LAG_MS, type FileNode, type StepNode } from "../graph/nodes.js";
+import { FILE_CLOCK_LAG_MS } from "../graph/fingerprint.js";
+import type { FileNode, StepNode } from "../graph/nodes.js";
 
 /** The event for a write comes well within this time. */
 const MEMORY_MS = 5000;

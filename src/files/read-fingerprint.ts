@@ -1,11 +1,15 @@
 // Takes the fingerprint of one path, reading its content only if the known one cannot be trusted.
 import { type Stats, statSync } from "node:fs";
 import { errorCode } from "../base/errors.js";
-import { type Fingerprint, IS_DIRECTORY, type Sighting, sameContent } from "../graph/fingerprint.js";
+import {
+  FILE_CLOCK_LAG_MS,
+  type Fingerprint,
+  IS_DIRECTORY,
+  type Sighting,
+  sameContent,
+} from "../graph/fingerprint.js";
 import { digestFile } from "./blake3.js";
 
-/** The kernel stamps files with a clock that ticks every 10 ms at worst. */
-export const FINE_CLOCK_MS = 20;
 /** FAT and some network file systems count in steps of up to two seconds. */
 const COARSE_CLOCK_MS = 2000;
 
@@ -13,7 +17,7 @@ const ABSENT = new Set(["ENOENT", "ENOTDIR", "ENAMETOOLONG"]);
 
 /** For how much longer another write could leave these times as they are. */
 export function distrustedFor({ ctimeMs }: Stats): number {
-  return ctimeMs + (ctimeMs % 1000 === 0 ? COARSE_CLOCK_MS : FINE_CLOCK_MS) - Date.now();
+  return ctimeMs + (ctimeMs % 1000 === 0 ? COARSE_CLOCK_MS : FILE_CLOCK_LAG_MS) - Date.now();
 }
 
 export function isUntouched(stats: Stats, seen: Sighting | undefined): seen is Fingerprint {

@@ -18,6 +18,9 @@ export interface Fingerprint {
   readonly recent: boolean;
 }
 
+/** The times of files lag by less than this: the kernel stamps them with a clock that ticks every 10 ms at worst. */
+export const FILE_CLOCK_LAG_MS = 20;
+
 export const IS_DIRECTORY = "is a directory";
 
 /** `null` is a path that does not exist. */

@@ -3,7 +3,7 @@ import { isDirectoryPath } from "../base/paths.js";
 import type { NGlobMulti } from "../nglob/index.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import type { Change, LastRun, StepState } from "../protocol/facts.js";
-import { contentKey, type Sighting } from "./fingerprint.js";
+import { contentKey, FILE_CLOCK_LAG_MS, type Sighting } from "./fingerprint.js";
 
 export class FileNode {
   readonly id: number;
@@ -118,9 +118,6 @@ export interface Cause {
 export function keyOfCause({ kind, name }: Cause): string {
   return `${kind}:${name}`;
 }
-
-/** The times of files lag behind the clock by less than this. */
-export const FILE_CLOCK_LAG_MS = 20;
 
 export interface RunRecord extends LastRun {
   readonly startedAt?: number;
