@@ -1,5 +1,6 @@
 import { defineConfig } from "vitest/config";
 import { BaseSequencer } from "vitest/node";
+import { AbsentReporter } from "./test/rig/absent-reporter.js";
 
 /** Vitest starts the largest files first. These are small and take longest, so they would end up running alone. */
 const LONGEST = /(scenarios|manual|demo)\.test\.ts$/;
@@ -18,6 +19,7 @@ export default defineConfig({
     testTimeout: 300_000,
     hookTimeout: 300_000,
     setupFiles: ["test/rig/setup.ts"],
+    reporters: ["default", new AbsentReporter()],
     maxWorkers: 3,
     sequence: { sequencer: LongestFirst },
   },

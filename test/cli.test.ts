@@ -1,5 +1,6 @@
 // What the command does for terminals and shells.
 import { expect, test } from "vitest";
+import { needs } from "./rig/programs.js";
 import { Project, planOf } from "./rig/project.js";
 
 const ON_TERMINAL = "python3 -c 'import pty, sys; pty.spawn(sys.argv[1:])'";
@@ -24,6 +25,7 @@ const COMPLETERS = {
 test.for(Object.keys(COMPLETERS))(
   "%s completes commands, flags and choices, and leaves files to the shell",
   async (shell) => {
+    needs(shell);
     const project = new Project();
     const complete = async (...words) =>
       (await project.spawn(shell, ["-c", COMPLETERS[shell], shell, "stepup", ...words]).ended).log.trim();

@@ -7,7 +7,9 @@ const [, , page] = process.argv;
 const { version } = JSON.parse(readFileSync(new URL("../package.json", import.meta.url), "utf8"));
 
 marked.use(markedMan);
-const roff = marked.parse(readFileSync(page, "utf8"), {
+// Comments are for the tests of the examples, and marked-man would print them.
+const markdown = readFileSync(page, "utf8").replace(/^<!--.*-->$/gm, "");
+const roff = marked.parse(markdown, {
   breaks: false,
   manual: "stepup manual",
   manVersion: version,

@@ -16,13 +16,16 @@ import {
 import { buffer } from "node:stream/consumers";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { ZipFile } from "yazl";
+import { needs } from "../rig/programs.js";
 import { STEPUP } from "../rig/project.js";
 import { makeSample, read, refusal, run, SAVED_FORMS, useFreshFolder, write } from "./folder.js";
 
 useFreshFolder();
 
-const unzip = (...args) =>
-  execFileSync("unzip", args, { encoding: "utf8", env: { ...process.env, LC_ALL: "C.UTF-8" } });
+function unzip(...args) {
+  needs("unzip");
+  return execFileSync("unzip", args, { encoding: "utf8", env: { ...process.env, LC_ALL: "C.UTF-8" } });
+}
 const digest = (path) => createHash("sha256").update(readFileSync(path)).digest("hex");
 const line = (path, size = 1) => `${String(size).padStart(15)} -rw-r--r-- ${"0".repeat(64)} ${path}\n`;
 

@@ -1,6 +1,6 @@
 // Runs the Python tests of this folder through real steps, and compares the two languages.
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { Project, REPOSITORY, STEPUP, until } from "../rig/project.js";
 
@@ -10,7 +10,7 @@ const python = execFileSync("python3", ["-c", "import sys; print(sys.executable,
 
 function pythonProject(files) {
   const project = new Project(files);
-  symlinkSync(python, `${project.outside}/bin/python3`);
+  project.usePython(python);
   project.env.NGLOB_CASES = `${REPOSITORY}test/data/nglob-cases.jsonl`;
   return project;
 }

@@ -22,6 +22,7 @@ import { onTestFinished } from "vitest";
 import { endFamily, familyOfDaemon } from "../../src/exec/processes.js";
 import { readAddress } from "../../src/rpc/address.js";
 import { connectTo } from "../../src/rpc/client.js";
+import { needs } from "./programs.js";
 
 export const REPOSITORY = fileURLToPath(new URL("../../", import.meta.url));
 export const STEPUP = `${REPOSITORY}bin/stepup.js`;
@@ -56,6 +57,7 @@ export function isAlive(pid) {
 
 /** The letter that `ps` has for a process, such as T for stopped. */
 export function stateOf(pid) {
+  if (process.platform === "linux") return /.*\) (\S)/s.exec(readFileSync(`/proc/${pid}/stat`, "latin1"))[1];
   return execFileSync("ps", ["-o", "stat=", "-p", `${pid}`], { encoding: "utf8" }).trim()[0];
 }
 
@@ -103,6 +105,11 @@ export class Project {
     };
     for (const [path, text] of Object.entries(files)) this.write(path, text);
     onTestFinished(() => this.#dispose());
+  }
+
+  /** Makes this the `python3` of steps and commands, such as the one that `needsPython` returns. */
+  usePython(path) {
+    symlinkSync(path, `${this.outside}/bin/python3`);
   }
 
   path(name) {
@@ -171,6 +178,7 @@ export class Project {
   }
 
   sh(script) {
+    needs("bash");
     return this.spawn("bash", ["-c", script]).ended;
   }
 

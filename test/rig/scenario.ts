@@ -4,8 +4,11 @@
 // bash command and `> ` continues it; the lines after it are its output, with `[N]` last for an exit code other
 // than 0. In the output, `...` stands for any text, and alone on a line for any lines. Commands can use the functions
 // of scenario.sh. With UPDATE_SCENARIOS=1, output that differs is rewritten.
+//
+// A line such as `<!-- needs: pandoc python:numpy -->` names what the file needs from programs.txt.
 import { readFileSync, writeFileSync } from "node:fs";
 import { expect } from "vitest";
+import { needs, needsPython } from "./programs.js";
 import { Project, REPOSITORY } from "./project.js";
 
 const BLOCK = /(?:`([^`\n]+)`:\n\n)?^(`{3,})(\w*)\n([\s\S]*?)^\2$/gm;
@@ -16,9 +19,18 @@ function fits(expected, actual) {
   return new RegExp(`^${escaped.replace(/^\.\.\.\n/gm, "(?:.*\n)*?").replaceAll("...", ".*")}$`).test(actual);
 }
 
+function projectFor(text) {
+  const names = Array.from(text.matchAll(/^<!-- needs: (.*) -->$/gm), ([, line]) => line.split(" ")).flat();
+  const modules = names.flatMap((name) => /^python:(.*)/.exec(name)?.[1] ?? []);
+  needs(...names.filter((name) => !name.startsWith("python:")));
+  const project = new Project();
+  if (modules.length > 0) project.usePython(needsPython(...modules));
+  return project;
+}
+
 /** Returns the number of commands that it ran. */
 export async function runScenario(file, text = readFileSync(file, "utf8")) {
-  const project = new Project();
+  const project = projectFor(text);
   let commands = 0;
   let updated = text;
   let shift = 0;

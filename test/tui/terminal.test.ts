@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { readAddress } from "../../src/rpc/address.js";
 import { connectTo } from "../../src/rpc/client.js";
 import { isAlive, Project, planOf, until } from "../rig/project.js";
-import { hasTmux, Tmux } from "./tmux.js";
+import { Tmux } from "./tmux.js";
 
 const PLAN = `staticFiles("a.txt", "b.txt", "check.sh");
 runsh("sh check.sh a", { inp: ["a.txt", "check.sh"], out: "a.out" });
@@ -24,7 +24,7 @@ function isStopped(pid) {
   return execFileSync("ps", ["-o", "stat=", "-p", String(pid)], { encoding: "utf8" }).includes("T");
 }
 
-describe.skipIf(!hasTmux)("in a terminal", () => {
+describe("in a terminal", () => {
   test("a failure is found, read, blocked, mended, unblocked and run again", async () => {
     const project = reportProject();
     const runsOfB = () => project.read("../runs").match(/b/g).length;

@@ -1,10 +1,9 @@
 // A real terminal for tests: bash in a tmux server of its own, in a project's folder.
-import { execFileSync, spawnSync } from "node:child_process";
+import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { expect, onTestFinished } from "vitest";
+import { needs } from "../rig/programs.js";
 import { until } from "../rig/project.js";
-
-export const hasTmux = spawnSync("tmux", ["-V"]).status === 0;
 
 export class Tmux {
   readonly #project;
@@ -14,6 +13,7 @@ export class Tmux {
   #modes;
 
   static async open(project) {
+    needs("tmux", "bash", "ps");
     const tmux = new Tmux(project);
     await tmux.run("stty -g > $OUTSIDE/modes");
     await tmux.exitCode();
