@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { fromRootPath, toRootPath } from "../src/base/paths.js";
 import { quote, splitWords } from "../src/base/shell.js";
-import { Transcript } from "../src/engine/transcript.js";
+import { Transcript } from "../src/engine/attempt/capture.js";
 import { KEPT_OUTPUT_BYTES } from "../src/protocol/limits.js";
 import { cleanOutput, oneLine } from "../src/wording/text.js";
 
@@ -54,12 +54,12 @@ test("a transcript keeps short output whole, however it arrives", () => {
         const padding = atLimit ? "x".repeat(KEPT_OUTPUT_BYTES - 3) : "";
         const transcript = new Transcript();
         transcript.add(Buffer.from(padding));
-        transcript.takeNews();
+        transcript.takeUnsent();
         const bytes = Buffer.from(text);
         let live = "";
         for (let i = 0; i < bytes.length; i += size) {
           transcript.add(bytes.subarray(i, i + size));
-          live += transcript.takeNews();
+          live += transcript.takeUnsent();
         }
         expect([transcript.text, live]).toEqual([padding + text, text]);
       },

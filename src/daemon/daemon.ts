@@ -1,9 +1,9 @@
 // Wires the engine to the store, the disk, the watcher, the executors and the socket, for one run of the daemon.
 import { setImmediate } from "node:timers/promises";
 import { STATE_DIR } from "../base/paths.js";
+import { distrustOutputs } from "../engine/attempt/outputs.js";
 import { Engine } from "../engine/engine.js";
-import { summarize } from "../engine/inspect.js";
-import { distrustOutputs } from "../engine/outputs.js";
+import { summarize } from "../engine/explain/steps.js";
 import { endFamily, familyOfDaemon, signalFamily } from "../exec/processes.js";
 import { digestText } from "../files/blake3.js";
 import { ProjectDisk } from "../files/disk.js";
@@ -20,15 +20,15 @@ import { claimProject, removeSocketFolder } from "./claim.js";
 import { systemClock } from "./clock.js";
 import { EventBus, type Listener } from "./event-bus.js";
 import { type Executors, startExecutors } from "./executors.js";
-import { watchGround } from "./ground.js";
-import type { Controls } from "./handlers.js";
+import { healthCheckOf } from "./health.js";
 import { keepHeapTight, limitHeapGrowth } from "./heap.js";
-import { leaveStamp } from "./leave-stamp.js";
 import { LogFiles } from "./log-files.js";
+import type { Controls } from "./methods/handlers.js";
+import { targetOf } from "./methods/selectors.js";
 import type { DaemonOptions } from "./options.js";
-import { findRootPlan, findSubPlans, isPlanFile } from "./plan-finder.js";
+import { catchUp, findRootPlan, findSubPlans, isPlanFile } from "./plan-finder.js";
 import { rootPlanOf, stateDirOf } from "./project.js";
-import { targetOf } from "./selectors.js";
+import { writeStamp } from "./write-stamp.js";
 
 const HEALTH_CHECK_MS = 5000;
 
@@ -50,7 +50,7 @@ export class Daemon implements Controls {
   readonly #watcher: Watcher | undefined;
   readonly #ended: Promise<void>;
   #end: (error?: unknown) => void = () => {};
-  #lostGround: () => Error | undefined = () => undefined;
+  #healthError: () => Error | undefined = () => undefined;
   #shutdowns = 0;
 
   /** Resolves once the socket answers. Nothing is built until `run`. */
@@ -111,8 +111,8 @@ export class Daemon implements Controls {
         env: { ...process.env },
         wantsAllOutput: options.guest ?? false,
         digest: digestText,
-        report: (happening) => bus.publish(happening),
-        turned: () => this.#afterTurn(),
+        report: (body) => bus.publish(body),
+        afterChange: () => this.#afterTurn(),
         save: () => store.save(),
         crash: (error) => this.fail(error),
       },
@@ -123,11 +123,11 @@ export class Daemon implements Controls {
     bus.listen((event) => this.#onEvent(event));
     store.onFailure = (error) => this.fail(error);
     this.#server = new RpcServer(
-      async () => (await import("./handlers.js")).createHandlers(this),
+      async () => (await import("./methods/handlers.js")).createHandlers(this),
       (error) => this.#say("error", `Internal error in a call: ${(error as Error).stack}`),
     );
     this.#watcher = mode === "build" ? undefined : this.#createWatcher(options.poll);
-    this.#disk.examiner.sentry = this.#watcher?.sentry;
+    this.#disk.statter.watches = this.#watcher?.registry;
   }
 
   /** Builds, and watches if asked to. Resolves with the exit code when the daemon has left. */
@@ -136,18 +136,17 @@ export class Daemon implements Controls {
     const health = setInterval(() => this.#checkHealth(), HEALTH_CHECK_MS);
     let failure: unknown;
     try {
-      const tellsStages = this.#options.tellsStages && engine.graph.boot;
+      const tellsStages = this.#options.tellsStages && engine.graph.rootPlan;
       await this.#watcher?.start();
       if (tellsStages) this.#say("startup", "Looking for changed variables, files and matches of globs");
-      await Promise.race([engine.catchUp(this.#options.plan ?? rootPlanOf(this.root)), this.#ended]);
-      findSubPlans(this.root, engine);
+      await Promise.race([catchUp(this.root, engine, this.#options.plan), this.#ended]);
       if (this.store.wasInterrupted && !this.#idleMark.wasSet) distrustOutputs(engine.graph);
       if (tellsStages) this.#say("startup", "Taking up failed and unfinished steps");
       engine.start();
       await this.#ended;
     } catch (error) {
       // Whatever broke first, a vanished folder is the cause worth telling.
-      failure = this.#lostGround() ?? error;
+      failure = this.#healthError() ?? error;
       engine.stop();
       await endFamily(familyOfDaemon(this.#address.id), "SIGKILL", () => 0);
     }
@@ -174,7 +173,7 @@ export class Daemon implements Controls {
 
   rescan(): Promise<void> {
     if (!this.engine.backlog) this.findPlans();
-    return this.engine.survey.rescan("live");
+    return this.engine.changes.rescan("debounced");
   }
 
   findPlans(): void {
@@ -193,7 +192,7 @@ export class Daemon implements Controls {
 
   seq(): number {
     const { graph } = this.engine;
-    const steps = drain(graph.journal.restated);
+    const steps = drain(graph.journal.changedSteps);
     const isWanted =
       steps.length > 0 && (this.bus.isWanted("step.state") || this.bus.isWanted("step.removed"));
     for (const step of steps) {
@@ -209,21 +208,21 @@ export class Daemon implements Controls {
   async #listen(): Promise<void> {
     await this.#server.listen(this.socket);
     writeAddress(this.#address);
-    this.#lostGround = watchGround(this.#address);
+    this.#healthError = healthCheckOf(this.#address);
     this.#say("director", `Listening on ${this.socket} (stepup ${packageVersion()})`);
   }
 
   #createWatcher(poll: boolean): Watcher {
-    const { graph, survey, backlog } = this.engine;
+    const { graph, changes, backlog } = this.engine;
     const listener = {
       hint: (paths: string[]): void => {
         if (!backlog && paths.some(isPlanFile)) this.findPlans();
         if (paths.includes(STATE_DIR.slice(0, -1))) this.#checkHealth();
-        survey.hint(paths);
+        changes.hint(paths);
       },
       rescan: () => this.rescan(),
       knows: (path: string) =>
-        graph.files.knowsFolder(`${path}/`) ? "folder" : graph.files.get(path)?.seen ? "file" : undefined,
+        graph.files.knowsFolder(`${path}/`) ? "folder" : graph.files.get(path)?.stat ? "file" : undefined,
       warn: (text: string) => this.#say("warning", text),
     } as const;
     return new Watcher(this.root, listener, poll);
@@ -260,7 +259,7 @@ export class Daemon implements Controls {
 
   #checkHealth(): void {
     this.bus.dropStalled();
-    const lost = this.#lostGround();
+    const lost = this.#healthError();
     if (lost) this.fail(lost);
   }
 
@@ -269,13 +268,13 @@ export class Daemon implements Controls {
     this.#logFiles.flush();
     if (inOrder) await this.store.finish();
     // A client that sees its connection close may start the next daemon at once.
-    if (inOrder && !this.#lostGround()) writeAddress({ ...this.#address, stopped: true });
+    if (inOrder && !this.#healthError()) writeAddress({ ...this.#address, stopped: true });
     await this.store.close();
     await this.#server.close();
     removeSocketFolder(this.socket);
     // It is a cache, and the build is as good without it.
-    if (inOrder) await leaveStamp(this.#options, this.engine).catch(() => {});
-    await this.#disk.examiner.close();
+    if (inOrder) await writeStamp(this.#options, this.engine).catch(() => {});
+    await this.#disk.statter.close();
   }
 
   #say(level: "director" | "startup" | "warning" | "error", text: string): void {

@@ -1,6 +1,6 @@
 // Numbers the events, and passes them to listeners in this process and to subscribers on the socket.
 import type { Graph } from "../graph/graph.js";
-import type { BuildEvent, EventType, Happening } from "../protocol/events.js";
+import type { BuildEvent, EventBody, EventType } from "../protocol/events.js";
 import type { Connection } from "../rpc/server.js";
 
 export type Listener = (event: BuildEvent) => void;
@@ -45,9 +45,9 @@ export class EventBus {
     return false;
   }
 
-  publish(happening: Happening): void {
+  publish(body: EventBody): void {
     this.seq++;
-    const event = this.#stamp(happening);
+    const event = this.#stamp(body);
     if (REMEMBERED.has(event.type) && this.recent.push(event) > MAX_REMEMBERED) this.recent.shift();
     for (const listener of this.#listeners) listener(event);
     let json: string | undefined;
@@ -74,10 +74,10 @@ export class EventBus {
     }
   }
 
-  #stamp(happening: Happening): BuildEvent {
-    const { PENDING, QUEUED, RUNNING, SUCCEEDED } = this.graph?.census.needed ?? {};
+  #stamp(body: EventBody): BuildEvent {
+    const { PENDING, QUEUED, RUNNING, SUCCEEDED } = this.graph?.states.needed ?? {};
     const done = SUCCEEDED?.size ?? 0;
     const total = done + (PENDING?.size ?? 0) + (QUEUED?.size ?? 0) + (RUNNING?.size ?? 0);
-    return Object.assign(happening, { seq: this.seq, time: Date.now(), done, total });
+    return Object.assign(body, { seq: this.seq, time: Date.now(), done, total });
   }
 }

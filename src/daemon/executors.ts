@@ -54,7 +54,7 @@ export async function startExecutors(
       );
     }
     if (missing) await slurm.doWithoutSlurm();
-    else if (executor === "slurm" && !graph.boot) await slurm.searchQueue();
+    else if (executor === "slurm" && !graph.rootPlan) await slurm.searchQueue();
     bus.listen((event) => keepInformed(slurm, graph, event));
   }
   return {
@@ -95,6 +95,6 @@ function keepInformed(slurm: SlurmExecutor, graph: Graph, event: BuildEvent): vo
 
 /** While a plan has yet to succeed, it may bring a step back. A typing error must not cost a long computation. */
 function isPlanned(graph: Graph): boolean {
-  const { PENDING, QUEUED, RUNNING, FAILED } = graph.census.needed;
+  const { PENDING, QUEUED, RUNNING, FAILED } = graph.states.needed;
   return ![...PENDING, ...QUEUED, ...RUNNING, ...FAILED].some((step) => step.plans);
 }

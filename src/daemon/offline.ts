@@ -7,10 +7,10 @@ import { ProjectDisk } from "../files/disk.js";
 import type { Caller, MethodName, Params, Result } from "../protocol/methods.js";
 import { withStoreCopy } from "../store/open.js";
 import { systemClock } from "./clock.js";
+import { type HandlersOf, queries } from "./methods/queries.js";
 import type { DaemonOptions } from "./options.js";
-import { findSubPlans } from "./plan-finder.js";
-import { rootPlanOf, stateDirOf } from "./project.js";
-import { type HandlersOf, queries } from "./queries.js";
+import { catchUp } from "./plan-finder.js";
+import { stateDirOf } from "./project.js";
 
 export type OfflineOptions = Partial<Pick<DaemonOptions, "stateDir" | "ignore">>;
 
@@ -31,7 +31,7 @@ export function withStoredGraph<Answer>(
       env: process.env,
       digest: digestText,
       report: () => {},
-      turned: () => {},
+      afterChange: () => {},
       save: async () => {},
       crash: unreachable,
     };
@@ -45,10 +45,7 @@ export function withStoredGraph<Answer>(
     } as const;
     const engine = new Engine(store.graph, world, settings);
     engine.phase = "stopped";
-    const rescan = async (): Promise<void> => {
-      await engine.catchUp(rootPlanOf(root));
-      findSubPlans(root, engine);
-    };
+    const rescan = (): Promise<void> => catchUp(root, engine);
     const handlers: Partial<HandlersOf<MethodName>> = queries({ root, engine, store, rescan, seq: () => 0 });
 
     async function call<Name extends MethodName>(name: Name, params: Params<Name>): Promise<Result<Name>> {
@@ -56,6 +53,6 @@ export function withStoredGraph<Answer>(
       if (!handler) throw new UserError(`${name} needs a running daemon.`);
       return handler(params, { connection: undefined, isNotification: false });
     }
-    return use({ call }).finally(() => disk.examiner.close());
+    return use({ call }).finally(() => disk.statter.close());
   });
 }

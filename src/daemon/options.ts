@@ -1,6 +1,10 @@
+// What a daemon is started with.
+
 import type { Settings } from "../engine/world.js";
+import { packageVersion } from "../install.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import type { Verbosity } from "../wording/log.js";
+import { stateDirOf } from "./project.js";
 
 export const DEFAULT_CLUSTER_JOBS = 100;
 
@@ -16,10 +20,15 @@ export interface DaemonOptions extends Pick<Settings, "mode" | "jobs" | "clean" 
   readonly verbosity: Verbosity;
   /** Where the store goes; by default where it was last time. */
   readonly stateDir?: string;
-  /** It builds something other than the project, which keeps its own store whatever `stateDir` is. */
+  /** The daemon builds something other than the project, which keeps its own store whatever `stateDir` is. */
   readonly guest?: boolean;
   /** Log each stage of a restart, as StepUp 3 does. */
   readonly tellsStages?: boolean;
   readonly executor?: "local" | "slurm";
   readonly clusterJobs?: number;
+}
+
+/** The settings that must be equal, beside files and variables, for the stamp of an earlier build to be valid. */
+export function stampKey({ root, stateDir, ignore }: DaemonOptions, rootAction: string | undefined): string {
+  return JSON.stringify([packageVersion(), rootAction, stateDirOf(root, stateDir), ignore]);
 }

@@ -1,12 +1,12 @@
 // What a pipeline that runs by itself needs done to its stored graph. One store serves all runs of a script, and
 // each run declares only the tasks that it selects, so the orphans of the other tasks are not outdated.
 import { parsePipelineAction } from "../actions/pipeline-action.js";
-import type { Disk, Look } from "../engine/world.js";
+import type { Disk, StatResult } from "../engine/world.js";
 import { ProjectDisk } from "../files/disk.js";
-import { disown } from "../graph/declare.js";
-import { type Sighting, sameContent } from "../graph/fingerprint.js";
+import { forgetOutput } from "../graph/declare.js";
+import { type FileStat, sameContent } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
-import { force, observe } from "../graph/invalidate.js";
+import { force, recordStat } from "../graph/invalidate.js";
 import type { FileNode, StepNode } from "../graph/nodes.js";
 import type { JobRecord, StoreSurvey } from "../pipeline/engine-protocol.js";
 import { withStoreCopy } from "../store/open.js";
@@ -30,14 +30,16 @@ export function prepareCleanUp(
   tasks: readonly string[],
 ): () => void {
   // The engine forgets a job of another task if one of ours reads its output, yet its files are not outdated.
-  const own = new Set(stepsOf(graph.steps.values(), tasks));
-  const foreign = new Set([...graph.steps.values()].flatMap((step) => (own.has(step) ? [] : step.outputs)));
+  const selected = new Set(stepsOf(graph.steps.values(), tasks));
+  const foreign = new Set(
+    [...graph.steps.values()].flatMap((step) => (selected.has(step) ? [] : step.outputs)),
+  );
   return () => {
-    for (const step of stepsOf(graph.census.orphans, tasks)) if (!step.creator) graph.removeStep(step);
-    for (const file of [...graph.journal.loose]) {
+    for (const step of stepsOf(graph.states.orphans, tasks)) if (!step.creator) graph.removeStep(step);
+    for (const file of [...graph.journal.maybeUnused]) {
       if (!file.isOutput || file.producer) continue;
-      if (!foreign.has(file) && file.isAsWritten && disk.remove(file.path)) observe(graph, file, null);
-      disown(graph, file);
+      if (!foreign.has(file) && file.isAsWritten && disk.remove(file.path)) recordStat(graph, file, null);
+      forgetOutput(graph, file);
     }
   };
 }
@@ -49,8 +51,8 @@ export function surveyStore(root: string, stateDir: string): Promise<StoreSurvey
     const jobs = steps.filter((step) => parsePipelineAction(step.action)?.role === "job");
     const files = [...new Set(jobs.flatMap((step) => [...step.inputs, ...step.outputs]))];
     const disk = new ProjectDisk(root, []);
-    const looks = await disk.examine(files).finally(() => disk.examiner.close());
-    const now = new Map(files.map((file, i) => [file, (looks[i] as Look).sighting]));
+    const results = await disk.stat(files).finally(() => disk.statter.close());
+    const now = new Map(files.map((file, i) => [file, (results[i] as StatResult).stat]));
     return {
       jobs: Object.fromEntries(jobs.map((step) => [step.label, recordOf(step, now)])),
       outputs: steps.flatMap((step) => step.outputs.map((file) => file.path)),
@@ -58,18 +60,18 @@ export function surveyStore(root: string, stateDir: string): Promise<StoreSurvey
   });
 }
 
-function recordOf(step: StepNode, now: ReadonlyMap<FileNode, Sighting>): JobRecord {
+function recordOf(step: StepNode, now: ReadonlyMap<FileNode, FileStat>): JobRecord {
   const missing = (files: readonly FileNode[]): string[] =>
     files.filter((file) => !now.get(file)).map((file) => file.path);
   const edited = [...step.inputs, ...step.outputs].filter(
-    (file) => now.get(file) && !sameContent(file.seen, now.get(file)),
+    (file) => now.get(file) && !sameContent(file.stat, now.get(file)),
   );
   // An earlier run has seen these changes, and did not get to this job.
   const noted = [...(step.causes?.values() ?? [])].filter(
     ({ kind }) => kind === "input" || kind === "output",
   );
   return {
-    succeeded: step.receipt !== undefined,
+    succeeded: step.signature !== undefined,
     changed: [...edited.map((file) => file.path), ...noted.map((cause) => cause.name)],
     missingInputs: missing(step.inputs),
     missingOutputs: missing(step.outputs),

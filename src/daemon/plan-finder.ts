@@ -22,17 +22,23 @@ export function findRootPlan(root: string, engine: Engine): string | undefined {
   }
 }
 
+/** Finds what changed while no daemon ran, renamed plans included. */
+export async function catchUp(root: string, engine: Engine, plan = rootPlanOf(root)): Promise<void> {
+  await engine.catchUp(plan);
+  findSubPlans(root, engine);
+}
+
 /** Runs the plans again that name a folder whose plan has another file now. */
 export function findSubPlans(root: string, engine: Engine): void {
   const exists = (path: string): boolean => existsSync(absolutePath(root, path));
-  for (const { options, own, active, creator, workdir } of engine.graph.steps.values()) {
-    const file = options.plans ? own.sources[0] : undefined;
-    if (!file || !active || !creator || creator.inDoubt || !isPlanFile(file.path) || exists(file.path))
+  for (const { options, declared, active, creator, workdir } of engine.graph.steps.values()) {
+    const file = options.plans ? declared.sources[0] : undefined;
+    if (!file || !active || !creator || creator.mayRerun || !isPlanFile(file.path) || exists(file.path))
       continue;
     const successor = PLAN_FILES.find((name) => exists(workdir + name));
     if (!successor) continue;
     const detail = `the plan of ${workdir} is ${successor} now`;
     force(engine.graph, creator, { kind: "declaration", name: "", detail });
-    engine.poke();
+    engine.requestTurn();
   }
 }

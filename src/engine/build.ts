@@ -1,14 +1,14 @@
 // One build: the time from the first thing to do until nothing can start, with its clean-up and its report.
 import type { Graph } from "../graph/graph.js";
 import type { EventOf } from "../protocol/events.js";
+import type { ChangeDetector } from "./changes/detector.js";
 import { cleanUp, outdatedOutputs } from "./cleanup.js";
-import { findStalls } from "./stalls.js";
-import type { Survey } from "./survey.js";
-import { unknownTargets, type Wanted } from "./targets.js";
+import { findStalls } from "./explain/root-causes.js";
+import { type Selection, unknownTargets } from "./targets.js";
 import type { World } from "./world.js";
 
 /** While watching, outputs are deleted only this long after the last change. A guess at a slow save. */
-const CALM_BEFORE_CLEANUP_MS = 400;
+const CLEANUP_DEBOUNCE_MS = 400;
 
 export interface BuildOptions {
   clean: boolean;
@@ -18,8 +18,8 @@ export interface BuildOptions {
 interface BuildHost {
   readonly graph: Graph;
   readonly world: World;
-  readonly survey: Survey;
-  poke(): void;
+  readonly changes: ChangeDetector;
+  requestTurn(): void;
 }
 
 export class Build {
@@ -27,14 +27,14 @@ export class Build {
   ran = 0;
   /** Paused or shut down while it went on. */
   drained = false;
-  /** Given up after a failure. */
+  /** No more steps start, because one has failed under `failFast`. */
   halted = false;
   sentBack = 0;
   readonly #host: BuildHost;
   readonly #startedAt: number;
-  #waitingForCalm = false;
-  /** The outdated outputs were examined after this many attempts. */
-  #examinedAfter: number | undefined;
+  #isDebouncing = false;
+  /** The number of attempts that had run when the outdated outputs were last statted. */
+  #restattedAfter: number | undefined;
 
   constructor(host: BuildHost, options: BuildOptions) {
     this.#host = host;
@@ -50,8 +50,8 @@ export class Build {
     this.sentBack = 0;
   }
 
-  /** Cleans up and reports. Returns false if that takes time; the engine is then poked, and asks again. */
-  end(exitCode: number, wanted: Wanted, lastChangeAt: number): boolean {
+  /** Cleans up and reports. Returns false if that takes time, and requests a turn when it can go on. */
+  end(exitCode: number, wanted: Selection, lastChangeAt: number): boolean {
     const { graph, world } = this.#host;
     let cleanup: EventOf<"build.finished">["cleanup"] = "done";
     if (exitCode > 1) cleanup = "incomplete";
@@ -59,7 +59,7 @@ export class Build {
     else if (!this.options.clean) cleanup = "disabled";
     else if (!this.#cleanUp(lastChangeAt)) return false;
 
-    const { FAILED: failed, PENDING: pending } = graph.census.counts;
+    const { FAILED: failed, PENDING: pending } = graph.states.counts;
     const drained = this.drained || (this.halted && pending > 0);
     world.report({
       type: "build.finished",
@@ -78,33 +78,33 @@ export class Build {
   }
 
   #cleanUp(lastChangeAt: number): boolean {
-    const { graph, world, survey } = this.#host;
+    const { graph, world, changes } = this.#host;
     const outdated = outdatedOutputs(graph);
     if (outdated.length > 0) {
-      const untilCalm = lastChangeAt + CALM_BEFORE_CLEANUP_MS - world.clock.now();
-      if (untilCalm > 0) {
-        this.#waitForCalm(Math.min(untilCalm, CALM_BEFORE_CLEANUP_MS));
+      const remaining = lastChangeAt + CLEANUP_DEBOUNCE_MS - world.clock.now();
+      if (remaining > 0) {
+        this.#debounce(Math.min(remaining, CLEANUP_DEBOUNCE_MS));
         return false;
       }
-      if (this.#examinedAfter !== this.ran) {
-        this.#examinedAfter = this.ran;
-        survey.refreshSoon(outdated);
+      if (this.#restattedAfter !== this.ran) {
+        this.#restattedAfter = this.ran;
+        changes.restatSoon(outdated);
         return false;
       }
     }
     cleanUp(graph, world, outdated);
     // An edited output is left behind as a source, which a glob may want.
-    survey.examineNew();
-    return !survey.isBusy;
+    changes.statNew();
+    return !changes.isBusy;
   }
 
-  #waitForCalm(milliseconds: number): void {
-    this.#examinedAfter = undefined;
-    if (this.#waitingForCalm) return;
-    this.#waitingForCalm = true;
+  #debounce(milliseconds: number): void {
+    this.#restattedAfter = undefined;
+    if (this.#isDebouncing) return;
+    this.#isDebouncing = true;
     this.#host.world.clock.after(milliseconds, () => {
-      this.#waitingForCalm = false;
-      this.#host.poke();
+      this.#isDebouncing = false;
+      this.#host.requestTurn();
     });
   }
 }

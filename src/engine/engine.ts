@@ -1,4 +1,4 @@
-// The loop. Whatever happens changes the graph and pokes the engine; a turn then reads the graph's journal and
+// The loop. Whatever happens changes the graph and requests a turn. A turn reads the graph's journal and
 // decides, without waiting, what to stop, skip and start. See "The loop" in stepup-internals(7).
 import { declareStep } from "../graph/declare.js";
 import type { Graph } from "../graph/graph.js";
@@ -7,16 +7,15 @@ import { drain } from "../graph/journal.js";
 import type { StepNode } from "../graph/nodes.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import type { Hold, Phase } from "../protocol/facts.js";
-import { arrivalOf } from "./arrival.js";
-import { Backlog } from "./backlog.js";
+import { Requests } from "./attempt/requests.js";
 import { Build, type BuildOptions } from "./build.js";
-import { Dispatcher } from "./dispatcher.js";
-import { Requests } from "./requests.js";
-import { Retries } from "./retries.js";
-import { Survey } from "./survey.js";
-import { aimAt, type Target, unknownTargets } from "./targets.js";
-import { noticeVariables } from "./variables.js";
-import { Wishes } from "./wishes.js";
+import { ChangeDetector } from "./changes/detector.js";
+import { Backlog } from "./changes/manual-backlog.js";
+import { detectChangedVariables } from "./changes/variables.js";
+import { targetsFinished } from "./explain/target-progress.js";
+import { Retries } from "./schedule/retries.js";
+import { Scheduler } from "./schedule/scheduler.js";
+import { applySelection, type Target, TargetSet, unknownTargets } from "./targets.js";
 import type { Settings, World } from "./world.js";
 
 export interface RunRequest extends Partial<BuildOptions> {
@@ -28,10 +27,10 @@ export class Engine {
   readonly graph: Graph;
   readonly world: World;
   readonly settings: Settings;
-  readonly survey: Survey;
+  readonly changes: ChangeDetector;
   readonly requests: Requests;
-  readonly dispatcher: Dispatcher;
-  readonly wishes: Wishes;
+  readonly scheduler: Scheduler;
+  readonly targets: TargetSet;
   readonly backlog: Backlog | undefined;
   phase: Phase = "startup";
   paused = false;
@@ -40,80 +39,80 @@ export class Engine {
   #build: Build | undefined;
   #lastBuild: Build | undefined;
   #lastChangeAt = -Infinity;
-  /** While above zero, the picture of the disk is incomplete and nothing is decided. */
-  #surveying = 1;
-  #poked = false;
-  /** Those who wait for the engine to be idle, each with a test of whether less will do. */
+  /** While above zero, a rescan is incomplete and nothing is decided. */
+  #rescans = 1;
+  #isTurnRequested = false;
+  /** Callers of `idle`, each with a test of whether its targets have finished. */
   readonly #waiters = new Map<() => void, (() => boolean) | undefined>();
 
   constructor(graph: Graph, world: World, settings: Settings, targets: readonly Target[] = []) {
     this.graph = graph;
     this.world = world;
     this.settings = settings;
-    this.wishes = new Wishes(graph, targets);
-    const poke = (): void => this.poke();
+    this.targets = new TargetSet(graph, targets);
+    const requestTurn = (): void => this.requestTurn();
     const halt = (): void => this.#halt();
     this.backlog = settings.mode === "manual" ? new Backlog(world) : undefined;
-    this.survey = new Survey(
+    this.changes = new ChangeDetector(
       graph,
       world,
       {
-        poke,
+        requestTurn,
         changed: (steps) => this.#noteChange(steps),
         written: (file) => this.#retries.loops.noteChange(file),
       },
       this.backlog,
     );
     this.#retries = new Retries(world.clock, (step) => {
-      graph.journal.awake.add(step);
-      poke();
+      graph.journal.toCheck.add(step);
+      requestTurn();
     });
-    const around = { graph, world, survey: this.survey, retries: this.#retries };
-    this.dispatcher = new Dispatcher(around, settings, (outcome) => {
+    const context = { graph, world, changes: this.changes, retries: this.#retries };
+    this.scheduler = new Scheduler(context, settings, (outcome) => {
       if (outcome && this.#build) this.#build.ran++;
       if (outcome === "fail" && this.#build?.options.failFast) halt();
-      poke();
+      requestTurn();
     });
-    const attemptOf = this.dispatcher.attemptOf.bind(this.dispatcher);
-    this.requests = new Requests({ graph, disk: world.disk, attemptOf, poke, halt });
+    const attemptOf = this.scheduler.attemptOf.bind(this.scheduler);
+    this.requests = new Requests({ graph, disk: world.disk, attemptOf, requestTurn, halt });
   }
 
   /** Finds what changed while no daemon ran. Nothing is run until `start`. */
   async catchUp(plan: StepDeclaration): Promise<void> {
-    aimAt(this.graph, this.wishes.current);
+    applySelection(this.graph, this.targets.current);
     this.setRootPlan(plan);
-    noticeVariables(this.graph, this.world);
-    await this.survey.rescan("decisive");
+    detectChangedVariables(this.graph, this.world);
+    await this.changes.rescan("immediate");
   }
 
   start(): void {
-    this.#surveying--;
+    this.#rescans--;
     this.backlog?.close();
     if (this.phase !== "stopping") this.#beginBuild({});
     this.#retryFailed();
-    this.poke();
+    this.requestTurn();
   }
 
   setRootPlan(plan: StepDeclaration): void {
     const { graph } = this;
-    if (graph.boot?.action === plan.action) return;
-    if (graph.boot) {
-      graph.journal.unsavedSteps.add(graph.boot);
-      graph.orphan(graph.boot);
+    if (graph.rootPlan?.action === plan.action) return;
+    if (graph.rootPlan) {
+      graph.journal.unsavedSteps.add(graph.rootPlan);
+      graph.orphan(graph.rootPlan);
     }
-    graph.boot = declareStep(graph, undefined, plan);
-    graph.journal.unsavedSteps.add(graph.boot);
+    graph.rootPlan = declareStep(graph, undefined, plan);
+    graph.journal.unsavedSteps.add(graph.rootPlan);
     this.world.report({ type: "notice", level: "startup", text: "(Re)initialized boot script" });
-    this.poke();
+    this.requestTurn();
   }
 
   /** The sum that a build would exit with now. */
   get exitCode(): number {
-    const { PENDING, QUEUED, RUNNING, FAILED } = this.graph.census.counts;
+    const { PENDING, QUEUED, RUNNING, FAILED } = this.graph.states.counts;
     const build = this.#build ?? this.#lastBuild;
     const incomplete = PENDING + QUEUED + RUNNING > 0 || build?.drained;
     const sum = (FAILED > 0 ? 2 : 0) + (incomplete ? 4 : 0) + (build?.sentBack ? 8 : 0);
-    return sum || Number(unknownTargets(this.graph, this.wishes.standing.targets).length > 0);
+    return sum || Number(unknownTargets(this.graph, this.targets.initial.targets).length > 0);
   }
 
   /** Why a step that could start does not. */
@@ -123,22 +122,22 @@ export class Engine {
 
   /** Resolves when nothing runs and nothing can start. With targets, steps that they do not need may still run. */
   idle(targets: readonly Target[] = []): Promise<void> {
-    this.poke();
-    const hasArrived = targets.length > 0 ? arrivalOf(this.graph, targets) : undefined;
-    return new Promise((resolve) => this.#waiters.set(resolve, hasArrived));
+    this.requestTurn();
+    const hasFinished = targets.length > 0 ? targetsFinished(this.graph, targets) : undefined;
+    return new Promise((resolve) => this.#waiters.set(resolve, hasFinished));
   }
 
   // Commands
 
   async run({ all, targets, ...options }: RunRequest): Promise<void> {
     if (this.phase === "stopping") return;
-    if (targets?.length) this.wishes.addTargets(targets);
-    else if (all) this.wishes.addEverything();
-    this.#surveying++;
-    await this.survey.rescan(this.backlog ? "decisive" : "live");
-    this.#surveying--;
+    if (targets?.length) this.targets.addTargets(targets);
+    else if (all) this.targets.addEverything();
+    this.#rescans++;
+    await this.changes.rescan(this.backlog ? "immediate" : "debounced");
+    this.#rescans--;
     this.backlog?.close();
-    this.#forgive();
+    this.#resetRetries();
     this.#retryFailed(targets);
     if (this.#build) this.#build.renew(options);
     else if (this.phase === "watch") this.#beginBuild(options);
@@ -153,7 +152,7 @@ export class Engine {
       this.#setPhase(this.phase);
       if (!paused && this.phase === "watch" && this.#lastBuild?.drained) this.#beginBuild({});
     }
-    this.poke();
+    this.requestTurn();
   }
 
   /** Starts no more steps. With `how`, also stops the running ones. */
@@ -162,14 +161,14 @@ export class Engine {
       this.#drain();
       this.#setPhase("stopping");
     }
-    this.#forgive();
+    this.#resetRetries();
     this.backlog?.abandon();
-    if (how) for (const attempt of this.dispatcher.attempts) attempt.stop({ kind: "stopped" }, how);
-    this.poke();
+    if (how) for (const attempt of this.scheduler.attempts) attempt.stop({ kind: "stopped" }, how);
+    this.requestTurn();
   }
 
   rerun(steps: readonly StepNode[]): void {
-    this.wishes.keep(steps);
+    this.targets.keep(steps);
     for (const step of steps) force(this.graph, step, { kind: "request", name: "" });
     this.#retries.loops.notePerson();
     this.#noteChange(new Set(steps));
@@ -177,34 +176,31 @@ export class Engine {
 
   setBlocked(steps: readonly StepNode[], blocked: boolean): void {
     for (const step of steps) {
-      step.blockOverride = blocked;
-      const { state, parked } = step;
-      this.graph.setState(step, blocked && state === "QUEUED" ? "PENDING" : state);
-      step.parked = parked;
-      if (blocked) this.dispatcher.attemptAt(step)?.stop({ kind: "stopped" });
+      this.graph.states.setBlocked(step, blocked);
+      if (blocked) this.scheduler.attemptAt(step)?.stop({ kind: "stopped" });
     }
     if (!blocked && this.#lastBuild) this.#lastBuild.halted = false;
-    this.poke();
+    this.requestTurn();
   }
 
   /** Returns the steps that had something to cancel. */
   cancel(steps: readonly StepNode[]): StepNode[] {
     const cancelled = steps.filter((step) => step.state === "RUNNING" || step.state === "QUEUED");
-    for (const step of cancelled) this.dispatcher.cancel(step);
-    this.poke();
+    for (const step of cancelled) this.scheduler.cancel(step);
+    this.requestTurn();
     return cancelled;
   }
 
   // The loop
 
-  poke(): void {
-    if (this.#poked) return;
-    this.#poked = true;
+  requestTurn(): void {
+    if (this.#isTurnRequested) return;
+    this.#isTurnRequested = true;
     queueMicrotask(() => {
-      this.#poked = false;
+      this.#isTurnRequested = false;
       try {
         this.#turn();
-        this.world.turned();
+        this.world.afterChange();
       } catch (error) {
         this.world.crash(error);
       }
@@ -212,42 +208,42 @@ export class Engine {
   }
 
   #turn(): void {
-    const { graph, dispatcher, survey } = this;
-    for (const step of drain(graph.journal.disturbed)) dispatcher.attemptAt(step)?.stop({ kind: "outdated" });
-    if (this.#surveying > 0) return;
-    survey.examineNew();
+    const { graph, scheduler, changes } = this;
+    for (const step of drain(graph.journal.toCancel)) scheduler.attemptAt(step)?.stop({ kind: "outdated" });
+    if (this.#rescans > 0) return;
+    changes.statNew();
     if (!this.#isHeld) {
       if (!this.#build && hasWork(graph)) this.#beginBuild({});
-      dispatcher.advance();
+      scheduler.advance();
     }
-    dispatcher.stopAbandoned((attempt) => this.requests.isSuspended(attempt));
+    scheduler.stopOrphans((attempt) => this.requests.isSuspended(attempt));
     this.requests.resume();
-    if (survey.isBusy) return;
-    const isWorking = dispatcher.isBusy || (this.#retries.loops.holdsAnyBack && !this.#isHeld);
+    if (changes.isBusy) return;
+    const isWorking = scheduler.isBusy || (this.#retries.loops.holdsAnyBack && !this.#isHeld);
     if (!isWorking && this.#build && !this.#tryToEnd(this.#build)) return;
-    for (const [resolve, hasArrived] of this.#waiters) {
-      if (isWorking && !hasArrived?.()) continue;
+    for (const [resolve, hasFinished] of this.#waiters) {
+      if (isWorking && !hasFinished?.()) continue;
       this.#waiters.delete(resolve);
       resolve();
     }
   }
 
   #tryToEnd(build: Build): boolean {
-    if (!this.#isHeld && (this.dispatcher.breakStandstill() || this.graph.journal.recast.size > 0)) {
-      this.poke();
+    if (!this.#isHeld && (this.scheduler.resolveWhenIdle() || this.graph.journal.changedRoles.size > 0)) {
+      this.requestTurn();
       return false;
     }
     // A plan that is saved in several writes may run half-written, and must not cost its outputs.
-    const calmSince = this.settings.mode === "watch" ? this.#lastChangeAt : -Infinity;
-    if (!build.end(this.exitCode, this.wishes.current, calmSince)) return false;
+    const lastChangeAt = this.settings.mode === "watch" ? this.#lastChangeAt : -Infinity;
+    if (!build.end(this.exitCode, this.targets.current, lastChangeAt)) return false;
     this.#lastBuild = build;
     this.#build = undefined;
     this.#retries.forgetAttempts();
-    this.dispatcher.queue.forgetChains();
-    this.wishes.forgetRequests();
+    this.scheduler.queue.forgetChains();
+    this.targets.forgetRequests();
     if (this.phase === "run") this.#setPhase(this.settings.mode === "build" ? "stopping" : "watch");
-    // Clean-up may have left files to look at, or steps to run.
-    this.poke();
+    // Clean-up may have left files to stat, or steps to run.
+    this.requestTurn();
     return false;
   }
 
@@ -268,7 +264,7 @@ export class Engine {
   }
 
   #drain(): void {
-    const sentBack = this.dispatcher.sendBack();
+    const sentBack = this.scheduler.sendBack();
     if (!this.#build) return;
     this.#build.drained = true;
     this.#build.sentBack += sentBack;
@@ -278,10 +274,10 @@ export class Engine {
   #halt(): void {
     if (!this.#build) return;
     this.#build.halted = true;
-    this.#build.sentBack += this.dispatcher.sendBack();
+    this.#build.sentBack += this.scheduler.sendBack();
   }
 
-  #forgive(): void {
+  #resetRetries(): void {
     this.#retries.forgetAttempts();
     this.#retries.loops.notePerson();
   }
@@ -290,22 +286,22 @@ export class Engine {
     this.#lastChangeAt = this.world.clock.now();
     this.#retries.noteOutsideChange(affected);
     if (this.#lastBuild) this.#lastBuild.halted = false;
-    this.poke();
+    this.requestTurn();
   }
 
-  /** With targets, only the failures that stand in their way. */
+  /** Makes failed steps pending. With targets, only the steps that those need. */
   #retryFailed(targets: readonly Target[] = []): void {
     const { graph } = this;
-    const { needed, unneeded, orphans } = graph.census;
+    const { needed, unneeded, orphans } = graph.states;
     const failed =
       targets.length === 0
         ? [...needed.FAILED, ...unneeded, ...orphans]
-        : this.wishes.narrowedTo(needed.FAILED.size > 0 ? targets : [], () => [...needed.FAILED]);
-    for (const step of failed) if (step.state === "FAILED") graph.setState(step, "PENDING");
+        : this.targets.narrowedTo(needed.FAILED.size > 0 ? targets : [], () => [...needed.FAILED]);
+    for (const step of failed) if (step.state === "FAILED") graph.states.makePending(step);
   }
 }
 
 function hasWork(graph: Graph): boolean {
-  for (const step of graph.journal.awake) if (step.needed && step.state === "PENDING") return true;
+  for (const step of graph.journal.toCheck) if (step.needed && step.state === "PENDING") return true;
   return false;
 }

@@ -1,37 +1,37 @@
 // Everything that the engine asks of the world. Tests give it a memory disk, scripted steps and a hand-driven clock.
-import type { Sighting } from "../graph/fingerprint.js";
+import type { FileStat } from "../graph/fingerprint.js";
 import type { Tree } from "../nglob/index.js";
 import type { ClusterOptions } from "../protocol/declarations.js";
-import type { Happening } from "../protocol/events.js";
+import type { EventBody } from "../protocol/events.js";
 
-export interface Look {
+export interface StatResult {
   /** The very object that was known, if the file has not been touched. */
-  readonly sighting: Sighting;
-  /** Greater for a later look. */
+  readonly stat: FileStat;
+  /** Greater for a later stat. */
   readonly tick: number;
 }
 
-export interface Examinee {
+export interface StatRequest {
   readonly path: string;
-  readonly seen: Sighting | undefined;
+  readonly stat: FileStat | undefined;
   readonly isOutput: boolean;
 }
 
 /** Tells quickly whether a scan of the tree would find the same again. */
-export interface Witness {
-  /** All that the scan looked at. */
+export interface ScanSnapshot {
+  /** The paths that the scan depends on. */
   readonly paths: readonly string[];
-  stillHolds(): boolean;
+  isCurrent(): boolean;
 }
 
 export interface Disk {
   readonly tree: Tree;
-  withWitness<Found>(scan: (tree: Tree) => Found): { found: Found; witness: Witness };
+  scanWithSnapshot<Found>(scan: (tree: Tree) => Found): { found: Found; snapshot: ScanSnapshot };
   /** Names that wildcards pass over. */
   ignored(path: string): boolean;
   isEmptyFile(path: string): boolean;
-  /** One look for each file, in order. Never rejects: trouble with a file is that file's fault. */
-  examine(files: readonly Examinee[]): Promise<Look[]>;
+  /** One result for each file, in order. Never rejects: an error becomes that file's `fault`. */
+  stat(files: readonly StatRequest[]): Promise<StatResult[]>;
   /** Makes a folder with its parents, and returns those that were new. */
   makeFolders(dir: string): string[];
   /** Deletes a file or an empty folder, and tells whether it did. */
@@ -45,7 +45,7 @@ export interface Disk {
   unshare(path: string, since: number): void;
   discardRescued(path: string): void;
   /** The files that a depfile lists, or undefined if there is no depfile. */
-  readDepfile(path: string, workdir: string): string[] | undefined;
+  readDepfile(path: string, workdir: string): { path: string; exists: boolean }[] | undefined;
 }
 
 export type Stream = "stdout" | "stderr";
@@ -109,9 +109,9 @@ export interface World {
   /** A flood is reported whole, since the events are the only place where it will be read. */
   readonly wantsAllOutput?: boolean;
   digest(text: string): string;
-  report(happening: Happening): void;
+  report(body: EventBody): void;
   /** The graph is consistent and may have changed. */
-  turned(): void;
+  afterChange(): void;
   /** Resolves when the graph, as it is now, is stored. */
   save(): Promise<void>;
   /** Something that cannot happen did. */

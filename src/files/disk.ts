@@ -2,14 +2,14 @@
 import { existsSync, lstatSync, mkdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { errorCode, UserError } from "../base/errors.js";
 import { absolutePath, parentOf, toRootPath, withoutSlash } from "../base/paths.js";
-import type { Disk, Examinee, Look, Witness } from "../engine/world.js";
+import type { Disk, ScanSnapshot, StatRequest, StatResult } from "../engine/world.js";
 import { parseDepfile } from "../formats/depfile.js";
 import { diskTree, type Tree } from "../nglob/index.js";
-import { Examiner } from "./examiner.js";
 import { ignoreRule } from "./ignore.js";
 import { distrustedFor } from "./read-fingerprint.js";
 import { removeEntry } from "./remove.js";
 import { Rescuer } from "./rescue.js";
+import { FileStatter } from "./stat.js";
 
 /** What a scan has asked of the disk, with the answers. */
 interface Notes {
@@ -20,22 +20,22 @@ interface Notes {
 export class ProjectDisk implements Disk {
   readonly tree: Tree;
   readonly ignored: (path: string) => boolean;
-  readonly examiner: Examiner;
+  readonly statter: FileStatter;
   readonly rescuer: Rescuer;
   readonly #root: string;
   readonly #locate: (path: string) => string;
 
   constructor(root: string, ignore: readonly string[]) {
     this.#root = root;
-    // The kernel resolves a short path sooner, which shows when we look at every file.
+    // The kernel resolves a short path sooner, which shows when we stat every file.
     this.#locate = process.cwd() === root ? (path) => path : (path) => absolutePath(root, path);
     this.ignored = ignoreRule(ignore);
-    this.examiner = new Examiner(this.#locate);
+    this.statter = new FileStatter(this.#locate);
     this.rescuer = new Rescuer(root);
     this.tree = this.#treeFor(undefined);
   }
 
-  withWitness<Found>(scan: (tree: Tree) => Found): { found: Found; witness: Witness } {
+  scanWithSnapshot<Found>(scan: (tree: Tree) => Found): { found: Found; snapshot: ScanSnapshot } {
     const notes: Notes = { folders: new Map(), probes: new Map() };
     const found = scan(this.#treeFor(notes));
     const stillHolds = (): boolean =>
@@ -43,9 +43,9 @@ export class ProjectDisk implements Disk {
       [...notes.probes].every(([path, kind]) => kind === this.tree.kind(path));
     return {
       found,
-      witness: {
+      snapshot: {
         paths: [...notes.folders.keys(), ...notes.probes.keys()].map((path) => path || "./"),
-        stillHolds,
+        isCurrent: stillHolds,
       },
     };
   }
@@ -53,17 +53,17 @@ export class ProjectDisk implements Disk {
   #treeFor(notes: Notes | undefined): Tree {
     // What a link leads to can change while its folder stays as it is.
     const tree = diskTree(this.#root, (link) => {
-      this.examiner.sentry?.coverLink(link);
+      this.statter.watches?.watchLink(link);
       notes?.folders.set(parentOf(link), undefined);
     });
     return {
       list: (dir) => {
         if (notes) notes.folders.set(dir, this.#stampOf(dir));
-        else this.examiner.sentry?.coverFolder(dir);
+        else this.statter.watches?.watchFolder(dir);
         return tree.list(dir);
       },
       kind: (path) => {
-        this.examiner.sentry?.coverFolder(parentOf(path));
+        this.statter.watches?.watchFolder(parentOf(path));
         const kind = tree.kind(path);
         notes?.probes.set(path, kind);
         return kind;
@@ -73,7 +73,7 @@ export class ProjectDisk implements Disk {
 
   /** Changes with a folder's entries. Undefined if that cannot be relied on just now. */
   #stampOf(dir: string): string | undefined {
-    this.examiner.sentry?.coverFolder(dir);
+    this.statter.watches?.watchFolder(dir);
     try {
       const stats = statSync(this.#locate(dir || "./"), { throwIfNoEntry: false });
       if (!stats) return "absent";
@@ -92,8 +92,8 @@ export class ProjectDisk implements Disk {
     }
   }
 
-  examine(files: readonly Examinee[]): Promise<Look[]> {
-    return this.examiner.examine(files);
+  stat(files: readonly StatRequest[]): Promise<StatResult[]> {
+    return this.statter.stat(files);
   }
 
   makeFolders(dir: string): string[] {
@@ -128,14 +128,15 @@ export class ProjectDisk implements Disk {
     this.rescuer.discard(path);
   }
 
-  readDepfile(path: string, workdir: string): string[] | undefined {
+  readDepfile(path: string, workdir: string): ReturnType<Disk["readDepfile"]> {
     if (!existsSync(this.#locate(path))) return undefined;
     return parseDepfile(readFileSync(this.#locate(path), "utf8"), path).map((entry) => {
       const tidy = toRootPath(this.#root, workdir, entry);
-      if (existsSync(this.#locate(tidy))) return tidy;
+      if (existsSync(this.#locate(tidy))) return { path: tidy, exists: true };
       // Compilers write paths such as /bin/../include, where `..` follows a link.
       const raw = entry.startsWith("/") ? entry : this.#locate(workdir + entry);
-      return existsSync(raw) ? toRootPath(this.#root, "./", realpathSync.native(raw)) : tidy;
+      const exists = existsSync(raw);
+      return { path: exists ? toRootPath(this.#root, "./", realpathSync.native(raw)) : tidy, exists };
     });
   }
 }

@@ -3,9 +3,9 @@ import { type Stats, statSync } from "node:fs";
 import { errorCode } from "../base/errors.js";
 import {
   FILE_CLOCK_LAG_MS,
+  type FileStat,
   type Fingerprint,
   IS_DIRECTORY,
-  type Sighting,
   sameContent,
 } from "../graph/fingerprint.js";
 import { digestFile } from "./blake3.js";
@@ -20,33 +20,33 @@ export function distrustedFor({ ctimeMs }: Stats): number {
   return ctimeMs + (ctimeMs % 1000 === 0 ? COARSE_CLOCK_MS : FILE_CLOCK_LAG_MS) - Date.now();
 }
 
-export function isUntouched(stats: Stats, seen: Sighting | undefined): seen is Fingerprint {
-  if (!seen || seen.mode !== stats.mode) return false;
+export function isUntouched(stats: Stats, stat: FileStat | undefined): stat is Fingerprint {
+  if (!stat || stat.mode !== stats.mode) return false;
   if (stats.isDirectory()) return true;
   return (
-    seen.ctime === stats.ctimeMs &&
-    seen.mtime === stats.mtimeMs &&
-    seen.size === stats.size &&
-    seen.inode === stats.ino &&
-    !seen.recent &&
-    !seen.fault
+    stat.ctime === stats.ctimeMs &&
+    stat.mtime === stats.mtimeMs &&
+    stat.size === stats.size &&
+    stat.inode === stats.ino &&
+    !stat.recent &&
+    !stat.fault
   );
 }
 
-export function readFingerprint(path: string, seen: Sighting | undefined, known?: Stats): Sighting {
+export function readFingerprint(path: string, stat: FileStat | undefined, known?: Stats): FileStat {
   try {
     const stats = known ?? statSync(path, { throwIfNoEntry: false });
     if (!stats) return null;
-    if (isUntouched(stats, seen)) return seen;
-    if (stats.isDirectory()) return path.endsWith("/") ? blank(stats.mode) : faulty(IS_DIRECTORY, seen);
-    if (!stats.isFile()) return faulty("is not a regular file", seen);
+    if (isUntouched(stats, stat)) return stat;
+    if (stats.isDirectory()) return path.endsWith("/") ? blank(stats.mode) : faulty(IS_DIRECTORY, stat);
+    if (!stats.isFile()) return faulty("is not a regular file", stat);
     const recent = distrustedFor(stats) > 0;
     const { size, mode, mtimeMs: mtime, ctimeMs: ctime, ino: inode, nlink: links } = stats;
     return { digest: digestFile(path), size, mode, fault: undefined, mtime, ctime, inode, links, recent };
   } catch (error) {
     const code = errorCode(error);
     if (code === undefined) throw error;
-    return ABSENT.has(code) ? null : faulty(`cannot be read (${code})`, seen);
+    return ABSENT.has(code) ? null : faulty(`cannot be read (${code})`, stat);
   }
 }
 
@@ -54,7 +54,7 @@ function blank(mode: number, fault?: string): Fingerprint {
   return { digest: "", size: 0, mode, fault, mtime: 0, ctime: 0, inode: 0, links: 0, recent: false };
 }
 
-function faulty(fault: string, seen: Sighting | undefined): Fingerprint {
+function faulty(fault: string, stat: FileStat | undefined): Fingerprint {
   const now = blank(0, fault);
-  return seen && sameContent(seen, now) ? seen : now;
+  return stat && sameContent(stat, now) ? stat : now;
 }

@@ -2,11 +2,11 @@
 // graph. It is only a cache. It lists the store's own files too, so any later use of the store voids it.
 import { readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { absolutePath, STATE_DIR } from "../base/paths.js";
-import type { Sighting } from "../graph/fingerprint.js";
+import type { FileStat } from "../graph/fingerprint.js";
 
 const STAMP_FILE = `${STATE_DIR}stamp`;
 
-type Times = Pick<NonNullable<Sighting>, "mode" | "ctime" | "mtime" | "size" | "inode">;
+type Times = Pick<NonNullable<FileStat>, "mode" | "ctime" | "mtime" | "size" | "inode">;
 
 export class Stamp {
   /** What else the build depended on, such as its flags. */
@@ -31,7 +31,7 @@ export class Stamp {
   write(root: string): void {
     const { numbers, ...rest } = this;
     const file = absolutePath(root, STAMP_FILE);
-    // Parsing the numbers as JSON would take as long as a third of the looks.
+    // Parsing the numbers as JSON would take a third as long as all the stats.
     const packed = Buffer.from(Float64Array.from(numbers).buffer).toString("base64");
     writeFileSync(`${file}.new`, JSON.stringify({ ...rest, packed }));
     renameSync(`${file}.new`, file);

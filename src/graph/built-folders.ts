@@ -28,13 +28,17 @@ export function straysIntoOutput({ files }: Graph, glob: Glob, path: string): bo
   if (!files.hasDirectories) return false;
   for (let dir = parentOf(path); dir !== ""; dir = parentOf(dir)) {
     const maker = files.get(dir)?.producer;
-    if (maker && !maker.action.startsWith("mkdir ")) return staysOutOf(glob, dir, maker.own.inputs);
+    if (maker && !maker.action.startsWith("mkdir ")) return staysOutOf(glob, dir, maker.declared.inputs);
   }
   return false;
 }
 
 /** An active glob that would lose a source if a step with these inputs built this path. */
-export function loserTo(graph: Graph, output: FileNode, inputs: readonly FileNode[]): Glob | undefined {
+export function globLosingSource(
+  graph: Graph,
+  output: FileNode,
+  inputs: readonly FileNode[],
+): Glob | undefined {
   const finder = graph.globOf(output);
   if (finder || !output.isDirectory) return finder;
   for (const file of graph.files.below(output.path)) {

@@ -5,10 +5,18 @@ import { sortedSet } from "../base/order.js";
 import { isDirectoryPath, PIPELINE_DIR, STATE_DIR } from "../base/paths.js";
 import { NGlobMulti } from "../nglob/index.js";
 import type { Amendment, StepDeclaration } from "../protocol/declarations.js";
-import { loserTo } from "./built-folders.js";
-import { offerOutput } from "./globs.js";
+import { globLosingSource } from "./built-folders.js";
+import {
+  type Conflict,
+  deferredConflict,
+  edgeConflict,
+  labelConflict,
+  type Proposal,
+  staticConflict,
+} from "./conflicts.js";
+import { updateGlobsOfOutput } from "./globs.js";
 import type { Graph } from "./graph.js";
-import { force, invalidate, stir, withdraw } from "./invalidate.js";
+import { force, invalidate, markDirty, withdraw } from "./invalidate.js";
 import {
   type Edges,
   type FileNode,
@@ -18,22 +26,14 @@ import {
   type StepOptions,
   stepLabel,
 } from "./nodes.js";
-import {
-  type Obstacle,
-  obstacleToDeferred,
-  obstacleToEdges,
-  obstacleToLabel,
-  obstacleToStatic,
-  type Wish,
-} from "./obstacles.js";
 
 export class Refusal extends UserError {
   /** Tells whether the same declaration would still be refused. */
-  readonly stands: () => boolean;
+  readonly stillApplies: () => boolean;
 
-  constructor(message: string, stands: () => boolean = () => true) {
+  constructor(message: string, stillApplies: () => boolean = () => true) {
     super(message);
-    this.stands = stands;
+    this.stillApplies = stillApplies;
   }
 }
 
@@ -49,12 +49,10 @@ export function declareStep(
   }
   const label = stepLabel(action, workdir);
   const { edges, volatile } = resolveEdges(graph, withoutLeftovers(graph, declared));
-  clearWay(graph, creator, () => {
+  resolveConflicts(graph, creator, () => {
     const step = graph.steps.get(label);
     const { inputs, outputs } = edges;
-    return (
-      obstacleToLabel(step) ?? obstacleToEdges(graph, { label, step, creator, inputs, outputs, volatile })
-    );
+    return labelConflict(step) ?? edgeConflict(graph, { label, step, creator, inputs, outputs, volatile });
   });
 
   const known = graph.steps.get(label);
@@ -66,24 +64,24 @@ export function declareStep(
       name: "",
       detail: "its inputs or outputs are listed differently",
     });
-    graph.retract(step);
+    graph.clearProducts(step);
     takeOutputs(graph, step, edges, volatile);
-    graph.setOwnEdges(step, edges);
+    graph.setDeclaredEdges(step, edges);
   }
   setOptions(graph, step, declared);
   if (creator) graph.adopt(creator, step);
-  revive(graph, step);
+  activate(graph, step);
   return step;
 }
 
 export function declareStatic(graph: Graph, creator: StepNode, paths: readonly string[], at?: string): void {
   const files = nodesOf(graph, paths);
-  clearWay(graph, creator, () => firstOf(files, obstacleToStatic));
+  resolveConflicts(graph, creator, () => firstOf(files, staticConflict));
   for (const file of files) {
-    if (file.isOutput) disown(graph, file);
+    if (file.isOutput) forgetOutput(graph, file);
     graph.addStatic(creator, file, at);
     // The step may have just written it, and not every build has a watcher.
-    graph.journal.unexamined.add(file);
+    graph.journal.toStat.add(file);
   }
 }
 
@@ -93,7 +91,7 @@ export function declareDeferred(graph: Graph, owner: StepNode, pattern: string, 
     throw new Refusal(`A deferred glob cannot have named wildcards: ${pattern}`);
   if (pattern.startsWith("/")) throw new Refusal(`A deferred glob must be a relative pattern: ${pattern}`);
   const glob = { owner, pattern, matcher, at };
-  clearWay(graph, owner, () => obstacleToDeferred(graph, glob));
+  resolveConflicts(graph, owner, () => deferredConflict(graph, glob));
   graph.addDeferred(glob);
 }
 
@@ -102,32 +100,34 @@ export function amendStep(graph: Graph, step: StepNode, amendment: Amendment): v
   const { edges, volatile } = resolveEdges(graph, amendment);
   const inputs = edges.inputs.filter((file) => !file.consumers.has(step));
   const outputs = edges.outputs.filter((file) => file.producer !== step);
-  const wish = { label: step.label, step, creator: step.creator, volatile };
-  clearWay(graph, step, () =>
-    obstacleToEdges(graph, {
-      ...wish,
+  const proposal = { label: step.label, step, creator: step.creator, volatile };
+  resolveConflicts(graph, step, () =>
+    edgeConflict(graph, {
+      ...proposal,
       inputs: outputs.length > 0 ? joined(step.inputs, inputs) : inputs,
       outputs: joined(step.outputs, outputs),
     }),
   );
-  takeOutputs(graph, step, { inputs: step.own.inputs, outputs }, volatile);
-  const claimed = new Set(edges.sources.length > 0 ? joined(step.own.sources, step.amended.sources) : NONE);
+  takeOutputs(graph, step, { inputs: step.declared.inputs, outputs }, volatile);
+  const claimed = new Set(
+    edges.sources.length > 0 ? joined(step.declared.sources, step.amended.sources) : NONE,
+  );
   graph.addAmendedEdges(step, {
     inputs,
     outputs,
     sources: edges.sources.filter((file) => !claimed.has(file)),
     env: edges.env.filter((name) => !step.env.includes(name)),
   });
-  for (const file of outputs) offerOutput(graph, file);
+  for (const file of outputs) updateGlobsOfOutput(graph, file);
 }
 
 /** Turns a former output into an ordinary file, which clean-up leaves alone. */
-export function disown(graph: Graph, file: FileNode): void {
+export function forgetOutput(graph: Graph, file: FileNode): void {
   evictProducer(graph, file);
   graph.setWritten(file, undefined);
   graph.setVolatile(file, false);
-  graph.journal.recast.add(file);
-  graph.wakeConsumers(file);
+  graph.journal.changedRoles.add(file);
+  graph.states.wakeConsumers(file);
 }
 
 export function nodesOf(graph: Graph, paths: readonly string[] | undefined): readonly FileNode[] {
@@ -173,15 +173,15 @@ function resolveEdges(graph: Graph, said: Amendment): { edges: Edges; volatile: 
   return { edges, volatile: nodesOf(graph, vol) };
 }
 
-function hasEdges({ own }: StepNode, edges: Edges, volatile: readonly FileNode[]): boolean {
+function hasEdges({ declared }: StepNode, edges: Edges, volatile: readonly FileNode[]): boolean {
   const same = (a: readonly unknown[], b: readonly unknown[]): boolean =>
     a.length === b.length && a.every((item, i) => item === b[i]);
   return (
-    same(own.inputs, edges.inputs) &&
-    same(own.outputs, edges.outputs) &&
-    same(own.sources, edges.sources) &&
-    same(own.env, edges.env) &&
-    same(own.outputs.filter(isVolatile), volatile)
+    same(declared.inputs, edges.inputs) &&
+    same(declared.outputs, edges.outputs) &&
+    same(declared.sources, edges.sources) &&
+    same(declared.env, edges.env) &&
+    same(declared.outputs.filter(isVolatile), volatile)
   );
 }
 
@@ -199,7 +199,7 @@ function setOptions(graph: Graph, step: StepNode, declared: StepOptions): void {
   graph.journal.unsavedSteps.add(step);
   const cause = { kind: "declaration", name: "", detail: "its options changed" } as const;
   if (depfile !== old.depfile) force(graph, step, cause);
-  else if (!sameResources && step.state === "FAILED") stir(graph, step, cause);
+  else if (!sameResources && step.state === "FAILED") markDirty(graph, step, cause);
 }
 
 function takeOutputs(
@@ -210,14 +210,14 @@ function takeOutputs(
 ): void {
   const isListed = volatile.length > 0 ? new Set(volatile) : undefined;
   for (const file of outputs) {
-    if (loserTo(graph, file, inputs)) graph.takenFromGlobs.add(file.path);
+    if (globLosingSource(graph, file, inputs)) graph.takenFromGlobs.add(file.path);
     if (file.producer !== step) evictProducer(graph, file);
-    if (file.isDirectory) graph.journal.recast.add(file);
+    if (file.isDirectory) graph.journal.changedRoles.add(file);
     graph.setVolatile(file, isListed?.has(file) ?? false);
     for (const consumer of file.consumers) {
       invalidate(graph, consumer);
-      // It may have given up on this file, which was not to be built.
-      if (consumer.state === "PENDING") graph.journal.awake.add(consumer);
+      // The consumer may be waiting for a file that nothing was going to build.
+      if (consumer.state === "PENDING") graph.journal.toCheck.add(consumer);
     }
   }
 }
@@ -234,54 +234,58 @@ function evictProducer(graph: Graph, file: FileNode): void {
   graph.removeStep(producer);
 }
 
-/** Withdraws doubtful claims until nothing is in the way, or throws. */
-function clearWay(graph: Graph, claimant: StepNode | undefined, find: () => Obstacle | undefined): void {
-  const doubtfulOwner = ({ owners }: Obstacle): StepNode | undefined => {
+/** Withdraws conflicting claims of plans that may rerun anyway. Throws if a conflict remains. */
+function resolveConflicts(
+  graph: Graph,
+  claimant: StepNode | undefined,
+  find: () => Conflict | undefined,
+): void {
+  const rerunningOwner = ({ owners }: Conflict): StepNode | undefined => {
     const ours = new Set(claimant?.lineage());
-    return owners.find((owner) => [...owner.lineage()].some((step) => step.inDoubt && !ours.has(step)));
+    return owners.find((owner) => [...owner.lineage()].some((step) => step.mayRerun && !ours.has(step)));
   };
-  for (let obstacle = find(); obstacle; obstacle = find()) {
-    const doubtful = doubtfulOwner(obstacle);
-    if (doubtful) withdraw(graph, doubtful);
+  for (let conflict = find(); conflict; conflict = find()) {
+    const owner = rerunningOwner(conflict);
+    if (owner) withdraw(graph, owner);
     else {
-      throw new Refusal(obstacle.message, () => {
+      throw new Refusal(conflict.message, () => {
         const remaining = find();
-        return remaining !== undefined && !doubtfulOwner(remaining);
+        return remaining !== undefined && !rerunningOwner(remaining);
       });
     }
   }
 }
 
 /** Activates a step and its products. One that no longer fits is withdrawn, so that its plan says it anew. */
-function revive(graph: Graph, top: StepNode): void {
+function activate(graph: Graph, top: StepNode): void {
   const steps = [top];
   for (const step of steps) {
     if (step !== top) {
       if (!step.creator?.active) continue;
-      if (obstacleToEdges(graph, wishOf(step, step.own))) {
+      if (edgeConflict(graph, proposalOf(step, step.declared))) {
         withdraw(graph, step.creator);
         continue;
       }
     }
-    if (findingsClash(graph, step)) withdraw(graph, step);
+    if (productsConflict(graph, step)) withdraw(graph, step);
     graph.setActive(step, true);
-    for (const file of step.outputs) offerOutput(graph, file);
+    for (const file of step.outputs) updateGlobsOfOutput(graph, file);
     for (const child of step.children) steps.push(child);
   }
 }
 
-function findingsClash(graph: Graph, step: StepNode): boolean {
+function productsConflict(graph: Graph, step: StepNode): boolean {
   const { amended, products } = step;
-  if (amended.inputs.length + amended.outputs.length > 0 && obstacleToEdges(graph, wishOf(step, step)))
+  if (amended.inputs.length + amended.outputs.length > 0 && edgeConflict(graph, proposalOf(step, step)))
     return true;
   if (!products) return false;
-  const obstacle =
-    firstOf(products.statics.keys(), obstacleToStatic) ??
-    firstOf(products.deferred, (glob) => obstacleToDeferred(graph, glob));
-  return obstacle !== undefined;
+  const conflict =
+    firstOf(products.statics.keys(), staticConflict) ??
+    firstOf(products.deferred, (glob) => deferredConflict(graph, glob));
+  return conflict !== undefined;
 }
 
-function wishOf(step: StepNode, { inputs, outputs }: Pick<Edges, "inputs" | "outputs">): Wish {
+function proposalOf(step: StepNode, { inputs, outputs }: Pick<Edges, "inputs" | "outputs">): Proposal {
   return {
     label: step.label,
     step,
@@ -294,11 +298,11 @@ function wishOf(step: StepNode, { inputs, outputs }: Pick<Edges, "inputs" | "out
 
 function firstOf<Item>(
   items: Iterable<Item>,
-  find: (item: Item) => Obstacle | undefined,
-): Obstacle | undefined {
+  find: (item: Item) => Conflict | undefined,
+): Conflict | undefined {
   for (const item of items) {
-    const obstacle = find(item);
-    if (obstacle) return obstacle;
+    const conflict = find(item);
+    if (conflict) return conflict;
   }
   return undefined;
 }

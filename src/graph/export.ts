@@ -20,12 +20,13 @@ class Drawing {
       if (node instanceof StepNode) this.nodes.push(...(node.products?.deferred ?? []));
     }
     for (const step of steps) for (const file of step.outputs) this.#link(step, file);
-    if (graph.boot) for (const node of [graph.boot, ...graph.boot.own.sources]) this.#link("root", node);
+    if (graph.rootPlan)
+      for (const node of [graph.rootPlan, ...graph.rootPlan.declared.sources]) this.#link("root", node);
     // A source may be declared many times over; the first active declaration stands for all.
     steps.sort((a, b) => Number(b.active) - Number(a.active));
     for (const step of steps) this.#linkProducts(step);
     for (const step of steps) {
-      for (const file of [...step.own.sources, ...step.amended.sources])
+      for (const file of [...step.declared.sources, ...step.amended.sources])
         this.#link(step.creator ?? step, file);
     }
     for (const file of graph.files.values()) if (file.isDirectory) this.#link("root", file);
@@ -35,7 +36,7 @@ class Drawing {
     if (node === "root") return "root:";
     const [key, active] =
       node instanceof FileNode
-        ? [`file:${node.path}`, this.graph.isBacked(node)]
+        ? [`file:${node.path}`, this.graph.isProvided(node)]
         : node instanceof StepNode
           ? [`step:${node.label}`, node.active]
           : [`dg:${node.pattern}`, node.owner.active];
@@ -110,11 +111,11 @@ function properties(graph: Graph, node: Node): Property[] {
     const state = graph.stateOf(node);
     return [
       ["state", state],
-      ["digest", state !== "AWAITED" && grouped(node.seen?.digest)],
+      ["digest", state !== "AWAITED" && grouped(node.stat?.digest)],
     ];
   }
   if (!(node instanceof StepNode)) return [];
-  const { options, products, receipt } = node;
+  const { options, products, signature } = node;
   const variables = node.env.toSorted(compareText);
   return [
     ["state", node.state],
@@ -124,7 +125,7 @@ function properties(graph: Graph, node: Node): Property[] {
     ...variables.map(
       (name, i): Property => [
         i === 0 ? "env_var" : "",
-        node.own.env.includes(name) ? name : `${name} [amended]`,
+        node.declared.env.includes(name) ? name : `${name} [amended]`,
       ],
     ),
     ...(products?.globs ?? []).map(({ matches }): Property => {
@@ -135,8 +136,8 @@ function properties(graph: Graph, node: Node): Property[] {
       ];
     }),
     ...Array.from(products?.pools ?? [], ([name, { size }]): Property => ["defines pool", `${name}=${size}`]),
-    ["inp_digest", grouped(receipt?.inputs)],
-    ["out_digest", grouped(receipt?.outputs)],
+    ["inp_digest", grouped(signature?.inputs)],
+    ["out_digest", grouped(signature?.outputs)],
   ];
 }
 

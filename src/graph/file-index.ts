@@ -18,7 +18,7 @@ export class FileIndex {
     return this.#byPath.values();
   }
 
-  /** It is a node itself, or has one below it. */
+  /** The folder is a node itself, or has one below it. */
   knowsFolder(dir: string): boolean {
     return this.#entries.has(dir) || this.#byPath.has(dir);
   }

@@ -24,14 +24,14 @@ export const FILE_CLOCK_LAG_MS = 20;
 export const IS_DIRECTORY = "is a directory";
 
 /** `null` is a path that does not exist. */
-export type Sighting = Fingerprint | null;
+export type FileStat = Fingerprint | null;
 
-/** Equal for two sightings exactly if a step cannot tell them apart. */
-export function contentKey(sighting: Sighting | undefined): string {
-  return sighting ? `${sighting.digest}${sighting.fault ?? ""}:${sighting.size}:${sighting.mode}` : "";
+/** Equal for two stats exactly if a step cannot tell them apart. */
+export function contentKey(stat: FileStat | undefined): string {
+  return stat ? `${stat.digest}${stat.fault ?? ""}:${stat.size}:${stat.mode}` : "";
 }
 
-export function sameContent(a: Sighting | undefined, b: Sighting | undefined): boolean {
+export function sameContent(a: FileStat | undefined, b: FileStat | undefined): boolean {
   if (!a || !b) return !a && !b;
   return a.digest === b.digest && a.size === b.size && a.mode === b.mode && a.fault === b.fault;
 }
@@ -40,7 +40,7 @@ export function sameTimes(a: Fingerprint, b: Fingerprint): boolean {
   return a.mtime === b.mtime && a.ctime === b.ctime && a.inode === b.inode;
 }
 
-export function describeDifference(before: Sighting | undefined, after: Sighting | undefined): string {
+export function describeDifference(before: FileStat | undefined, after: FileStat | undefined): string {
   if (!after) return "deleted";
   if (!before) return "created";
   if (after.fault) return after.fault;

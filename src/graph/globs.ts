@@ -2,11 +2,11 @@
 import { STATE_DIR } from "../base/paths.js";
 import { straysIntoOutput } from "./built-folders.js";
 import type { Graph } from "./graph.js";
-import { noteCause, stir } from "./invalidate.js";
+import { markDirty } from "./invalidate.js";
 import type { FileNode, Glob } from "./nodes.js";
 
 /** Whether a path that fits a glob's patterns belongs to its matches. */
-export function globSees(graph: Graph, glob: Glob, path: string, onDisk: boolean): boolean {
+export function mayBelongToGlob(graph: Graph, glob: Glob, path: string, onDisk: boolean): boolean {
   const file = graph.files.get(path);
   if (!file?.isOutput) {
     const isOurs = graph.madeFolders.has(path) || path.startsWith(STATE_DIR);
@@ -17,14 +17,14 @@ export function globSees(graph: Graph, glob: Glob, path: string, onDisk: boolean
 
 /**
  * Applies deletions and additions, and tells whether the complete matches changed.
- * With `patient`, a running owner may finish first: it is likely to cause more changes of the same kind.
+ * With `mayFinish`, a running owner may finish first: it is likely to cause more changes of the same kind.
  */
 export function updateGlob(
   graph: Graph,
   glob: Glob,
   deleted: readonly string[],
   added: readonly string[],
-  patient = false,
+  mayFinish = false,
 ): boolean {
   const { matches, owner } = glob;
   if (!matches.mayChange(deleted, added)) return false;
@@ -44,24 +44,24 @@ export function updateGlob(
   for (const file of won) glob.files.add(file);
   for (const file of lost) {
     glob.files.delete(file);
-    graph.journal.loose.add(file);
+    graph.journal.maybeUnused.add(file);
   }
   graph.journal.unsavedSteps.add(owner);
   if (!evolved) return false;
 
   const detail = won[0] ? `${won[0].path} matches now` : `${lost[0]?.path} no longer matches`;
   const cause = { kind: "glob", name: matches.patterns.join(" "), detail } as const;
-  if (patient && owner.state === "RUNNING") noteCause(graph, owner, cause);
-  else stir(graph, owner, cause);
+  if (mayFinish && owner.state === "RUNNING") graph.states.noteCause(owner, cause);
+  else markDirty(graph, owner, cause);
   return true;
 }
 
 /** Tells the globs that an output gained or lost its active producer. */
-export function offerOutput(graph: Graph, file: FileNode): void {
+export function updateGlobsOfOutput(graph: Graph, file: FileNode): void {
   const { path } = file;
   for (const glob of graph.globs.candidates(path)) {
     const matched = glob.files.has(file);
-    if (matched === globSees(graph, glob, path, false)) continue;
+    if (matched === mayBelongToGlob(graph, glob, path, false)) continue;
     if (matched) updateGlob(graph, glob, [path], [], true);
     else if (glob.matches.mayMatch(path)) updateGlob(graph, glob, [], [path], true);
   }

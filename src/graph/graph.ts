@@ -1,7 +1,7 @@
 // The graph's nodes and links: who creates whom, who feeds whom, and what is active. It checks nothing.
 // Plans reach it through declare.ts, which refuses conflicts, and the disk through invalidate.ts.
-import type { FileState, StepState } from "../protocol/facts.js";
-import { Census, type Goal } from "./census.js";
+import type { FileState } from "../protocol/facts.js";
+import { Demand, type Goal } from "./demand.js";
 import { FileIndex } from "./file-index.js";
 import { Journal } from "./journal.js";
 import {
@@ -16,13 +16,15 @@ import {
   StepNode,
 } from "./nodes.js";
 import { baseFolder, PatternIndex } from "./pattern-index.js";
+import { StepStates } from "./step-states.js";
 
 export class Graph {
   readonly journal = new Journal();
-  readonly census = new Census(this.journal);
+  readonly states = new StepStates(this.journal);
+  readonly demand = new Demand(this.states);
   readonly files = new FileIndex();
   readonly steps = new Map<string, StepNode>();
-  /** Those of orphans too, which must notice changes in case they come back. */
+  /** Includes the globs of orphans, which must notice changes in case they come back. */
   readonly globs = new PatternIndex<Glob>();
   readonly deferred = new PatternIndex<DeferredGlob>();
   /** Active steps that define pools. */
@@ -36,7 +38,7 @@ export class Graph {
    */
   readonly takenFromGlobs = new Set<string>();
   /** The root plan. */
-  boot: StepNode | undefined;
+  rootPlan: StepNode | undefined;
   nextId = 1;
 
   // Questions
@@ -57,7 +59,7 @@ export class Graph {
       .find((glob) => glob.owner.active && !glob.built && glob.files.has(file));
   }
 
-  /** It counts as static. What a step left behind does so only when a plan says it outright. */
+  /** Whether a file counts as static. A former output does only when a plan says so outright. */
   isSource(file: FileNode): boolean {
     if (file.producer?.active) return false;
     if (file.isDirectory || (file.claims > 0 && !file.isOutput)) return true;
@@ -66,18 +68,18 @@ export class Graph {
 
   isAvailable(file: FileNode): boolean {
     if (file.producer?.active) return file.producer.state === "SUCCEEDED";
-    return Boolean(file.seen) && this.isSource(file);
+    return Boolean(file.stat) && this.isSource(file);
   }
 
-  /** An active step builds it or counts it as static. */
-  isBacked(file: FileNode): boolean {
+  /** An active step builds the file or counts it as static. */
+  isProvided(file: FileNode): boolean {
     return file.producer?.active === true || this.isSource(file);
   }
 
   stateOf(file: FileNode): FileState {
-    if (this.isSource(file)) return file.seen === null ? "MISSING" : "STATIC";
+    if (this.isSource(file)) return file.stat === null ? "MISSING" : "STATIC";
     if (file.volatile) return "VOLATILE";
-    if (!file.seen || !file.isAsWritten) return "AWAITED";
+    if (!file.stat || !file.isAsWritten) return "AWAITED";
     return file.producer && file.producer.state !== "SUCCEEDED" ? "OUTDATED" : "BUILT";
   }
 
@@ -99,48 +101,39 @@ export class Graph {
       file = new FileNode(this.nextId++, path);
       this.files.add(file);
       this.journal.unsavedFiles.add(file);
-      this.journal.unexamined.add(file);
-      this.journal.loose.add(file);
+      this.journal.toStat.add(file);
+      this.journal.maybeUnused.add(file);
     }
     return file;
   }
 
   removeFile(file: FileNode): void {
     this.files.delete(file);
-    this.journal.loose.delete(file);
+    this.journal.maybeUnused.delete(file);
     this.journal.unsavedFiles.add(file);
   }
 
   addStep(action: string, workdir: string, id = this.nextId++): StepNode {
     const step = new StepNode(id, action, workdir);
     this.steps.set(step.label, step);
-    this.census.orphans.add(step);
+    this.states.orphans.add(step);
     this.journal.unsavedSteps.add(step);
     return step;
   }
 
   /** Drops a step that has no creator. Its outputs stay known until clean-up. */
   removeStep(step: StepNode): void {
-    this.retract(step);
-    this.setOwnEdges(step, NO_EDGES);
+    this.clearProducts(step);
+    this.setDeclaredEdges(step, NO_EDGES);
     this.steps.delete(step.label);
-    this.census.orphans.delete(step);
-    this.journal.restated.add(step);
-    this.journal.disturbed.add(step);
-  }
-
-  setState(step: StepNode, state: StepState): void {
-    this.census.move(step, state);
-    this.journal.unsavedSteps.add(step);
-    step.parked = false;
-    if (state !== "SUCCEEDED") return;
-    for (const file of step.outputs) this.wakeConsumers(file);
-    this.wakeDescendants(step);
+    this.states.orphans.delete(step);
+    this.journal.changedSteps.add(step);
+    this.journal.toCancel.add(step);
   }
 
   setGoal(goal: Goal): void {
-    this.census.goal = goal;
-    for (const step of this.steps.values()) this.census.review(step);
+    this.demand.goal = goal;
+    for (const step of this.steps.values()) this.demand.update(step);
   }
 
   setWritten(file: FileNode, written: string | undefined): void {
@@ -154,9 +147,9 @@ export class Graph {
   setVolatile(file: FileNode, volatile: boolean): void {
     if (file.volatile === volatile) return;
     file.volatile = volatile;
-    file.seen = undefined;
+    file.stat = undefined;
     this.journal.unsavedFiles.add(file);
-    this.journal.unexamined.add(file);
+    this.journal.toStat.add(file);
   }
 
   setFolderMade(dir: string, made: boolean): void {
@@ -165,24 +158,11 @@ export class Graph {
     this.journal.unsavedFolders.add(dir);
   }
 
-  wakeConsumers(file: FileNode): void {
-    if (this.census.needed.PENDING.size === 0) return;
-    // Steps also wait for a folder that they do not consume.
-    for (const step of file.isDirectory ? this.census.needed.PENDING : file.consumers) {
-      if (step.waitsFor === file && step.state === "PENDING") this.journal.awake.add(step);
-    }
-  }
-
-  wakeDescendants(plan: StepNode): void {
-    if (!plan.products) return;
-    for (const step of descendants(plan)) if (step.state === "PENDING") this.journal.awake.add(step);
-  }
-
   // Dependency edges
 
-  setOwnEdges(step: StepNode, edges: Edges): void {
-    this.#unlink(step, step.own);
-    step.own = edges;
+  setDeclaredEdges(step: StepNode, edges: Edges): void {
+    this.#unlink(step, step.declared);
+    step.declared = edges;
     this.#link(step, edges);
   }
 
@@ -202,35 +182,35 @@ export class Graph {
     for (const file of edges.inputs) file.consumers.add(step);
     for (const file of edges.outputs) file.producer = step;
     if (step.active) this.claim(edges.sources, 1);
-    if (step.needed) this.census.addDemand(edges.inputs, 1);
-    this.#touch(step);
+    if (step.needed) this.demand.add(edges.inputs, 1);
+    this.#markUnsaved(step);
   }
 
   #unlink(step: StepNode, edges: Edges): void {
     if (edges === NO_EDGES) return;
     for (const file of edges.inputs) {
       file.consumers.delete(step);
-      this.journal.loose.add(file);
+      this.journal.maybeUnused.add(file);
     }
     for (const file of edges.outputs) {
       file.producer = undefined;
-      this.journal.loose.add(file);
+      this.journal.maybeUnused.add(file);
     }
     if (step.active) this.claim(edges.sources, -1);
-    if (step.needed) this.census.addDemand(edges.inputs, -1);
-    this.#touch(step);
+    if (step.needed) this.demand.add(edges.inputs, -1);
+    this.#markUnsaved(step);
   }
 
   /** A running step is stored without its products, so only its end needs a save. */
-  #touch(step: StepNode): void {
+  #markUnsaved(step: StepNode): void {
     if (step.state !== "RUNNING") this.journal.unsavedSteps.add(step);
   }
 
   claim(files: Iterable<FileNode>, by: 1 | -1): void {
     for (const file of files) {
       file.claims += by;
-      if (file.claims === 0) this.journal.loose.add(file);
-      else if (file.claims === 1 && by > 0) this.wakeConsumers(file);
+      if (file.claims === 0) this.journal.maybeUnused.add(file);
+      else if (file.claims === 1 && by > 0) this.states.wakeConsumers(file);
     }
   }
 
@@ -261,7 +241,7 @@ export class Graph {
   addDeferred(glob: DeferredGlob): void {
     this.productsOf(glob.owner).deferred.push(glob);
     this.deferred.add(glob, [glob.pattern]);
-    for (const file of this.filesUnder(glob)) this.wakeConsumers(file);
+    for (const file of this.filesUnder(glob)) this.states.wakeConsumers(file);
   }
 
   /** The known files that a deferred glob matches. */
@@ -276,7 +256,7 @@ export class Graph {
 
   #offerPools(owner: StepNode): void {
     this.poolOwners.add(owner);
-    for (const step of this.census.needed.PENDING) if (step.options.pool) this.journal.awake.add(step);
+    for (const step of this.states.needed.PENDING) if (step.options.pool) this.journal.toCheck.add(step);
   }
 
   /** Gives an orphan a creator. It becomes active only through `setActive`. */
@@ -289,11 +269,11 @@ export class Graph {
   /** Changes one step, and not those below it. */
   setActive(step: StepNode, active: boolean): void {
     if (step.active === active) return;
-    this.census.review(step, active);
+    this.demand.update(step, active);
     const by = active ? 1 : -1;
-    this.claim(step.own.sources, by);
+    this.claim(step.declared.sources, by);
     this.claim(step.amended.sources, by);
-    this.#announce(step.outputs, active);
+    this.#setProvided(step.outputs, active);
     if (step.products) this.#setProductsActive(step, step.products, active);
   }
 
@@ -301,15 +281,15 @@ export class Graph {
     const by = active ? 1 : -1;
     this.claim(products.statics.keys(), by);
     for (const glob of products.globs) this.claim(glob.files, by);
-    for (const glob of products.deferred) this.#announce(this.filesUnder(glob), active);
+    for (const glob of products.deferred) this.#setProvided(this.filesUnder(glob), active);
     if (active && products.pools.size > 0) this.#offerPools(step);
     else this.poolOwners.delete(step);
   }
 
-  #announce(files: readonly FileNode[], backed: boolean): void {
+  #setProvided(files: readonly FileNode[], backed: boolean): void {
     for (const file of files) {
-      if (backed) this.wakeConsumers(file);
-      else this.journal.loose.add(file);
+      if (backed) this.states.wakeConsumers(file);
+      else this.journal.maybeUnused.add(file);
     }
   }
 
@@ -321,12 +301,11 @@ export class Graph {
   }
 
   /** Forgets what a step amended and declared, and with it the right to be skipped. */
-  retract(step: StepNode): void {
+  clearProducts(step: StepNode): void {
     const { amended, products } = step;
     step.amended = NO_EDGES;
-    step.receipt = undefined;
+    this.states.dropSignature(step);
     this.#unlink(step, amended);
-    this.journal.unsavedSteps.add(step);
     if (!products) return;
     if (step.active) this.#setProductsActive(step, products, false);
     step.products = undefined;

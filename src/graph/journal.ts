@@ -4,18 +4,18 @@ import type { FileNode, StepNode } from "./nodes.js";
 export class Journal {
   // For the engine.
   /** Pending steps that may be able to go on. */
-  readonly awake = new Set<StepNode>();
+  readonly toCheck = new Set<StepNode>();
   /** Running steps whose attempt has become pointless. */
-  readonly disturbed = new Set<StepNode>();
-  /** Files that need a look at the disk. */
-  readonly unexamined = new Set<FileNode>();
+  readonly toCancel = new Set<StepNode>();
+  /** Files that need a stat. */
+  readonly toStat = new Set<FileNode>();
   /** Paths that have become or ceased to be outputs, so that globs may see them otherwise. */
-  readonly recast = new Set<FileNode>();
+  readonly changedRoles = new Set<FileNode>();
   /** Files that lost a producer, claim or consumer, and may have none left. */
-  readonly loose = new Set<FileNode>();
+  readonly maybeUnused = new Set<FileNode>();
 
   // For subscribers.
-  readonly restated = new Set<StepNode>();
+  readonly changedSteps = new Set<StepNode>();
 
   // For the store. A node that is no longer in the graph is deleted there.
   readonly unsavedSteps = new Set<StepNode>();

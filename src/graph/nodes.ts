@@ -1,9 +1,15 @@
-// The nodes of the graph. They hold data and answer questions; only `Graph` links them and moves their states.
+// The nodes of the graph. They hold data and answer questions. `Graph` links them, and `StepStates` moves steps on.
 import { isDirectoryPath } from "../base/paths.js";
 import type { NGlobMulti } from "../nglob/index.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import type { Change, LastRun, StepState } from "../protocol/facts.js";
-import { contentKey, FILE_CLOCK_LAG_MS, type Sighting } from "./fingerprint.js";
+import { contentKey, FILE_CLOCK_LAG_MS, type FileStat } from "./fingerprint.js";
+
+/** The value of `FileNode.written` while a step may be writing. It equals no content, so a crash leaves nothing trusted. */
+export const UNFINISHED = "?";
+
+/** The value of `FileNode.written` for a volatile file that a step has written. Its content is not followed. */
+export const TOUCHED = "volatile";
 
 export class FileNode {
   readonly id: number;
@@ -17,16 +23,16 @@ export class FileNode {
   /** How many needed steps consume it. */
   demand = 0;
   volatile = false;
-  /** The disk as last examined; undefined before the first look. */
-  seen: Sighting | undefined;
-  /** Orders the looks, which may return out of turn. */
-  seenAt = 0;
+  /** Undefined before the first stat. */
+  stat: FileStat | undefined;
+  /** Orders the stats, which may return out of turn. */
+  statTick = 0;
   /** The content key of what a step left here. It outlives the step, so that clean-up knows the file as ours. */
   written: string | undefined;
-  /** It was there before its step first ran, and no run has touched it. So it may be a person's. */
+  /** The file was there before its step first ran, and no run has touched it. So it may be a person's. */
   inherited = false;
-  /** The look that recorded `written` in this run of the daemon. */
-  writtenAt = 0;
+  /** The tick of the stat that recorded `written` in this run of the daemon. */
+  writtenTick = 0;
   /** The step whose processes may be writing it now, which need no longer be its producer. */
   writer: StepNode | undefined;
 
@@ -39,24 +45,29 @@ export class FileNode {
     return isDirectoryPath(this.path);
   }
 
-  /** A step builds it, or did and nothing has cleaned it up yet. */
+  /** A step builds the file, or did and nothing has cleaned it up yet. */
   get isOutput(): boolean {
     return this.producer !== undefined || this.written !== undefined || this.volatile;
   }
 
   get isAsWritten(): boolean {
-    return this.written === contentKey(this.seen);
+    return this.written === contentKey(this.stat);
   }
 
-  /** Deleting it loses nothing but a step's work. */
+  /** Deleting the file, which is not volatile, loses nothing but a step's work. */
   get isDisposable(): boolean {
-    return this.isAsWritten && !this.inherited;
+    return !this.volatile && this.holdsStepWork(this.stat);
+  }
+
+  /** Tells whether the file, with this stat, holds only what a step wrote. */
+  holdsStepWork(stat: FileStat | undefined): boolean {
+    return this.volatile ? this.written === TOUCHED : !this.inherited && this.written === contentKey(stat);
   }
 }
 
 export interface Edges {
   readonly inputs: readonly FileNode[];
-  /** Those inputs that count as static unless a step builds them. */
+  /** The inputs that count as static unless a step builds them. */
   readonly sources: readonly FileNode[];
   /** Volatile ones too. */
   readonly outputs: readonly FileNode[];
@@ -78,7 +89,7 @@ export interface Glob {
   matches: NGlobMulti;
   /** The nodes of `matches.files()`. */
   readonly files: Set<FileNode>;
-  /** It also matches what other steps build. */
+  /** The glob also matches what other steps build. */
   readonly built: boolean;
 }
 
@@ -100,8 +111,8 @@ export class Products {
   readonly pools = new Map<string, { size: number; serial: number }>();
 }
 
-/** Proof of a success: the step may be skipped while both digests still match. */
-export interface Receipt {
+/** The digests of a successful attempt: the step may be skipped while both digests still match. */
+export interface Signature {
   readonly inputs: string;
   readonly outputs: string;
 }
@@ -110,7 +121,7 @@ export interface Receipt {
 export interface Cause {
   readonly kind: Change["kind"];
   readonly name: string;
-  readonly before?: Sighting;
+  readonly before?: FileStat;
   readonly detail?: string;
 }
 
@@ -129,61 +140,83 @@ export function stepLabel(action: string, workdir: string): string {
   return workdir === "./" ? action : `${action}  # wd=${workdir}`;
 }
 
-/**
- *     PENDING ──► QUEUED ──► RUNNING ──► SUCCEEDED or FAILED
- *        │ ▲                    │               │
- *        │ └─── rescheduled, cancelled, or an input changed
- *        └───── skipped ──► SUCCEEDED
- */
-export class StepNode {
+/** The state of a step, and for a pending one the reason. `file` is the one file that the step waits for. */
+export type Status =
+  /** The scheduler has yet to check it. */
+  | { readonly state: "PENDING"; readonly reason: "unchecked"; readonly file?: undefined }
+  /** It waits for its plan, an input or a pool, is blocked, or is not needed. */
+  | { readonly state: "PENDING"; readonly reason: "waiting"; readonly file: FileNode | undefined }
+  /** It is not dirty and only waits for an input that it amended, so what it declared still holds. */
+  | { readonly state: "PENDING"; readonly reason: "amended-input"; readonly file: FileNode | undefined }
+  /** It no longer waits for the inputs that it amended, and will run to find out which it needs now. */
+  | {
+      readonly state: "PENDING" | "QUEUED";
+      readonly reason: "rediscover";
+      readonly file: FileNode | undefined;
+    }
+  | { readonly state: Exclude<StepState, "PENDING">; readonly reason?: undefined; readonly file?: undefined };
+
+/** The status in which a step enters each state. */
+export const STATUSES: Readonly<Record<StepState, Status>> = {
+  PENDING: { state: "PENDING", reason: "unchecked" },
+  QUEUED: { state: "QUEUED" },
+  RUNNING: { state: "RUNNING" },
+  SUCCEEDED: { state: "SUCCEEDED" },
+  FAILED: { state: "FAILED" },
+};
+
+/** The part of a step that only step-states.ts changes. */
+export class StepLife {
+  readonly status: Status = STATUSES.PENDING;
+  /** A chain of creators leads from the step to the root plan. Otherwise it is an orphan. */
+  readonly active: boolean = false;
+  readonly needed: boolean = false;
+  /** Set by key or RPC, and stronger than the plan's `block`. */
+  readonly blockOverride: boolean | undefined;
+  readonly signature: Signature | undefined;
+  readonly causes: ReadonlyMap<string, Cause> | undefined;
+  readonly lastRun: RunRecord | undefined;
+  readonly duration: number | undefined;
+}
+
+export class StepNode extends StepLife {
   readonly id: number;
   readonly label: string;
   readonly action: string;
   readonly workdir: string;
   options: StepOptions = {};
-  own: Edges = NO_EDGES;
+  declared: Edges = NO_EDGES;
   amended: Edges = NO_EDGES;
   products: Products | undefined;
   creator: StepNode | undefined;
-  /** A chain of creators leads to the root plan. Otherwise it is an orphan. */
-  active = false;
-  needed = false;
-  state: StepState = "PENDING";
-  /** Set by key or RPC, and stronger than the plan's `block`. */
-  blockOverride: boolean | undefined;
-  receipt: Receipt | undefined;
-  causes: Map<string, Cause> | undefined;
-  last: RunRecord | undefined;
-  duration: number | undefined;
 
   // What follows is not stored.
   hasPlanned = false;
-  /** The one input whose arrival is worth another look at this step. */
-  waitsFor: FileNode | undefined;
   /** Where the search for a missing input resumes, so that a step with many is not searched from the start. */
   inputCursor = 0;
-  /** It only waits for inputs that it amended, so what it declared still holds. */
-  parked = false;
-  /** It no longer waits for inputs that it amended, and runs to find out what it needs now. */
-  impatient = false;
 
   constructor(id: number, action: string, workdir: string) {
+    super();
     this.id = id;
     this.action = action;
     this.workdir = workdir;
     this.label = stepLabel(action, workdir);
   }
 
+  get state(): StepState {
+    return this.status.state;
+  }
+
   get inputs(): readonly FileNode[] {
-    return joined(this.own.inputs, this.amended.inputs);
+    return joined(this.declared.inputs, this.amended.inputs);
   }
 
   get outputs(): readonly FileNode[] {
-    return joined(this.own.outputs, this.amended.outputs);
+    return joined(this.declared.outputs, this.amended.outputs);
   }
 
   get env(): readonly string[] {
-    return joined(this.own.env, this.amended.env);
+    return joined(this.declared.env, this.amended.env);
   }
 
   get children(): Iterable<StepNode> {
@@ -198,21 +231,21 @@ export class StepNode {
     return this.options.plans === true || this.hasPlanned;
   }
 
-  /** Something changed for it since its last attempt began. */
-  get stirred(): boolean {
+  /** Something that the step depends on has changed since its last attempt began. */
+  get isDirty(): boolean {
     return this.causes !== undefined && this.causes.size > 0;
   }
 
-  /** It is about to run again, so what it declared and amended may be out of date. */
-  get inDoubt(): boolean {
-    if (this.state === "RUNNING") return this.stirred;
-    return this.state === "QUEUED" || (this.state === "PENDING" && !this.parked);
+  /** The step is pending or about to be, so what it declared and amended may be out of date. */
+  get mayRerun(): boolean {
+    if (this.state === "RUNNING") return this.isDirty;
+    return this.state === "QUEUED" || (this.state === "PENDING" && this.status.reason !== "amended-input");
   }
 
   /** The file was last changed during this step's last attempt. */
-  mayHaveWritten({ seen }: FileNode): boolean {
-    const { startedAt = Infinity, endedAt = 0 } = this.last ?? {};
-    return Boolean(seen && seen.ctime > startedAt - FILE_CLOCK_LAG_MS && seen.ctime <= endedAt + 1);
+  mayHaveWritten({ stat }: FileNode): boolean {
+    const { startedAt = Infinity, endedAt = 0 } = this.lastRun ?? {};
+    return Boolean(stat && stat.ctime > startedAt - FILE_CLOCK_LAG_MS && stat.ctime <= endedAt + 1);
   }
 
   /** This step and the plans above it. */

@@ -9,8 +9,8 @@ import {
   type Edges,
   type FileNode,
   NO_EDGES,
-  type Receipt,
   type RunRecord,
+  type Signature,
   type StepNode,
   type StepOptions,
 } from "./nodes.js";
@@ -34,8 +34,8 @@ export type FileRecord = [
   kind: "file",
   id: Id,
   path: string,
-  /** 0 if never examined. */
-  seen: FingerprintRecord | null | 0,
+  /** 0 before the first stat. */
+  stat: FingerprintRecord | null | 0,
   /** 0 if no step wrote it, 1 if it is as seen. */
   written: string | 0 | 1,
   volatile: 0 | 1,
@@ -57,7 +57,7 @@ interface StepExtras {
   amended?: EdgesRecord;
   products?: ProductsRecord;
   blockOverride?: boolean;
-  receipt?: Receipt;
+  receipt?: Signature;
   causes?: Cause[];
   last?: RunRecord;
   duration?: number;
@@ -90,8 +90,8 @@ export function* takeChangedRecords(graph: Graph): Generator<[key: string, recor
 }
 
 function fileRecord(file: FileNode): FileRecord {
-  const { seen, written } = file;
-  const stored = seen === undefined ? 0 : seen && fingerprintRecord(seen);
+  const { stat, written } = file;
+  const stored = stat === undefined ? 0 : stat && fingerprintRecord(stat);
   const wrote = written === undefined ? 0 : file.isAsWritten ? 1 : written;
   const record: FileRecord = ["file", file.id, file.path, stored, wrote, file.volatile ? 1 : 0];
   if (file.inherited) record.push(1);
@@ -127,17 +127,26 @@ function stepRecord(graph: Graph, step: StepNode): StepRecord {
   // A running step must run again after a crash, so what it has said so far is left out.
   const finished = step.state !== "RUNNING";
   const extras: StepExtras = {
-    boot: graph.boot === step || undefined,
+    boot: graph.rootPlan === step || undefined,
     amended: finished && step.amended !== NO_EDGES ? edgesRecord(step.amended) : undefined,
     products: finished ? productsRecord(step) : undefined,
     blockOverride: step.blockOverride,
-    receipt: step.receipt,
-    causes: step.stirred ? [...(step.causes?.values() ?? [])] : undefined,
-    last: step.last,
+    receipt: step.signature,
+    causes: step.isDirty ? [...(step.causes?.values() ?? [])] : undefined,
+    last: step.lastRun,
     duration: step.duration,
   };
   const state = finished && step.state !== "QUEUED" ? step.state : "PENDING";
-  return ["step", step.id, step.action, step.workdir, state, edgesRecord(step.own), step.options, extras];
+  return [
+    "step",
+    step.id,
+    step.action,
+    step.workdir,
+    state,
+    edgesRecord(step.declared),
+    step.options,
+    extras,
+  ];
 }
 
 function productsRecord({ products }: StepNode): ProductsRecord | undefined {

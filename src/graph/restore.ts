@@ -3,7 +3,7 @@
 import { NGlobMulti } from "../nglob/index.js";
 import { contentKey } from "./fingerprint.js";
 import { Graph } from "./graph.js";
-import { type Edges, FileNode, keyOfCause, NONE, type StepNode } from "./nodes.js";
+import { type Edges, FileNode, keyOfCause, NONE, STATUSES, type StepNode } from "./nodes.js";
 import type { EdgesRecord, FileRecord, Id, NodeRecord, ProductsRecord, StepRecord } from "./records.js";
 
 export class Restorer {
@@ -34,16 +34,16 @@ export class Restorer {
       const { products } = record[7];
       if (products) this.#addProducts(this.#step(record[1]), products);
     }
-    const active = graph.boot ? [graph.boot] : [];
+    const active = graph.rootPlan ? [graph.rootPlan] : [];
     for (const step of active) {
       graph.setActive(step, true);
       if (step.products) for (const child of step.children) active.push(child);
     }
     for (const file of this.#files.values()) {
-      if (!file.producer?.active && (file.claims === 0 || file.isOutput)) journal.loose.add(file);
+      if (!file.producer?.active && (file.claims === 0 || file.isOutput)) journal.maybeUnused.add(file);
     }
     journal.unsavedSteps.clear();
-    journal.restated.clear();
+    journal.changedSteps.clear();
     journal.savedBelow = graph.nextId;
     return graph;
   }
@@ -54,9 +54,9 @@ export class Restorer {
     return this.#steps.get(id) ?? missing(id);
   }
 
-  #addFile({ 1: id, 2: path, 3: seen, 4: written, 5: volatile, 6: inherited }: FileRecord): void {
+  #addFile({ 1: id, 2: path, 3: stat, 4: written, 5: volatile, 6: inherited }: FileRecord): void {
     const file = new FileNode(id, path);
-    if (seen) {
+    if (stat) {
       const {
         0: digest,
         1: size,
@@ -67,10 +67,10 @@ export class Restorer {
         6: links,
         7: recent,
         8: fault,
-      } = seen;
-      file.seen = { digest, size, mode, fault, mtime, ctime, inode, links, recent: recent === 1 };
-    } else if (seen === null) file.seen = null;
-    if (written !== 0) file.written = written === 1 ? contentKey(file.seen) : written;
+      } = stat;
+      file.stat = { digest, size, mode, fault, mtime, ctime, inode, links, recent: recent === 1 };
+    } else if (stat === null) file.stat = null;
+    if (written !== 0) file.written = written === 1 ? contentKey(file.stat) : written;
     file.volatile = volatile === 1;
     file.inherited = inherited === 1;
     this.#graph.files.add(file);
@@ -82,19 +82,21 @@ export class Restorer {
     return { inputs: inputs.map(file), sources: sources?.map(file) ?? NONE, outputs: outputs.map(file), env };
   }
 
-  #addStep({ 1: id, 2: action, 3: workdir, 4: state, 5: own, 6: options, 7: extras }: StepRecord): void {
+  #addStep({ 1: id, 2: action, 3: workdir, 4: state, 5: declared, 6: options, 7: extras }: StepRecord): void {
     const graph = this.#graph;
     const step = graph.addStep(action, workdir, id);
-    step.state = state;
     step.options = options;
-    step.blockOverride = extras.blockOverride;
-    step.receipt = extras.receipt;
-    step.last = extras.last;
-    step.duration = extras.duration;
-    if (extras.causes) step.causes = new Map(extras.causes.map((cause) => [keyOfCause(cause), cause]));
-    graph.setOwnEdges(step, this.#edges(own));
+    graph.states.restore(step, {
+      status: STATUSES[state],
+      blockOverride: extras.blockOverride,
+      signature: extras.receipt,
+      lastRun: extras.last,
+      duration: extras.duration,
+      causes: extras.causes && new Map(extras.causes.map((cause) => [keyOfCause(cause), cause])),
+    });
+    graph.setDeclaredEdges(step, this.#edges(declared));
     if (extras.amended) graph.addAmendedEdges(step, this.#edges(extras.amended));
-    if (extras.boot) graph.boot = step;
+    if (extras.boot) graph.rootPlan = step;
     this.#steps.set(id, step);
   }
 

@@ -69,8 +69,8 @@ export const EVENTS = [
 ] as const;
 
 /** An event before the daemon has numbered it. */
-export type Happening = v.InferOutput<(typeof EVENTS)[number]["schema"]>;
-export type EventType = Happening["type"];
+export type EventBody = v.InferOutput<(typeof EVENTS)[number]["schema"]>;
+export type EventType = EventBody["type"];
 
 export const EventStamp = v.object({
   seq: doc("Counts up by one for each event of the daemon.", count),
@@ -79,5 +79,5 @@ export const EventStamp = v.object({
   total: doc("Needed steps that have not failed.", count),
 });
 
-export type BuildEvent = Happening & v.InferOutput<typeof EventStamp>;
+export type BuildEvent = EventBody & v.InferOutput<typeof EventStamp>;
 export type EventOf<Type extends EventType> = Extract<BuildEvent, { type: Type }>;

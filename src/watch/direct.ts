@@ -4,9 +4,9 @@
 import { type FSWatcher, lstatSync, readlinkSync, watch } from "node:fs";
 import { posix } from "node:path";
 import { absolutePath, asDirectory, isOutsideRoot, parentOf, withoutSlash } from "../base/paths.js";
-import type { Examinee } from "../engine/world.js";
-import type { Sentry } from "../files/examiner.js";
+import type { StatRequest } from "../engine/world.js";
 import { IGNORED_FOLDERS } from "../files/ignore.js";
+import type { WatchRegistry } from "../files/stat.js";
 
 /** Folders watched only for speed. Each takes one more of the user's inotify watches. */
 const MAX_SHORTCUTS = process.platform === "linux" ? 4096 : 0;
@@ -19,7 +19,7 @@ interface Interest {
   readonly name: string | undefined;
 }
 
-export class DirectWatches implements Sentry {
+export class DirectWatches implements WatchRegistry {
   readonly #root: string;
   readonly #onEvent: (path: string) => void;
   readonly #onError: (error: unknown) => void;
@@ -34,11 +34,11 @@ export class DirectWatches implements Sentry {
     this.#onError = onError;
   }
 
-  coverFile({ path, isOutput }: Examinee): void {
-    this.coverFolder(parentOf(path), !isOutput);
+  watchFile({ path, isOutput }: StatRequest): void {
+    this.watchFolder(parentOf(path), !isOutput);
   }
 
-  coverFolder(dir: string, holdsSources = true): void {
+  watchFolder(dir: string, holdsSources = true): void {
     const covered = this.#covered.get(dir);
     if (covered === true || covered === holdsSources) return;
     this.#covered.set(dir, holdsSources);
@@ -46,14 +46,14 @@ export class DirectWatches implements Sentry {
     const unseen = isOutsideRoot(dir) || dir.split("/").some((name) => IGNORED_FOLDERS.includes(name));
     const plain = !unseen && (real === undefined ? hops.length === 1 : hops.length === 0);
     if (plain && !(holdsSources && this.#watchers.size < MAX_SHORTCUTS)) return;
-    if (!isOutsideRoot(dir) && dir !== "") this.coverFolder(parentOf(dir));
+    if (!isOutsideRoot(dir) && dir !== "") this.watchFolder(parentOf(dir));
     for (const hop of hops) this.#watchWayTo(hop, dir);
     if (real === undefined) return;
     this.#watch(real, { path: dir, name: undefined });
     if (!plain) this.#watchWayTo(real, dir);
   }
 
-  coverLink(path: string): void {
+  watchLink(path: string): void {
     if (this.#covered.has(path)) return;
     this.#covered.set(path, true);
     const { hops, real } = trace(this.#locate(path));
@@ -61,7 +61,7 @@ export class DirectWatches implements Sentry {
     if (real !== undefined) this.#watchWayTo(real, path);
   }
 
-  /** Something happened to this entry, so it may refer to another place now. The next look covers it anew. */
+  /** Drops the watches of an entry that may refer to another place now. Its next stat adds them again. */
   forget(path: string): void {
     const dir = `${path}/`;
     if (!this.#covered.has(dir) && !this.#covered.has(path)) return;

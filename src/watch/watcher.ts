@@ -6,17 +6,17 @@ import { lstatSync } from "node:fs";
 import type { AsyncSubscription, Event } from "@parcel/watcher";
 import { errorCode, errorMessage } from "../base/errors.js";
 import { lazyPackage } from "../base/lazy.js";
-import type { Sentry } from "../files/examiner.js";
 import { IGNORED_FOLDERS } from "../files/ignore.js";
+import type { WatchRegistry } from "../files/stat.js";
 import { DirectWatches } from "./direct.js";
 
 type Subscribe = typeof import("@parcel/watcher").subscribe;
 const parcel = lazyPackage<{ subscribe: Subscribe }>("@parcel/watcher");
 
 /** A change that made no event at all is found by a rescan this much later, which keeps us within a minute. */
-const SAFETY_NET_MS = 55_000;
+const RESCAN_MS = 55_000;
 const POLL_MS = 500;
-const MEND_DELAY_MS = 100;
+const RESUBSCRIBE_DELAY_MS = 100;
 /** Mending and polling wait this many times as long as they took, so that a big project stays responsive. */
 const REST_FACTOR = 10;
 /** This many events since the last rescan may have overflowed the kernel's queue, which holds 16,384. */
@@ -25,7 +25,7 @@ const BURST_EVENTS = 2000;
 export interface WatchListener {
   hint(paths: string[]): void;
   rescan(): Promise<void>;
-  /** Spares us a look at the disk. */
+  /** What the graph knows of a path, which saves a stat. */
   knows(path: string): "file" | "folder" | undefined;
   warn(message: string): void;
 }
@@ -39,7 +39,7 @@ export class Watcher {
   #subscription: AsyncSubscription | undefined;
   #hints = new Set<string>();
   #eventsSinceRescan = 0;
-  #needsMending = false;
+  #needsResubscribe = false;
   #timer: NodeJS.Timeout | undefined;
   #upkeep: Promise<void> | undefined;
   #restUntil = 0;
@@ -58,10 +58,10 @@ export class Watcher {
   }
 
   /** To be told of every path before it is read. */
-  readonly sentry: Sentry = {
-    coverFile: (file) => this.#activeDirect?.coverFile(file),
-    coverFolder: (dir) => this.#activeDirect?.coverFolder(dir),
-    coverLink: (path) => this.#activeDirect?.coverLink(path),
+  readonly registry: WatchRegistry = {
+    watchFile: (file) => this.#activeDirect?.watchFile(file),
+    watchFolder: (dir) => this.#activeDirect?.watchFolder(dir),
+    watchLink: (path) => this.#activeDirect?.watchLink(path),
   };
 
   /** Events from now on are noticed. The caller scans for what happened before. */
@@ -83,18 +83,18 @@ export class Watcher {
   }
 
   #onEvents(error: Error | null, events: Event[]): void {
-    if (error && !this.#fallBackAtLimit(error)) this.#mendSoon();
+    if (error && !this.#fallBackAtLimit(error)) this.#resubscribeSoon();
     for (const { path: absolute, type } of events ?? []) {
       const path = absolute.slice(this.#root.length + 1);
       this.#note(path);
       const known = this.#listener.knows(path);
       // A folder that is deleted and made again shows as an update.
-      if (known === "folder" || (!known && type !== "delete" && isFolder(absolute))) this.#mendSoon();
+      if (known === "folder" || (!known && type !== "delete" && isFolder(absolute))) this.#resubscribeSoon();
     }
   }
 
   #note(path: string): void {
-    if (++this.#eventsSinceRescan === BURST_EVENTS) this.#mendSoon();
+    if (++this.#eventsSinceRescan === BURST_EVENTS) this.#resubscribeSoon();
     if (this.#hints.size === 0) setImmediate(() => this.#passOn());
     this.#hints.add(path);
   }
@@ -107,16 +107,16 @@ export class Watcher {
     this.#listener.hint(paths);
   }
 
-  #mendSoon(): void {
-    if (this.#needsMending) return;
-    this.#needsMending = true;
+  #resubscribeSoon(): void {
+    if (this.#needsResubscribe) return;
+    this.#needsResubscribe = true;
     this.#schedule();
   }
 
   #schedule(): void {
     if (this.#upkeep || this.#closed) return;
-    const soonest = this.#polling ? POLL_MS : this.#needsMending ? MEND_DELAY_MS : SAFETY_NET_MS;
-    const delay = Math.min(Math.max(soonest, this.#restUntil - performance.now()), SAFETY_NET_MS);
+    const soonest = this.#polling ? POLL_MS : this.#needsResubscribe ? RESUBSCRIBE_DELAY_MS : RESCAN_MS;
+    const delay = Math.min(Math.max(soonest, this.#restUntil - performance.now()), RESCAN_MS);
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => {
       this.#upkeep = this.#keepUp().then(() => {
@@ -128,8 +128,8 @@ export class Watcher {
 
   async #keepUp(): Promise<void> {
     const began = performance.now();
-    if (this.#needsMending) {
-      this.#needsMending = false;
+    if (this.#needsResubscribe) {
+      this.#needsResubscribe = false;
       await this.#resubscribe();
     }
     this.#eventsSinceRescan = 0;
@@ -156,7 +156,7 @@ export class Watcher {
       if (this.#fallBackAtLimit(error)) return;
       // A folder that vanishes while it is being subscribed to fails the whole subscription.
       if (/No such file|Not a directory|Bad file descriptor/i.test(errorMessage(error)))
-        this.#needsMending = true;
+        this.#needsResubscribe = true;
       else this.#fallBack(`Cannot watch for file events (${errorMessage(error)}).`);
     }
   }
@@ -184,7 +184,7 @@ export class Watcher {
     if (this.#polling) return;
     this.#polling = true;
     this.#listener.warn(`${cause} Polling instead, which is slower.`);
-    this.#mendSoon();
+    this.#resubscribeSoon();
   }
 }
 

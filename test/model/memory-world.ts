@@ -34,12 +34,12 @@ export class MemoryDisk {
     return this.files.get(path)?.text;
   }
 
-  look({ path, seen }) {
+  result({ path, stat }) {
     const file = this.files.get(path);
     const tick = ++this.#tick;
-    if (!file || seen?.ctime === file.time) return { sighting: file ? seen : null, tick };
+    if (!file || stat?.ctime === file.time) return { stat: file ? stat : null, tick };
     const times = { mtime: file.time, ctime: file.time, inode: 1, links: 1, recent: false };
-    return { sighting: { digest: `<${file.text}>`, size: file.text.length, mode: 0o100644, ...times }, tick };
+    return { stat: { digest: `<${file.text}>`, size: file.text.length, mode: 0o100644, ...times }, tick };
   }
 
   tree = {
@@ -74,12 +74,15 @@ export class MemoryDaemon {
     const world = {
       disk: {
         tree: disk.tree,
-        withWitness: (scan) => ({ found: scan(disk.tree), witness: { paths: [], stillHolds: () => false } }),
+        scanWithSnapshot: (scan) => ({
+          found: scan(disk.tree),
+          snapshot: { paths: [], isCurrent: () => false },
+        }),
         ignored: () => false,
         isEmptyFile: (path) => disk.read(path) === "",
-        examine: (files) => {
-          const looks = files.map((file) => disk.look(file));
-          return new Promise((resolve) => this.chores.add(() => resolve(looks)));
+        stat: (files) => {
+          const results = files.map((file) => disk.result(file));
+          return new Promise((resolve) => this.chores.add(() => resolve(results)));
         },
         makeFolders: () => [],
         remove: (path) => disk.remove(path),
@@ -104,8 +107,8 @@ export class MemoryDaemon {
       },
       env: {},
       digest: (text) => text,
-      report: (happening) => this.happenings.push(happening),
-      turned: () => {},
+      report: (body) => this.happenings.push(body),
+      afterChange: () => {},
       save: () => new Promise((resolve) => this.chores.add(() => resolve(this.save()))),
       crash: (error) => {
         this.#crash ??= error;
@@ -126,7 +129,7 @@ export class MemoryDaemon {
   deliverEvents() {
     const paths = [...this.#disk.events];
     this.#disk.events.clear();
-    this.engine.survey.hint(paths);
+    this.engine.changes.hint(paths);
   }
 
   /** Does one thing that is due, and tells whether there was any. */

@@ -2,7 +2,7 @@
 // equal those of a build from scratch, and only steps that had to run have run.
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { distrustOutputs } from "../../src/engine/outputs.js";
+import { distrustOutputs } from "../../src/engine/attempt/outputs.js";
 import { exportGraph } from "../../src/graph/export.js";
 import {
   fromScratch,
@@ -182,7 +182,7 @@ class Simulation {
         context,
       ).toEqual([]);
     }
-    for (const step of engine.graph.census.needed.SUCCEEDED) {
+    for (const step of engine.graph.states.needed.SUCCEEDED) {
       expect(
         step.inputs.filter((file) => !engine.graph.isAvailable(file)).map((file) => file.path),
         context,
@@ -195,7 +195,7 @@ class Simulation {
     }
     const reloaded = restoreGraph(this.records);
     expect(exportGraph(reloaded).text).toBe(live);
-    expect(reloaded.census.counts).toEqual(engine.graph.census.counts);
+    expect(reloaded.states.counts).toEqual(engine.graph.states.counts);
     return verdict;
   }
 }
@@ -318,7 +318,7 @@ async function simulate(first, words, steps, jobs, seed, tally) {
     else if (one.kind === "lose events") {
       simulation.edit("s0", `${simulation.disk.now}`);
       simulation.disk.events.clear();
-      engine.survey.rescan("live");
+      engine.changes.rescan("debounced");
     }
 
     isIdle = moves === null;
@@ -330,7 +330,7 @@ async function simulate(first, words, steps, jobs, seed, tally) {
       tally[verdict]++;
       if (undisturbed && verdict === "complete") expect(simulation.needless, "ran for nothing").toEqual([]);
       for (const label of simulation.successes.keys()) {
-        if (!simulation.daemon.engine.graph.steps.get(label)?.receipt) simulation.successes.delete(label);
+        if (!simulation.daemon.engine.graph.steps.get(label)?.signature) simulation.successes.delete(label);
       }
     }
   }
