@@ -2,7 +2,7 @@
 const ROWS = [
   ["base"],
   ["nglob", "protocol", "formats"],
-  ["graph", "wording"],
+  ["graph", "wording", "jinja"],
   ["engine"],
   ["store", "files", "exec", "rpc"],
   ["watch", "plan", "slurm"],

@@ -4,16 +4,16 @@ import { errorCode, errorMessage, UserError } from "../base/errors.js";
 import { realFolder } from "../daemon/project.js";
 import { packageVersion } from "../install.js";
 import { addInventoryCommands } from "../inventory/commands.js";
-import { addAttachCommand } from "./attach.js";
-import { addBuildCommand } from "./build.js";
-import { addCleanCommand } from "./clean.js";
-import { completionScript, SHELLS } from "./completion.js";
-import { addControlCommands } from "./control.js";
-import { addInspectCommands } from "./inspect.js";
+import { addAttachCommand } from "./commands/attach.js";
+import { addBuildCommand } from "./commands/build.js";
+import { addCleanCommand } from "./commands/clean.js";
+import { completionScript, SHELLS } from "./commands/completion.js";
+import { addControlCommands } from "./commands/control.js";
+import { addInspectCommands } from "./commands/inspect.js";
+import { addScriptingCommands } from "./commands/scripting.js";
+import { addWatchCommand } from "./commands/watch.js";
 import { Project } from "./project.js";
-import { addScriptingCommands } from "./scripting.js";
-import { addStepup3Commands, logLevelOption } from "./stepup3.js";
-import { addWatchCommand } from "./watch.js";
+import { addStepup3Commands, logLevelOption } from "./stepup3/commands.js";
 
 export function createProgram(): Command {
   const project = new Project();
@@ -42,7 +42,7 @@ export function createProgram(): Command {
     .description("write a starter plan, a .gitignore line and the types for an editor")
     .action(async () => {
       if (project.explicitRoot !== undefined) process.chdir(project.root);
-      (await import("./init.js")).init();
+      (await import("./commands/init.js")).init();
     });
   addBuildCommand(program, project);
   addWatchCommand(program, project, process.cwd());
@@ -54,7 +54,7 @@ export function createProgram(): Command {
   addCleanCommand(program, project);
   program.commandsGroup("For scripts and steps:");
   addScriptingCommands(program, project);
-  addInventoryCommands(program, async () => (await import("./inventory-host.js")).inventoryHost);
+  addInventoryCommands(program, async () => (await import("./commands/inventory-host.js")).inventoryHost);
   program
     .command("completion")
     .description("print the completion script for a shell")

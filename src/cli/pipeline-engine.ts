@@ -9,7 +9,7 @@ import {
   type EngineMessage,
   lacksOnlyOutputs,
   type SurveyOrder,
-} from "../pipeline/engine-protocol.js";
+} from "../pipeline/standalone/engine-protocol.js";
 import type { BuildEvent } from "../protocol/events.js";
 import { serve } from "./serve.js";
 

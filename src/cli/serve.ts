@@ -8,8 +8,8 @@ import type { Listener } from "../daemon/event-bus.js";
 import type { DaemonOptions } from "../daemon/options.js";
 import { entryPath } from "../install.js";
 import type { BuildEvent } from "../protocol/events.js";
-import { ConsoleLog } from "./console-log.js";
-import { Trace } from "./trace.js";
+import { ConsoleLog } from "./output/console-log.js";
+import { Trace } from "./output/timeline.js";
 
 export { AlreadyRunning } from "../daemon/claim.js";
 

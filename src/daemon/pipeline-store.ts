@@ -8,7 +8,7 @@ import { type FileStat, sameContent } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
 import { force, recordStat } from "../graph/invalidate.js";
 import type { FileNode, StepNode } from "../graph/nodes.js";
-import type { JobRecord, StoreSurvey } from "../pipeline/engine-protocol.js";
+import type { JobRecord, StoreSurvey } from "../pipeline/standalone/engine-protocol.js";
 import { withStoreCopy } from "../store/open.js";
 
 function stepsOf(steps: Iterable<StepNode>, tasks: readonly string[]): StepNode[] {

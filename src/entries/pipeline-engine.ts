@@ -2,7 +2,7 @@
 import { once } from "node:events";
 import { UserError } from "../base/errors.js";
 import { carryOut } from "../cli/pipeline-engine.js";
-import type { EngineMessage } from "../pipeline/engine-protocol.js";
+import type { EngineMessage } from "../pipeline/standalone/engine-protocol.js";
 
 /** Waking the script for each event would cost more than a small job does. */
 const BATCH_MS = 20;

@@ -1,26 +1,16 @@
 // The public module `stepup/pipeline`. See stepup-pipeline(7).
-export { registerCleanup } from "../pipeline/cleanup.js";
-export { type JobFailure, JobSignalledBreak, RethrownJobError } from "../pipeline/errors.js";
-export {
-  addInputs,
-  combine,
-  type Filter,
-  formatter,
-  inputs,
-  outputFrom,
-  regex,
-  suffix,
-  touchFile,
-} from "../pipeline/indicators.js";
-export { blackHoleLogger, type Logger, stderrLogger } from "../pipeline/loggers.js";
+
 export {
   type GraphOptions,
   type PrintoutOptions,
   pipelinePrintout,
   pipelinePrintoutGraph,
-} from "../pipeline/printout.js";
+} from "../pipeline/dry-run/printout.js";
+export { type JobFailure, JobSignalledBreak, RethrownJobError } from "../pipeline/errors.js";
 export { pipelineRun } from "../pipeline/run.js";
 export type { RunOptions } from "../pipeline/run-options.js";
+export { blackHoleLogger, type Logger, stderrLogger } from "../pipeline/run-options.js";
+export { registerCleanup } from "../pipeline/steps/cleanup.js";
 export {
   checkIfUptodate,
   collate,
@@ -37,6 +27,17 @@ export {
   subdivide,
   task,
   transform,
-} from "../pipeline/tasks.js";
-export type { Task, TaskOptions } from "../pipeline/types.js";
-export { inWorker } from "../pipeline/worker.js";
+} from "../pipeline/tasks/api.js";
+export {
+  addInputs,
+  combine,
+  type Filter,
+  formatter,
+  inputs,
+  outputFrom,
+  regex,
+  suffix,
+  touchFile,
+} from "../pipeline/tasks/indicators.js";
+export type { Task, TaskOptions } from "../pipeline/tasks/types.js";
+export { inWorker } from "../pipeline/worker/worker.js";

@@ -1,7 +1,7 @@
 // A pattern that has been checked and made ready for matching. It never changes, so copies share it.
 import { sortedSet } from "../base/order.js";
 import { compileMatcher, countNestedChoices, type Matcher } from "./matcher.js";
-import { Route } from "./route.js";
+import { Route } from "./segment-matcher.js";
 import { badPattern, hasAnonymousWildcards, parse, type Subs, withoutNames } from "./syntax.js";
 
 /** With three, the worst names of 250 characters take up to two seconds; each one more multiplies that by 250. */

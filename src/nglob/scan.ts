@@ -1,7 +1,7 @@
 // Finds the matches of a pattern in a tree of files, reading only folders that can hold one.
 import { compareText } from "../base/order.js";
 import type { CompiledPattern } from "./compiled.js";
-import { type Ignored, isUnlisted, type Places } from "./route.js";
+import { type Ignored, isUnlisted, type Places } from "./segment-matcher.js";
 
 /** Files and folders, with links followed. Paths are relative to the tree's base, or absolute. */
 export interface Tree {

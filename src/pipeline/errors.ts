@@ -1,4 +1,8 @@
 // How a pipeline fails.
+import { relative } from "node:path";
+import { fileURLToPath } from "node:url";
+import { UserError } from "../base/errors.js";
+import { isUsersFile } from "../plan/loader/places.js";
 
 /** Throw it from a job to interrupt all running jobs at once. */
 export class JobSignalledBreak extends Error {
@@ -38,4 +42,25 @@ export class RethrownJobError extends Error {
     this.stack = `${this.name}: ${this.message}`;
     Object.defineProperty(this, "failures", { value: failures });
   }
+}
+
+const FRAME = /^ {4}at (?:async )?(?:.*? \()?((?:file:)?\/.*):(\d+):\d+\)?$/gm;
+
+export function explainUncaughtErrors(): void {
+  process.on("uncaughtExceptionMonitor", (error) => {
+    // A step has such a listener, and so may the script.
+    if (process.listenerCount("uncaughtException") > 0 || process.hasUncaughtExceptionCaptureCallback())
+      return;
+    if (!(error instanceof UserError || error instanceof RethrownJobError)) return;
+    console.error(error instanceof UserError ? placeOf(error) + error.message : error.message);
+    process.exit(1);
+  });
+}
+
+function placeOf(error: Error): string {
+  for (const [, name = "", line] of String(error.stack).matchAll(FRAME)) {
+    const file = name.startsWith("file:") ? fileURLToPath(name) : name;
+    if (isUsersFile(file)) return `${relative(".", file)}:${line}: `;
+  }
+  return "";
 }

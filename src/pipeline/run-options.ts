@@ -1,7 +1,6 @@
 // The options of `pipelineRun`, with their checks.
 import { aCount, aFlag, expect, oneOf } from "../plan/arguments.js";
-import type { Logger } from "./loggers.js";
-import { aLevel, type Targets } from "./selection.js";
+import { aLevel, type Targets } from "./tasks/registry.js";
 
 /** For a script that runs by itself. A plan refuses those that change which jobs run, and ignores the others. */
 export interface RunOptions {
@@ -39,3 +38,15 @@ export const RUN_OPTIONS = {
   executor: oneOf("local", "slurm"),
   clusterJobs: aCount,
 };
+
+/** `console` is one too. */
+export interface Logger {
+  /** Gets each message, without a newline at its end. */
+  info(message: string): void;
+}
+
+/** Writes each message to standard error. */
+export const stderrLogger: Logger = { info: (message) => void process.stderr.write(`${message}\n`) };
+
+/** Drops all messages. */
+export const blackHoleLogger: Logger = { info: () => {} };

@@ -2,12 +2,11 @@
 import { UserError } from "../base/errors.js";
 import { checkOptions, isRecord } from "../plan/arguments.js";
 import { session } from "../plan/session.js";
-import { PipelineFolder } from "./folder.js";
-import type { TaskFacts } from "./registry.js";
+import { explainUncaughtErrors } from "./errors.js";
 import { RUN_OPTIONS, type RunOptions } from "./run-options.js";
-import { type Selection, select, type Targets } from "./selection.js";
-import { explainUncaughtErrors } from "./uncaught.js";
-import { worker } from "./worker.js";
+import { PipelineFolder } from "./steps/state-folder.js";
+import { type Selection, select, type Targets, type TaskFacts } from "./tasks/registry.js";
+import { worker } from "./worker/worker.js";
 
 // On import, since a mistake in a task is thrown before any run.
 explainUncaughtErrors();
@@ -28,7 +27,7 @@ export async function pipelineRun(first?: Targets | RunOptions, second: RunOptio
   const selection = select(targets, options.forced);
   if (worker) return worker.takeOver();
   if (process.env.STEPUP_DIRECTOR_SOCKET) return declareInPlan(selection, options);
-  return (await import("./standalone.js")).runStandalone(selection, options);
+  return (await import("./standalone/build.js")).runStandalone(selection, options);
 }
 
 /** Those of all calls so far. */

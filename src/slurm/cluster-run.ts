@@ -1,7 +1,7 @@
 // One attempt of a step on the cluster: submits or adopts its job, relays what it prints, and collects its result.
 import { errorMessage, UserError } from "../base/errors.js";
 import type { Execution, Exit, Job } from "../engine/world.js";
-import { awaitsStatus, describeState, type Evidence, exitOf } from "./ending.js";
+import { awaitsStatus, describeState, type Evidence, exitOf } from "./exit-status.js";
 import type { Status, Task } from "./job-folder.js";
 import { isStuck, type Listing } from "./monitor.js";
 import { type Answer, resourceArguments } from "./sbatch.js";

@@ -2,8 +2,8 @@
 import { errorMessage, UserError } from "../base/errors.js";
 import type { Clock, Execution, Executor, Exit, Job } from "../engine/world.js";
 import { ClusterRun } from "./cluster-run.js";
+import { Leftovers } from "./earlier-jobs.js";
 import type { Task } from "./job-folder.js";
-import { Leftovers } from "./leftovers.js";
 import { Monitor } from "./monitor.js";
 import type { Programs } from "./programs.js";
 import { JOBS_DIR, type Notebook, type Site } from "./submission.js";

@@ -1,9 +1,9 @@
 // Turns the model into the rows of a screen. The cost depends on the size of the screen, not of the project.
 import { formatDuration, oneLine } from "../wording/text.js";
-import { footer, header, helpLines } from "./bars.js";
 import { abridge, clip, fit, widthOf, withoutCodes, wrap } from "./cells.js";
 import { briefDetails, wholeDetails } from "./details.js";
 import { feedLine } from "./feed.js";
+import { footer, header, helpLines } from "./header-footer.js";
 import type { Places } from "./keys.js";
 import { HEADING_WIDTH, type Model, type Pane } from "./model.js";
 import type { Page } from "./pager.js";

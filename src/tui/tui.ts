@@ -1,8 +1,8 @@
 // Runs the TUI: ties the terminal and the daemon to the model, decides when to draw, and always restores the terminal.
 import type { Client } from "../rpc/client.js";
+import { Link } from "./daemon-sync.js";
 import { type Effect, paste, point, press } from "./keys.js";
 import { drawFrame, type Frame } from "./layout.js";
-import { Link } from "./link.js";
 import { Model } from "./model.js";
 import { Terminal } from "./terminal.js";
 

@@ -3,8 +3,8 @@ import { join, relative } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { UserError } from "../../src/base/errors.js";
-import { renderTemplate } from "../../src/formats/jinja.js";
 import { parseTemplateJson } from "../../src/formats/variables.js";
+import { renderTemplate } from "../../src/jinja/render.js";
 import { scratch } from "./scratch.js";
 
 const recorded = JSON.parse(readFileSync(new URL("jinja2-cases.json", import.meta.url), "utf8"));

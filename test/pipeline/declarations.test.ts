@@ -1,7 +1,6 @@
 import { expect, test } from "vitest";
 import * as p from "../../src/entries/pipeline.js";
-import { definitionOf } from "../../src/pipeline/registry.js";
-import { select } from "../../src/pipeline/selection.js";
+import { definitionOf, select } from "../../src/pipeline/tasks/registry.js";
 import { fresh } from "./tasks.js";
 
 test("declarations stack in any order, and the function stays callable", () => {

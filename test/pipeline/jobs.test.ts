@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { parsePipelineAction, pipelineAction } from "../../src/actions/pipeline-action.js";
 import * as p from "../../src/entries/pipeline.js";
-import { describeJob } from "../../src/pipeline/job.js";
+import { describeJob } from "../../src/pipeline/jobs/job.js";
 import { callsOf, fresh, listOf, warningsOf } from "./tasks.js";
 
 const here = process.cwd();

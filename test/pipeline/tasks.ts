@@ -1,8 +1,8 @@
 // Defines tasks through the public functions, and lists their jobs without an engine.
 import micromatch from "micromatch";
-import { listJobs, produceOf } from "../../src/pipeline/jobs.js";
-import { definitionOf, taskNamed } from "../../src/pipeline/registry.js";
-import { warningsAbout } from "../../src/pipeline/warnings.js";
+import { listJobs, produceOf } from "../../src/pipeline/jobs/list-jobs.js";
+import { warningsAbout } from "../../src/pipeline/jobs/warnings.js";
+import { definitionOf, taskNamed } from "../../src/pipeline/tasks/registry.js";
 
 let serial = 0;
 

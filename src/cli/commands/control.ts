@@ -1,0 +1,78 @@
+// The commands that steer a running daemon.
+import type { Command } from "commander";
+import type { Client } from "../../rpc/client.js";
+import { oneLine } from "../../wording/text.js";
+import type { Project } from "../project.js";
+
+const STEP_COMMANDS = {
+  rerun: ["run steps even if nothing changed", "Rerunning"],
+  block: ["keep steps from running, also after a restart", "Blocked"],
+  unblock: ["let blocked steps run", "Unblocked"],
+  cancel: ["stop running or queued steps", "Cancelled"],
+} as const;
+
+export function addControlCommands(program: Command, project: Project): void {
+  const add = (
+    name: string,
+    description: string,
+    act: (client: Client, flags: Record<string, unknown>) => Promise<unknown>,
+  ): Command =>
+    program
+      .command(name)
+      .description(description)
+      .action(async (flags) => {
+        if (["wait", "drain", "join"].includes(name)) project.refuseInsideStep(name);
+        await project.withDaemon((client) => act(client, flags));
+      });
+
+  add("wait", "return when every change so far is built", async (client, { check }) => {
+    const { exitCode } = await client.call("build.wait");
+    if (check) process.exitCode = exitCode;
+  }).option("--check", "exit with the code of the build");
+
+  add("run", "resume, apply collected changes and try failed steps again", (client) =>
+    client.call("build.run"),
+  );
+
+  add("drain", 'start no more steps until "run", and wait for the running ones', async (client) => {
+    const { mode } = await client.call("daemon.info");
+    await client.call("build.pause");
+    if (mode !== "build") await client.call("build.wait");
+  });
+
+  add("join", "wait, then shut the daemon down", async (client) => {
+    await client.call("build.wait");
+    await leave(client);
+    await client.closed;
+  });
+
+  add("shutdown", "end the daemon when its running steps have ended; repeat to stop them", async (client) => {
+    await leave(client);
+    const status = await client.call("build.status").catch(() => undefined);
+    // With no step to wait for, the next command should find the project free.
+    if (!status?.running.length) await client.closed;
+  });
+
+  for (const [name, [description, done]] of Object.entries(STEP_COMMANDS)) {
+    program
+      .command(name)
+      .description(description)
+      .argument("<steps...>", "labels, outputs or globs over outputs")
+      .action((steps: string[]) =>
+        project.withDaemon(async (client) => {
+          for (const text of steps) {
+            const method = `steps.${name as keyof typeof STEP_COMMANDS}` as const;
+            const { labels } = await project.onStep(text, (step) => client.call(method, { step }));
+            if (labels.length === 0)
+              console.log(`Nothing to ${name}: ${oneLine(text)} is neither running nor queued.`);
+            for (const label of labels) console.log(`${done}: ${oneLine(label)}`);
+          }
+        }),
+      );
+  }
+}
+
+/** A daemon that is leaving anyway may not answer. */
+function leave(client: Client): Promise<unknown> {
+  return client.call("daemon.shutdown").catch(() => {});
+}

@@ -1,0 +1,56 @@
+// Draws the tasks of a pipeline.
+import { spawnSync } from "node:child_process";
+import { errorCode, UserError } from "../../base/errors.js";
+import type { Selection } from "../tasks/registry.js";
+import type { Outlook } from "./forecast.js";
+
+const STYLES = {
+  "Final target": 'fillcolor="#ffe08a"',
+  "Forced task": 'fillcolor="#f4b6b6"',
+  "Task to run": 'fillcolor="#bcd9f7"',
+  "Up-to-date task": 'fillcolor="#d5efce"',
+};
+
+function dotString(text: string): string {
+  return `"${text.replace(/["\\]/g, "\\$&").replaceAll("&", "&amp;")}"`;
+}
+
+export function toDot(
+  { tasks, targets, forced }: Selection,
+  outlooks: Map<string, Outlook>,
+  withKey: boolean,
+): string {
+  const statusOf = (name: string): keyof typeof STYLES => {
+    if (forced.includes(name)) return "Forced task";
+    if (!outlooks.get(name)?.runs) return "Up-to-date task";
+    return targets.includes(name) ? "Final target" : "Task to run";
+  };
+  const lines = ["node [shape=box, style=filled];"];
+  for (const { name, parents } of tasks.values()) {
+    lines.push(`${dotString(name)} [${STYLES[statusOf(name)]}];`);
+    for (const parent of parents) lines.push(`${dotString(parent)} -> ${dotString(name)};`);
+  }
+  if (withKey) {
+    const keys = Object.entries(STYLES).map(
+      ([text, style]) => `  "key: ${text}" [label="${text}", ${style}];`,
+    );
+    lines.push("subgraph cluster_key {", '  label="Key";', ...keys, "}");
+  }
+  return `digraph pipeline {\n${lines.map((line) => `  ${line}\n`).join("")}}\n`;
+}
+
+/** SVG needs nothing installed. */
+export async function render(dot: string, format: string): Promise<string | Buffer> {
+  if (format === "dot") return dot;
+  if (format === "svg") return (await (await import("@viz-js/viz")).instance()).renderString(dot, { format });
+  const { error, status, stdout, stderr } = spawnSync("dot", [`-T${format}`], {
+    input: dot,
+    maxBuffer: Infinity,
+  });
+  if (status === 0) return stdout;
+  const cause =
+    errorCode(error) === "ENOENT"
+      ? 'that needs Graphviz\'s program dot. Install it, or choose "svg" or "dot".'
+      : String(stderr ?? error).trim() || `dot ended with exit code ${status}.`;
+  throw new UserError(`Cannot draw the pipeline as ${JSON.stringify(format)}: ${cause}`);
+}

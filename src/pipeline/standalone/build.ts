@@ -1,0 +1,107 @@
+// Builds a pipeline for a script that runs by itself, with an engine and a store of its own.
+import { randomUUID } from "node:crypto";
+import { mkdirSync, rmSync } from "node:fs";
+import { UserError } from "../../base/errors.js";
+import { openSocket, readAddress } from "../../rpc/address.js";
+import { forecast } from "../dry-run/forecast.js";
+import { RethrownJobError } from "../errors.js";
+import type { RunOptions } from "../run-options.js";
+import { removeRegistered, takeRegistered } from "../steps/cleanup.js";
+import type { PipelineFolder } from "../steps/state-folder.js";
+import { bystandersOf } from "../steps/unselected-tasks.js";
+import { type Selection, type TaskFacts, taskNamed } from "../tasks/registry.js";
+import { askEngine, standaloneFolder } from "./engine-process.js";
+import { Progress } from "./progress.js";
+
+let latestRun: Promise<unknown> = Promise.resolve();
+
+/** Calls that overlap take turns, since they share a store. */
+export function runStandalone(selection: Selection, options: RunOptions): Promise<void> {
+  const run = latestRun.then(() => build(selection, options));
+  latestRun = run.catch(() => {});
+  return run;
+}
+
+async function build(selection: Selection, options: RunOptions): Promise<void> {
+  const { forced } = selection;
+  const { multiprocess = 1, touchFilesOnly = false } = options;
+  const folder = standaloneFolder();
+  const { root, stateDir } = folder;
+  await refuseIfBusy(root);
+  const { tasks, resting } =
+    options.gnuMakeMaximalRebuildMode === false
+      ? await stopAtUpToDate(folder, selection)
+      : { tasks: selection.tasks, resting: [] };
+
+  const bystanders = [...resting, ...bystandersOf(tasks)];
+  const standalone = { id: randomUUID(), forced, touchFilesOnly, bystanders };
+  rmSync(folder.activityDir, { recursive: true, force: true });
+  mkdirSync(folder.activityDir, { recursive: true });
+  folder.request.write({ tasks, argv: process.argv.slice(2), standalone });
+  const parents = new Set([...tasks.values()].flatMap((facts) => facts.parents));
+  const lenient = [...tasks.keys()].filter(
+    (name) => !parents.has(name) && taskNamed(name).posttasks.length === 0,
+  );
+  const progress = new Progress(folder, tasks, lenient, options);
+  const sources = [folder.toRoot(folder.script), folder.request.path];
+  await askEngine(
+    folder,
+    {
+      kind: "build",
+      root,
+      stateDir,
+      plan: { kind: "step", action: folder.action("tasks"), sources, plans: true },
+      jobs: multiprocess,
+      executor: options.executor,
+      clusterJobs: options.clusterJobs,
+      tasks: [...tasks.keys()],
+      forced,
+      lenient,
+      interruptAtFailure: options.exceptionsTerminateImmediately ?? false,
+    },
+    (message) => progress.follow(message),
+  );
+  const failures = progress.finish();
+  if (failures.length > 0) throw new RethrownJobError(failures.slice(0, multiprocess));
+  removeRegistered(folder, takeRegistered());
+}
+
+/** The engine would refuse too, but only after we had replaced the request of the run that is going on. */
+async function refuseIfBusy(root: string): Promise<void> {
+  const address = readAddress(root);
+  const socket = address?.root === root && !address.stopped ? await openSocket(address.socket) : undefined;
+  if (!socket) return;
+  socket.destroy();
+  throw new UserError(
+    `Another stepup (process ${address?.pid}) is running in ${root}. Let it finish, or use "stepup shutdown".`,
+  );
+}
+
+interface Division {
+  /** The tasks that take part, with only each other as parents. */
+  readonly tasks: Selection["tasks"];
+  /** Those at which the search stopped. What they made earlier stands. */
+  readonly resting: readonly string[];
+}
+
+export async function stopAtUpToDate(folder: PipelineFolder, selection: Selection): Promise<Division> {
+  const { tasks, targets, forced } = selection;
+  const outlooks = await forecast(selection, "own jobs");
+  // One that has never finished may only seem to have no jobs, as after a split that has not run.
+  const isStale = (name: string): boolean =>
+    forced.includes(name) || outlooks.get(name)?.runs || !folder.manifest(name).peek();
+  const reached = new Set([...targets, ...forced]);
+  for (const name of reached)
+    if (isStale(name)) for (const parent of (tasks.get(name) as TaskFacts).parents) reached.add(parent);
+  // Nothing is spared then, and the jobs keep the inputs that they have in any other run.
+  if ([...tasks.keys()].every((name) => reached.has(name) || !isStale(name))) return { tasks, resting: [] };
+
+  const takesPart = (name: string): boolean => reached.has(name) && isStale(name);
+  const taking = [...tasks.values()].filter(({ name }) => takesPart(name));
+  return {
+    tasks: new Map(
+      taking.map((facts) => [facts.name, { ...facts, parents: facts.parents.filter(takesPart) }]),
+    ),
+    resting: [...reached].filter((name) => !takesPart(name)),
+  };
+}

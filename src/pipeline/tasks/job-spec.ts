@@ -1,0 +1,136 @@
+// Reads the arguments of a task into a recipe: the data from which its jobs follow.
+import { UserError } from "../../base/errors.js";
+import { toList, wrongType } from "../../plan/arguments.js";
+import { type Filter, indicates, isFilter, isIndicator, type Modifier, regex } from "./indicators.js";
+
+export interface ItemRecipe {
+  readonly kind: "transform" | "collate" | "subdivide";
+  readonly input: unknown;
+  readonly filter: Filter;
+  readonly modifier: Modifier | undefined;
+  readonly output: unknown;
+  readonly extras: readonly unknown[];
+}
+
+interface WholeRecipe {
+  readonly kind: "file" | "merge" | "split" | "originate";
+  readonly input: unknown;
+  readonly output: unknown;
+  readonly extras: readonly unknown[];
+}
+
+interface RowRecipe {
+  readonly kind: "files" | "parallel";
+  /** Undefined if a function of the script gives them when the task starts. */
+  readonly rows: readonly unknown[][] | undefined;
+}
+
+export type Recipe = ItemRecipe | WholeRecipe | RowRecipe | { readonly kind: "plain" };
+
+function need(owner: string, args: readonly unknown[], count: number, what: string): void {
+  if (args.length < count) throw new UserError(`${owner} needs ${what} before its function.`);
+}
+
+/** An indicator in the wrong place would be passed to the function as data, and do nothing. */
+function checkPlaces(owner: string, input: unknown, rest: readonly unknown[]): void {
+  const leaves = (value: unknown): unknown[] => (Array.isArray(value) ? value.flatMap(leaves) : [value]);
+  const stray = [...leaves(input).filter((leaf) => !indicates(leaf, "outputFrom")), ...leaves(rest)].find(
+    isIndicator,
+  );
+  if (stray)
+    throw new UserError(`${owner} cannot use ${stray.indicates}(...) there. ${placeFor(stray.indicates)}`);
+}
+
+function placeFor(indicator: string): string {
+  switch (indicator) {
+    case "mkdir":
+      return "Put it in the option follows.";
+    case "touchFile":
+      return "Put it in the option posttask.";
+    case "outputFrom":
+      return "It is an input.";
+    case "combine":
+      return "It is for filesRe.";
+    case "inputs":
+    case "addInputs":
+      return "It goes between the filter and the output of transform, collate or subdivide.";
+    default:
+      return "It is the second argument of transform, collate or subdivide.";
+  }
+}
+
+/** Usually a name that is mistyped, or used before it has its value. */
+function checkGiven(owner: string, role: string, value: unknown): void {
+  if (value === undefined) throw new UserError(`The ${role} of ${owner} is undefined. For none, write null.`);
+}
+
+export function itemRecipe(kind: ItemRecipe["kind"], args: readonly unknown[]): ItemRecipe {
+  const [input, filter, ...rest] = args;
+  const modifier = indicates(rest[0], "inputs", "addInputs") ? (rest.shift() as Modifier) : undefined;
+  need(kind, rest, 1, "inputs, a filter and an output");
+  if (!isFilter(filter))
+    throw wrongType(`The second argument of ${kind}`, "made by suffix, regex or formatter", filter);
+  if (kind === "collate" && filter.indicates === "suffix")
+    throw new UserError(
+      "With suffix no two items have the same output. Give collate a regex or a formatter.",
+    );
+  const [output, ...extras] = rest;
+  checkGiven(kind, "input", input);
+  checkPlaces(kind, [input, modifier?.values], rest);
+  return { kind, input, filter, modifier, output, extras };
+}
+
+export function wholeRecipe(kind: WholeRecipe["kind"], args: readonly unknown[]): WholeRecipe {
+  const owner = kind === "file" ? "files" : kind;
+  if (kind === "originate") need(owner, args, 1, "outputs");
+  else need(owner, args, 2, "an input and an output");
+  const [input, output, ...extras] = kind === "originate" ? [null, ...args] : args;
+  if (kind !== "file") checkGiven(owner, kind === "originate" ? "output" : "input", args[0]);
+  checkPlaces(owner, input, [output, extras]);
+  return { kind, input, output, extras };
+}
+
+export function checkRows(kind: RowRecipe["kind"], given: unknown): unknown[][] {
+  if (typeof given !== "object" || given === null || !(Symbol.iterator in given))
+    throw wrongType(`The rows of ${kind}`, "a list of lists", given);
+  return Array.from(given as Iterable<unknown>, (row) => {
+    if (!Array.isArray(row)) throw wrongType(`Each row of ${kind}`, "a list", row);
+    if (kind === "files" && row.length < 2)
+      throw new UserError("Each row of files needs an input and an output.");
+    return row;
+  });
+}
+
+export function parallelRecipe(args: readonly unknown[]): RowRecipe {
+  const [first] = args;
+  const rows = checkRows(
+    "parallel",
+    args.length > 1 ? [args] : typeof first === "function" ? first() : first,
+  );
+  if (rows.length === 0) throw new UserError("parallel needs at least one row.");
+  return { kind: "parallel", rows };
+}
+
+export function filesReRecipe(args: readonly unknown[]): ItemRecipe {
+  need("filesRe", args, 3, "inputs, a pattern and an output");
+  const [input, pattern, ...rest] = args.map((arg) => (indicates(arg, "combine") ? arg.value : arg));
+  if (rest.length > 1) rest[0] = { indicates: "inputs", values: [rest[0]] } satisfies Modifier;
+  const kind = args.some((arg) => indicates(arg, "combine")) ? "collate" : "transform";
+  return itemRecipe(kind, [input, isFilter(pattern) ? pattern : regex(pattern as string), ...rest]);
+}
+
+/** The outputs of its jobs are the folders to make. */
+export function mkdirRecipe(args: readonly unknown[]): Recipe {
+  if (isFilter(args[1])) return itemRecipe("transform", args);
+  return wholeRecipe("file", [null, toList(args, "the folders of mkdir")]);
+}
+
+/** Applies `change` to each argument in which a task stands for its outputs. */
+export function mapInputs(recipe: Recipe, change: (input: unknown) => unknown): Recipe {
+  if (recipe.kind === "files")
+    return { ...recipe, rows: recipe.rows?.map(([input, ...rest]) => [change(input), ...rest]) };
+  if (!("input" in recipe)) return recipe;
+  const input = change(recipe.input);
+  if (!("modifier" in recipe && recipe.modifier)) return { ...recipe, input };
+  return { ...recipe, input, modifier: { ...recipe.modifier, values: recipe.modifier.values.map(change) } };
+}
