@@ -1,32 +1,32 @@
-// The engine's side of a pipeline that runs by itself: one build, or one look at its store.
+// The engine's side of a standalone pipeline: one build, or one reading of its store.
 import { BREAK_EXIT_CODE, parsePipelineAction } from "../actions/pipeline-action.js";
 import type { Daemon } from "../daemon/daemon.js";
-import { forceTasks, prepareCleanUp, surveyStore } from "../daemon/pipeline-store.js";
+import { forceTasks, prepareCleanUp, storeStatus } from "../daemon/pipeline-store.js";
 import { stateDirOf } from "../daemon/project.js";
 import { ProjectDisk } from "../files/disk.js";
 import {
-  type BuildOrder,
+  type BuildCommand,
   type EngineMessage,
   lacksOnlyOutputs,
-  type SurveyOrder,
+  type StatusCommand,
 } from "../pipeline/standalone/engine-protocol.js";
 import type { BuildEvent } from "../protocol/events.js";
 import { serve } from "./serve.js";
 
 type Send = (message: EngineMessage) => void;
 
-export async function carryOut(order: BuildOrder | SurveyOrder, send: Send): Promise<void> {
-  const { root, stateDir } = order;
-  if (order.kind === "survey")
-    return send({ type: "survey", survey: await surveyStore(root, stateDirOf(root, stateDir)) });
-  const { plan, jobs, executor, clusterJobs } = order;
+export async function runCommand(command: BuildCommand | StatusCommand, send: Send): Promise<void> {
+  const { root, stateDir } = command;
+  if (command.kind === "status")
+    return send({ type: "status", status: await storeStatus(root, stateDirOf(root, stateDir)) });
+  const { plan, jobs, executor, clusterJobs } = command;
   const onOpen = (daemon: Daemon): void => {
     const { graph } = daemon.engine;
-    const cleanUp = prepareCleanUp(graph, new ProjectDisk(root, []), order.tasks);
-    forceTasks(graph, order.forced);
+    const cleanUp = prepareCleanUp(graph, new ProjectDisk(root, []), command.tasks);
+    forceTasks(graph, command.forced);
     daemon.bus.listen((event) => {
       if (event.type === "build.finished" && event.exitCode === 0) cleanUp();
-      follow(daemon, order, event, send);
+      follow(daemon, command, event, send);
     });
     // The script has ended, so nobody waits for the build.
     process.on("disconnect", () => daemon.shutdown(true));
@@ -39,15 +39,15 @@ export async function carryOut(order: BuildOrder | SurveyOrder, send: Send): Pro
   );
 }
 
-function follow(daemon: Daemon, order: BuildOrder, event: BuildEvent, send: Send): void {
+function follow(daemon: Daemon, command: BuildCommand, event: BuildEvent, send: Send): void {
   switch (event.type) {
     case "step.finished": {
       // The output has been sent as it came.
       send({ ...event, stdout: "", stderr: "" });
       if (event.outcome !== "fail") return;
-      if (lacksOnlyOutputs(event) && order.lenient.includes(parsePipelineAction(event.label)?.task ?? ""))
+      if (lacksOnlyOutputs(event) && command.lenient.includes(parsePipelineAction(event.label)?.task ?? ""))
         return;
-      const interrupt = order.interruptAtFailure || event.exitCode === BREAK_EXIT_CODE;
+      const interrupt = command.interruptAtFailure || event.exitCode === BREAK_EXIT_CODE;
       // Unlike `shutdown`, this does not grow more forceful with a second failure.
       daemon.engine.stop(interrupt ? "interrupt" : undefined);
       return;

@@ -19,7 +19,7 @@ export class Project {
     return this.#root;
   }
 
-  /** The working directory, as the graph spells it. */
+  /** The working folder, relative to the root. */
   get here(): string {
     return asDirectory(relative(this.root, process.cwd()) || ".");
   }
@@ -55,7 +55,7 @@ export class Project {
     throw new UserError(`Nothing has been built in ${this.root} yet. Run "stepup build" first.`);
   }
 
-  /** A path or glob as seen from the working directory. What reads like a label stays as it is. */
+  /** A path or glob as seen from the working folder. What reads like a label stays as it is. */
   selector(text: string): string {
     const isLabel = /^(run(sh|js|py)|copy|mkdir|[a-z]+-(jinja|inventory)) | {2}# wd=/.test(text);
     return isLabel || text === "" || this.here === "./" || this.explicitRoot !== undefined
@@ -63,7 +63,7 @@ export class Project {
       : toRootPath(this.root, this.here, text);
   }
 
-  /** Tries a selector from the working directory, and then from the root. */
+  /** Tries a selector from the working folder, and then from the root. */
   async onStep<Answer>(text: string, use: (step: string) => Promise<Answer>): Promise<Answer> {
     const local = this.selector(text);
     try {

@@ -9,7 +9,7 @@ import type { DaemonOptions } from "../daemon/options.js";
 import { entryPath } from "../install.js";
 import type { BuildEvent } from "../protocol/events.js";
 import { ConsoleLog } from "./output/console-log.js";
-import { Trace } from "./output/timeline.js";
+import { Timeline } from "./output/timeline.js";
 
 export { AlreadyRunning } from "../daemon/claim.js";
 
@@ -28,7 +28,7 @@ export async function serve(
   { show, progress, trace, onOpen }: Presentation,
 ): Promise<number> {
   const log = new ConsoleLog({ ...options.verbosity, progress });
-  const timeline = trace === undefined ? undefined : new Trace();
+  const timeline = trace === undefined ? undefined : new Timeline();
   let tui: ChildProcess | undefined;
   let unprintedReport: BuildEvent | undefined;
   const listener: Listener = (event) => {

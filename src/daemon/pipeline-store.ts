@@ -8,7 +8,7 @@ import { type FileStat, sameContent } from "../graph/fingerprint.js";
 import type { Graph } from "../graph/graph.js";
 import { force, recordStat } from "../graph/invalidate.js";
 import type { FileNode, StepNode } from "../graph/nodes.js";
-import type { JobRecord, StoreSurvey } from "../pipeline/standalone/engine-protocol.js";
+import type { JobRecord, StoreStatus } from "../pipeline/standalone/engine-protocol.js";
 import { withStoreCopy } from "../store/open.js";
 
 function stepsOf(steps: Iterable<StepNode>, tasks: readonly string[]): StepNode[] {
@@ -45,7 +45,7 @@ export function prepareCleanUp(
 }
 
 /** Compares the files of every stored job with the disk, and changes neither. */
-export function surveyStore(root: string, stateDir: string): Promise<StoreSurvey> {
+export function storeStatus(root: string, stateDir: string): Promise<StoreStatus> {
   return withStoreCopy(stateDir, async ({ graph }) => {
     const steps = [...graph.steps.values()];
     const jobs = steps.filter((step) => parsePipelineAction(step.action)?.role === "job");

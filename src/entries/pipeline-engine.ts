@@ -1,7 +1,7 @@
-// The process that a pipeline starts when it runs by itself. It gets one order, and reports over the same channel.
+// The process that a pipeline starts when it runs by itself. It gets one command, and reports over the same channel.
 import { once } from "node:events";
 import { UserError } from "../base/errors.js";
-import { carryOut } from "../cli/pipeline-engine.js";
+import { runCommand } from "../cli/pipeline-engine.js";
 import type { EngineMessage } from "../pipeline/standalone/engine-protocol.js";
 
 /** Waking the script for each event would cost more than a small job does. */
@@ -17,8 +17,8 @@ function send(message: EngineMessage): void {
   if (unsent.push(message) === 1) setTimeout(flush, BATCH_MS);
 }
 
-const [order] = await once(process, "message");
-await carryOut(order, send).catch((error) => {
+const [command] = await once(process, "message");
+await runCommand(command, send).catch((error) => {
   if (!(error instanceof UserError)) throw error;
   send({ type: "error", message: error.message });
 });

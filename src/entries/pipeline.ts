@@ -12,6 +12,17 @@ export type { RunOptions } from "../pipeline/run-options.js";
 export { blackHoleLogger, type Logger, stderrLogger } from "../pipeline/run-options.js";
 export { registerCleanup } from "../pipeline/steps/cleanup.js";
 export {
+  addInputs,
+  combine,
+  type Filter,
+  formatter,
+  inputs,
+  outputFrom,
+  regex,
+  suffix,
+  touchFile,
+} from "../pipeline/tasks/indicators.js";
+export {
   checkIfUptodate,
   collate,
   files,
@@ -27,17 +38,6 @@ export {
   subdivide,
   task,
   transform,
-} from "../pipeline/tasks/api.js";
-export {
-  addInputs,
-  combine,
-  type Filter,
-  formatter,
-  inputs,
-  outputFrom,
-  regex,
-  suffix,
-  touchFile,
-} from "../pipeline/tasks/indicators.js";
+} from "../pipeline/tasks/task-kinds.js";
 export type { Task, TaskOptions } from "../pipeline/tasks/types.js";
 export { inWorker } from "../pipeline/worker/worker.js";

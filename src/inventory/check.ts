@@ -1,7 +1,7 @@
 // check-inventory: compares files with their lines.
 import { UserError } from "../base/errors.js";
 import { formatMode } from "../base/file-mode.js";
-import { type DiskFile, digestOf, inspect } from "./content.js";
+import { type DiskFile, digestOf, statFile } from "./content.js";
 import { algorithmOf } from "./format.js";
 import type { InventoryHost } from "./host.js";
 import { shown } from "./names.js";
@@ -20,13 +20,13 @@ export function throwFaults({ path }: Inventory, faults: readonly string[]): voi
   throw new UserError(`The check of ${shown(path)} found ${count}:\n${faults.join("\n")}`);
 }
 
-/** Everything that is wrong. A quick look reads no content. */
+/** Everything that is wrong. A quick check reads no content. */
 export function findFaults({ entries, badLines }: Inventory, depth: "quick" | "thorough"): string[] {
   const faults = [...badLines];
   const progress = new Progress("Checking", entries);
   for (const entry of entries) {
     try {
-      const file = inspect(entry.location);
+      const file = statFile(entry.location);
       faults.push(...metadataFaults(entry, file));
       const mayBeEqual =
         entry.size === undefined ? file.kind === "link" : file.kind === "file" && file.size === entry.size;

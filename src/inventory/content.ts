@@ -8,7 +8,7 @@ import { shown } from "./names.js";
 import type { Progress } from "./progress.js";
 
 export interface DiskFile {
-  /** Relative to the working directory, or absolute. */
+  /** Relative to the working folder, or absolute. */
   location: string;
   mode: number;
   size: number;
@@ -17,7 +17,7 @@ export interface DiskFile {
 
 const CHUNK_BYTES = 1 << 20;
 
-/** The system's words for a failed call, without the call and its paths. */
+/** The system's message for a failed call, without the call and its paths. */
 export function causeOf(error: unknown): string {
   const { errno } = error as { errno?: number };
   return (errno !== undefined && getSystemErrorMap().get(errno)?.[1]) || errorMessage(error);
@@ -32,7 +32,7 @@ function reading<T>(location: string, read: () => T): T {
   }
 }
 
-export function inspect(location: string): DiskFile {
+export function statFile(location: string): DiskFile {
   const stats = reading(location, () => lstatSync(location));
   const kind = stats.isFile() ? "file" : stats.isSymbolicLink() ? "link" : "other";
   return { location, mode: stats.mode, size: stats.size, kind };

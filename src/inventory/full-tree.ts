@@ -7,7 +7,7 @@ import { diskTree, type Tree } from "../nglob/index.js";
 import { causeOf, exists } from "./content.js";
 import { shown, warn } from "./names.js";
 
-/** It also shows dangling links and names that are not UTF-8, as files. */
+/** A tree that also has dangling links and names that are not UTF-8, as files. */
 export function fullTree(dir: string): Tree {
   const disk = diskTree(dir);
   return {

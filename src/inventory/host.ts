@@ -8,7 +8,7 @@ export interface InventoryHost {
    * they change. Outside a step: `undefined`.
    */
   glob(patterns: string[], dir: string): string[] | undefined;
-  /** Inside a step, makes these paths, relative to the working directory, its inputs. */
+  /** Inside a step, makes these paths, relative to the working folder, its inputs. */
   amendInputs(paths: string[]): void;
   /** Whether a step is running that declares this file. The engine then rescues what a person wrote there. */
   isOutputOfStep(path: string): boolean;

@@ -3,7 +3,7 @@ import { dirname, relative, resolve } from "node:path";
 import { UserError } from "../base/errors.js";
 import { formatMode } from "../base/file-mode.js";
 import { compareText } from "../base/order.js";
-import { digestOf, exists, inspect, isFolder } from "./content.js";
+import { digestOf, exists, isFolder, statFile } from "./content.js";
 import { evaluateDefinition } from "./definition.js";
 import { formatEntry, WRITTEN_ALGORITHM } from "./format.js";
 import type { InventoryHost } from "./host.js";
@@ -27,7 +27,7 @@ export async function makeInventory(request: InventoryRequest, host: InventoryHo
   for (const location of locations) refuseUnlistable(location, listedAs(location));
   host.amendInputs(locations);
 
-  const files = locations.map(inspect);
+  const files = locations.map(statFile);
   const special = files.find(({ kind }) => kind === "other");
   if (special)
     throw new UserError(`An inventory lists only regular files and links, not ${shown(special.location)}.`);
@@ -59,7 +59,7 @@ function chooseOutput({ paths, definition, output }: InventoryRequest): string {
   throw new UserError(`The inventory ${shown(output)} must be in the same folder as ${shown(definition)}.`);
 }
 
-/** The files to list, in order, once each and relative to the working directory. */
+/** The files to list, in order, once each and relative to the working folder. */
 async function collect(
   { paths, definition }: InventoryRequest,
   output: string,

@@ -8,26 +8,26 @@ import type { Inventory, Listed } from "./read.js";
 export function nameMembers({ path, entries }: Inventory, archive: string): Map<string, Listed> {
   const members = new Map(entries.map((entry) => [normalize(entry.path), entry]));
   const [ownLocation, archiveLocation] = [relative(".", path), relative(".", archive)];
-  const obstacle = (name: string, entry: Listed): string | undefined => {
+  const fault = (name: string, entry: Listed): string | undefined => {
     if (entry.location === ownLocation) return "it is the inventory itself";
     if (entry.location === archiveLocation) return "it is the archive itself";
     if (members.get(name)?.digest !== entry.digest) return "it is listed twice with different digests";
     const parents = Array.from(name.matchAll(/\//g), ({ index }) => name.slice(0, index));
     const link = parents.find((parent) => members.has(parent));
-    return nameObstacle(name) ?? (link && `it lies behind the listed link ${shown(link)}`);
+    return nameFault(name) ?? (link && `it lies behind the listed link ${shown(link)}`);
   };
   const refusal = (name: string, cause: string | undefined) =>
     cause ? [`Cannot archive ${shown(name)}: ${cause}.`] : [];
   const refusals = [
-    ...entries.flatMap((entry) => refusal(entry.path, obstacle(normalize(entry.path), entry))),
-    ...refusal(path, nameObstacle(basename(path))),
+    ...entries.flatMap((entry) => refusal(entry.path, fault(normalize(entry.path), entry))),
+    ...refusal(path, nameFault(basename(path))),
   ];
   if (refusals.length > 0) throw new UserError(refusals.join("\n"));
   return members;
 }
 
 /** Why unpacking would not put this name where it belongs. */
-function nameObstacle(name: string): string | undefined {
+function nameFault(name: string): string | undefined {
   if (name.startsWith("/"))
     return "its path is absolute. Make the inventory in a folder that holds all its files";
   if (/^\.\.(\/|$)/.test(name))

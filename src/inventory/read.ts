@@ -7,7 +7,7 @@ import type { InventoryHost } from "./host.js";
 import { requireSuffix, shown, warn } from "./names.js";
 
 export interface Listed extends Entry {
-  /** Relative to the working directory. */
+  /** Relative to the working folder. */
   location: string;
 }
 

@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { statSync } from "node:fs";
 import { basename } from "node:path";
 import { digestFault, findFaults, throwFaults } from "./check.js";
-import { chunksOf, type DiskFile, inspect } from "./content.js";
+import { chunksOf, type DiskFile, statFile } from "./content.js";
 import { algorithmOf } from "./format.js";
 import type { InventoryHost } from "./host.js";
 import { nameMembers } from "./member-names.js";
@@ -51,7 +51,7 @@ async function* archiveBytes(
   }
   function* members(): Generator<Member> {
     for (const [name, entry] of named) {
-      const file = inspect(entry.location);
+      const file = statFile(entry.location);
       const { mode, size } = file;
       yield { name, mode, size, compress: file.kind !== "link", content: checkedChunks(entry, file) };
     }

@@ -1,4 +1,4 @@
-// Renders Jinja templates on Nunjucks. The files in jinja/ close its distance to Jinja2:
+// Renders Jinja templates on Nunjucks. The other files here close its distance to Jinja2:
 // tokenizer, parser and compiler for the syntax; operations and what it imports for Python's values.
 import { dirname, isAbsolute, join } from "node:path";
 import { errorMessage, UserError } from "../base/errors.js";

@@ -1,10 +1,10 @@
 // A pattern that has been checked and made ready for matching. It never changes, so copies share it.
 import { sortedSet } from "../base/order.js";
 import { compileMatcher, countNestedChoices, type Matcher } from "./matcher.js";
-import { Route } from "./segment-matcher.js";
+import { SegmentMatcher } from "./segment-matcher.js";
 import { badPattern, hasAnonymousWildcards, parse, type Subs, withoutNames } from "./syntax.js";
 
-/** With three, the worst names of 250 characters take up to two seconds; each one more multiplies that by 250. */
+/** With three choices, a name of 250 characters takes up to two seconds; each one more, 250 times that. */
 const MAX_NESTED_CHOICES = 3;
 const UNLISTED_SEGMENT = /(?:^|\/)\.{0,2}\/|(?:^|\/)\.\.?$/;
 
@@ -12,7 +12,7 @@ export class CompiledPattern {
   /** In code point order. */
   readonly names: readonly string[];
   readonly hasAnonymousWildcards: boolean;
-  readonly route: Route;
+  readonly segments: SegmentMatcher;
   readonly #matcher: Matcher;
   /** For each of `names`, which of the matcher's captures it is. */
   readonly #captureOrder: readonly number[];
@@ -29,7 +29,7 @@ export class CompiledPattern {
     const captured = tokens.flatMap((token) => (token.kind === "open" ? [token.name] : []));
     this.names = sortedSet(captured);
     this.hasAnonymousWildcards = hasAnonymousWildcards(pattern);
-    this.route = new Route(withoutNames(tokens));
+    this.segments = new SegmentMatcher(withoutNames(tokens));
     this.#matcher = compileMatcher(tokens);
     this.#captureOrder = this.names.map((name) => captured.indexOf(name));
   }
@@ -38,7 +38,7 @@ export class CompiledPattern {
   match(path: string): string[] | undefined {
     const captures = this.#matcher(path);
     if (!captures || path === "") return undefined;
-    if (UNLISTED_SEGMENT.test(path) && !this.route.leadsTo(path)) return undefined;
+    if (UNLISTED_SEGMENT.test(path) && !this.segments.leadsTo(path)) return undefined;
     return captures.length < 2 ? captures : this.#captureOrder.map((i) => captures[i] as string);
   }
 }

@@ -6,7 +6,7 @@ import type { Values } from "./tuple-map.js";
 /** Calls `visit` for each complete match. */
 export function forEachMatch(tables: readonly Table[], visit: (binding: Binding) => void): void {
   if (!linkedGroups(tables).every(hasMatch)) return;
-  search(withoutLoners(tables), new Map(), (binding) => {
+  search(withoutUnpaired(tables), new Map(), (binding) => {
     visit(binding);
     return false;
   });
@@ -35,7 +35,7 @@ export function joinsAny(
 }
 
 function hasMatch(group: readonly Table[]): boolean {
-  return search(withoutLoners(group), new Map(), () => true);
+  return search(withoutUnpaired(group), new Map(), () => true);
 }
 
 /** Completes a binding in every way, the table with the fewest choices first, until `stop` says so. */
@@ -54,7 +54,7 @@ function search(tables: readonly Table[], binding: Binding, stop: (binding: Bind
 }
 
 /** Drops rows without a partner, or two tables could pair up in n² ways that a third then rejects. */
-function withoutLoners(tables: readonly Table[]): readonly Table[] {
+function withoutUnpaired(tables: readonly Table[]): readonly Table[] {
   if (tables.length < 3) return tables;
   let kept = tables;
   for (let pass = 1; pass < tables.length; pass++) {

@@ -106,7 +106,7 @@ export class NGlobMulti<Names extends string = string> {
     for (const single of this.nglobSingles) single.reduce(list);
   }
 
-  /** Adds the matches on disk, seen from the working directory. */
+  /** Adds the matches on disk, seen from the working folder. */
   glob(): void {
     for (const single of this.nglobSingles) single.glob();
   }

@@ -1,7 +1,7 @@
 // Finds the matches of a pattern in a tree of files, reading only folders that can hold one.
 import { compareText } from "../base/order.js";
 import type { CompiledPattern } from "./compiled.js";
-import { type Ignored, isUnlisted, type Places } from "./segment-matcher.js";
+import { type Ignored, isUnlisted, type Positions } from "./segment-matcher.js";
 
 /** Files and folders, with links followed. Paths are relative to the tree's base, or absolute. */
 export interface Tree {
@@ -19,25 +19,25 @@ interface Single {
  * `ignored` is asked, without that slash, only about a path whose last segment a wildcard reached.
  */
 export function scanPattern({ compiled }: Single, tree: Tree, ignored?: Ignored): string[] {
-  const { route } = compiled;
+  const { segments } = compiled;
   const found: string[] = [];
-  const queue: [dir: string, places: Places][] = [["", route.start]];
-  for (const [dir, places] of queue) {
-    const { names, others } = route.expects(places);
+  const queue: [dir: string, positions: Positions][] = [["", segments.start]];
+  for (const [dir, positions] of queue) {
+    const { names, others } = segments.expects(positions);
     for (const { name, isDirectory } of others ? tree.list(dir) : []) {
       const path = dir + name;
       const shown = isDirectory ? `${path}/` : path;
       const matches = compiled.match(shown) !== undefined;
       if (!matches && !isDirectory) continue;
-      const next = route.advance(places, name, path, ignored);
-      if (matches && route.isComplete(next)) found.push(shown);
+      const next = segments.advance(positions, name, path, ignored);
+      if (matches && segments.isComplete(next)) found.push(shown);
       if (isDirectory && next.size > 0) queue.push([shown, next]);
     }
     for (const name of others ? names.filter(isUnlisted) : names) {
       const path = dir + name;
-      const next = route.advance(places, name, path);
+      const next = segments.advance(positions, name, path);
       queue.push([`${path}/`, next]);
-      const kind = route.isComplete(next) ? tree.kind(path || "/") : undefined;
+      const kind = segments.isComplete(next) ? tree.kind(path || "/") : undefined;
       const shown = kind === "directory" ? `${path}/` : path;
       if (kind && compiled.match(shown)) found.push(shown);
     }
@@ -47,5 +47,5 @@ export function scanPattern({ compiled }: Single, tree: Tree, ignored?: Ignored)
 
 /** Whether `scanPattern` would leave out this matching path because of `ignored`. */
 export function reachesIgnored({ compiled }: Single, path: string, ignored: Ignored): boolean {
-  return !compiled.route.leadsTo(path, ignored);
+  return !compiled.segments.leadsTo(path, ignored);
 }

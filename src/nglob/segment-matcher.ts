@@ -6,7 +6,7 @@ import type { PlainToken } from "./syntax.js";
 export type Ignored = (path: string) => boolean;
 
 /** The indices of the segments that may come next; one past the last means that the pattern is used up. */
-export type Places = ReadonlySet<number>;
+export type Positions = ReadonlySet<number>;
 
 type Segment = { kind: "literal"; name: string } | { kind: "wild"; match: Matcher } | { kind: "folders" };
 
@@ -15,8 +15,8 @@ export function isUnlisted(name: string): boolean {
   return name === "" || name === "." || name === "..";
 }
 
-export class Route {
-  readonly start: Places;
+export class SegmentMatcher {
+  readonly start: Positions;
   readonly #segments: readonly Segment[];
   /** The last segment can match the nothing that follows a folder's slash, as in `data/**`. */
   readonly #mayEndEmpty: boolean;
@@ -28,11 +28,11 @@ export class Route {
     this.start = this.#skipFolders(new Set([0]));
   }
 
-  /** Where one gets by entering `name`. `path` is the whole path up to and including it. */
-  advance(places: Places, name: string, path: string, ignored?: Ignored): Places {
+  /** The positions after the segment `name`. `path` is the whole path up to and including it. */
+  advance(positions: Positions, name: string, path: string, ignored?: Ignored): Positions {
     const next = new Set<number>();
     let hidden: boolean | undefined;
-    for (const place of places) {
+    for (const place of positions) {
       const segment = this.#segments[place];
       if (segment?.kind === "literal") {
         if (segment.name === name) next.add(place + 1);
@@ -44,32 +44,32 @@ export class Route {
     return this.#skipFolders(next);
   }
 
-  isComplete(places: Places): boolean {
+  isComplete(positions: Positions): boolean {
     const { length } = this.#segments;
-    return places.has(length) || (this.#mayEndEmpty && places.has(length - 1));
+    return positions.has(length) || (this.#mayEndEmpty && positions.has(length - 1));
   }
 
   /** The names that the pattern spells out for the next segment, and whether others could fit too. */
-  expects(places: Places): { names: string[]; others: boolean } {
-    const segments = [...places].flatMap((place) => this.#segments[place] ?? []);
+  expects(positions: Positions): { names: string[]; others: boolean } {
+    const segments = [...positions].flatMap((place) => this.#segments[place] ?? []);
     const names = segments.flatMap((segment) => (segment.kind === "literal" ? [segment.name] : []));
     return { names: [...new Set(names)], others: names.length < segments.length };
   }
 
   leadsTo(path: string, ignored?: Ignored): boolean {
-    let places = this.start;
+    let positions = this.start;
     let dir = "";
     for (const name of path.replace(/\/$/, "").split("/")) {
-      places = this.advance(places, name, dir + name, ignored);
+      positions = this.advance(positions, name, dir + name, ignored);
       dir += `${name}/`;
     }
-    return this.isComplete(places);
+    return this.isComplete(positions);
   }
 
   /** `**` may stand for no folder at all. */
-  #skipFolders(places: Set<number>): Places {
-    for (const place of places) if (this.#segments[place]?.kind === "folders") places.add(place + 1);
-    return places;
+  #skipFolders(positions: Set<number>): Positions {
+    for (const place of positions) if (this.#segments[place]?.kind === "folders") positions.add(place + 1);
+    return positions;
   }
 }
 

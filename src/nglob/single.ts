@@ -62,7 +62,7 @@ export class NGlobSingle {
     return this.#apply("delete", paths);
   }
 
-  /** Adds the matches on disk, seen from the working directory, and returns the keys that are new. */
+  /** Adds the matches on disk, seen from the working folder, and returns the keys that are new. */
   glob(): Values[] {
     return this.extend(scanPattern(this, diskTree(".")));
   }

@@ -46,6 +46,7 @@ export class RethrownJobError extends Error {
 
 const FRAME = /^ {4}at (?:async )?(?:.*? \()?((?:file:)?\/.*):(\d+):\d+\)?$/gm;
 
+/** Prints an error that ends a standalone script without our source and stack. */
 export function explainUncaughtErrors(): void {
   process.on("uncaughtExceptionMonitor", (error) => {
     // A step has such a listener, and so may the script.

@@ -1,4 +1,4 @@
-// The options of `pipelineRun`, with their checks.
+// The options of `pipelineRun`, with their checks and loggers.
 import { aCount, aFlag, expect, oneOf } from "../plan/arguments.js";
 import { aLevel, type Targets } from "./tasks/registry.js";
 
@@ -14,7 +14,7 @@ export interface RunOptions {
   verbose?: number;
   /** With false, the tasks before one that is up to date are left alone, even if their files are gone. */
   gnuMakeMaximalRebuildMode?: boolean;
-  /** Touch the outputs of stale jobs in place of calling their functions, so that they count as up to date. */
+  /** Touch the outputs of dirty jobs in place of calling their functions, so that they count as up to date. */
   touchFilesOnly?: boolean;
   /** Interrupt the running jobs at the first failure. */
   exceptionsTerminateImmediately?: boolean;

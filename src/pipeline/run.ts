@@ -30,7 +30,7 @@ export async function pipelineRun(first?: Targets | RunOptions, second: RunOptio
   return (await import("./standalone/build.js")).runStandalone(selection, options);
 }
 
-/** Those of all calls so far. */
+/** The tasks of all calls so far. */
 const planned = new Map<string, TaskFacts>();
 let isDeclared = false;
 

@@ -21,7 +21,7 @@ export interface Address {
   readonly stateDir?: string;
   /** The machine, if the store is elsewhere. Its lock then keeps out no daemon on another machine. */
   readonly host?: string;
-  /** It left in order. */
+  /** The daemon stopped cleanly. */
   readonly stopped: boolean;
 }
 

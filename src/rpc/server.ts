@@ -17,11 +17,11 @@ const PARSE_ERROR = -32700;
 const INVALID_REQUEST = -32600;
 const METHOD_NOT_FOUND = -32601;
 const INTERNAL_ERROR = -32603;
-/** A call of two bytes has an answer of eighty, so the size of a batch is not limit enough. */
+/** A call of two bytes has an answer of eighty, so limiting a batch's bytes is not enough. */
 const MAX_BATCH_CALLS = 10_000;
 /** No method has a longer name, and comparing megabytes would hold up the build. */
 const MAX_GUESSED_LENGTH = 40;
-/** How long a leaving daemon waits for clients to take their last answers. */
+/** How long a stopping daemon waits for clients to take their last answers. */
 const FAREWELL_MS = 1000;
 
 export interface CallContext {
@@ -67,13 +67,13 @@ export class Connection {
   readonly #socket: Socket;
   readonly #outbox: Outbox;
   readonly #dispatch: Dispatch;
-  /** Lines that have not been looked at, the oldest last. Null stands for one that was too long. */
+  /** Lines not yet handled, the oldest last. Null stands for one that was too long. */
   #inbox: (string | null)[] = [];
   #isTakingTurns = false;
   #unanswered = 0;
   #peerIsDone = false;
   #leaving = false;
-  /** It broke a limit, and what else it says is ignored. */
+  /** The client broke a limit, so its further input is ignored. */
   #isDeaf = false;
   #isListening = false;
 
@@ -227,7 +227,7 @@ export class RpcServer {
 
   /** `onBug` is told of errors in handlers that are not the caller's fault. */
   constructor(loadHandlers: () => Promise<Handlers>, onBug: (error: unknown) => void) {
-    // Most builds with nothing to do get no call, and need none of this.
+    // Lazy, since most builds with nothing to do get no call.
     let dispatcher: Promise<Dispatch> | undefined;
     this.#server = createServer({ allowHalfOpen: true, pauseOnConnect: true }, async (socket) => {
       socket.on("error", () => {});

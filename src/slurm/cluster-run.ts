@@ -12,7 +12,7 @@ const LATE_FILES_MS = 65_000;
 // Guesses: output feels live, and a hundred silent jobs do not burden the file server.
 const SHORTEST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 2000;
-/** A controller that answers queries and yet loses this many submissions in a row will not take the next. */
+/** After this many submissions in a row that the controller lost, the step fails. */
 const MAX_SUBMISSIONS = 5;
 /** Room for the few lines that Slurm adds. */
 const END_OF_STDERR_LENGTH = 4096;
@@ -21,7 +21,7 @@ function longer(pause: number): number {
   return Math.min(1.5 * pause, LONGEST_PAUSE_MS);
 }
 
-export interface Order {
+export interface RunOptions {
   readonly job: Job;
   /** All files that the step may write. */
   readonly writes: readonly string[];
@@ -37,7 +37,7 @@ export class ClusterRun implements Execution {
   /** Set until the engine has recorded the result. */
   submission: Submission | undefined;
   readonly #site: Site;
-  readonly #order: Order;
+  readonly #options: RunOptions;
   #isStopped = false;
   #hasWarned = false;
   #shown: string | undefined;
@@ -45,10 +45,10 @@ export class ClusterRun implements Execution {
   #endOfStderr = "";
   #wake = (): void => {};
 
-  constructor(site: Site, order: Order) {
+  constructor(site: Site, options: RunOptions) {
     this.#site = site;
-    this.#order = order;
-    this.submission = order.adopted;
+    this.#options = options;
+    this.submission = options.adopted;
     this.done = this.#run().catch((error): Exit => ({ code: null, error: errorMessage(error) }));
   }
 
@@ -61,13 +61,13 @@ export class ClusterRun implements Execution {
   }
 
   async #run(): Promise<Exit> {
-    const { adopted } = this.#order;
+    const { adopted } = this.#options;
     const resumed = adopted && (await this.#follow(adopted));
     if (resumed) return { ...resumed, adoptedFrom: adopted.note?.submittedAt };
-    await this.#order.job.protectOutputs();
+    await this.#options.job.protectOutputs();
     for (let count = 1; ; count++) {
       this.#show("Waiting to be submitted to Slurm");
-      const answer = await this.#order.inTurn(() => this.#submit());
+      const answer = await this.#options.inTurn(() => this.#submit());
       if (!answer || !this.submission) return { code: null };
       // We may have taken an unknown failure of the connection for a refusal.
       if (answer.kind === "refused" && (await this.submission.folder.withdraw()))
@@ -82,7 +82,7 @@ export class ClusterRun implements Execution {
   /** Undefined if the step was stopped first. */
   async #submit(): Promise<Answer | undefined> {
     if (this.#isStopped) return undefined;
-    const { job, task, writes } = this.#order;
+    const { job, task, writes } = this.#options;
     const { label, inputDigest } = job;
     const { outputs } = task;
     const resources = resourceArguments(job.cluster ?? {});
@@ -144,10 +144,10 @@ export class ClusterRun implements Execution {
     }
   }
 
-  /** Tells whether there was news. */
+  /** Returns whether anything changed. */
   async #readFolder(submission: Submission): Promise<boolean> {
     const hasMoved = await this.#readStatus(submission);
-    if (hasMoved) this.#site.monitor.hurry();
+    if (hasMoved) this.#site.monitor.querySoon();
     return (await this.#relay(submission)) || hasMoved;
   }
 
@@ -158,7 +158,7 @@ export class ClusterRun implements Execution {
   }
 
   async #relay({ folder }: Submission): Promise<boolean> {
-    const { print } = this.#order.job;
+    const { print } = this.#options.job;
     const hasStdout = await folder.relay("stdout", (bytes) => print("stdout", bytes));
     const hasStderr = await folder.relay("stderr", (bytes) => {
       print("stderr", bytes);
@@ -174,12 +174,12 @@ export class ClusterRun implements Execution {
     if (this.#hasWarned || !isStuck(listing)) return;
     this.#hasWarned = true;
     this.#site.warn(
-      `${title} may never start (${listing.reason}). Check its cluster options, and cancel it to submit it anew: ${this.#order.job.label}`,
+      `${title} may never start (${listing.reason}). Check its cluster options, and cancel it to submit it anew: ${this.#options.job.label}`,
     );
   }
 
   #show(text: string): void {
-    if (text !== this.#shown) this.#order.job.setRemoteState(text);
+    if (text !== this.#shown) this.#options.job.setRemoteState(text);
     this.#shown = text;
   }
 

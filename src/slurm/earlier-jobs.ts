@@ -3,7 +3,7 @@ import { readdir } from "node:fs/promises";
 import type { Job } from "../engine/world.js";
 import { JOBS_DIR, NOTE_PREFIX, type Note, namePrefixOf, type Site, Submission } from "./submission.js";
 
-export class Leftovers {
+export class EarlierJobs {
   /** With the promise of its end, once it has been given up. */
   readonly #jobs = new Map<Submission, Promise<void> | undefined>();
   readonly #site: Site;
@@ -12,20 +12,20 @@ export class Leftovers {
     this.#site = site;
   }
 
-  static async find(site: Site): Promise<Leftovers> {
+  static async find(site: Site): Promise<EarlierJobs> {
     const notes = new Map<string, Note | undefined>();
     for (const name of await readdir(`${site.root}/${JOBS_DIR}`).catch(() => [])) notes.set(name, undefined);
     for (const [key, text] of await site.notebook.notes()) {
       if (key.startsWith(NOTE_PREFIX)) notes.set(key.slice(NOTE_PREFIX.length), JSON.parse(text));
     }
-    const leftovers = new Leftovers(site);
+    const earlier = new EarlierJobs(site);
     for (const [name, note] of notes) {
       const job = new Submission(site, note, name);
       const matters = name.startsWith(namePrefixOf(site.root)) && (note || (await job.folder.mayRun()));
-      if (matters) leftovers.#jobs.set(job, undefined);
+      if (matters) earlier.#jobs.set(job, undefined);
       else await job.forget();
     }
-    return leftovers;
+    return earlier;
   }
 
   /** Adds the jobs of this project that only Slurm still knows of. */
@@ -47,7 +47,7 @@ export class Leftovers {
     return this.#jobs.size === 0;
   }
 
-  /** Hands over the job that does this very work, if there is one. */
+  /** Takes over the earlier job for the same work, if any. */
   adopt({ label, inputDigest }: Job): Submission | undefined {
     for (const [job, givenUp] of this.#jobs) {
       const { note } = job;
@@ -59,7 +59,7 @@ export class Leftovers {
   }
 
   /** The jobs that a step must not run beside. */
-  rivalsOf(label: string, writes: readonly string[]): Submission[] {
+  conflictsWith(label: string, writes: readonly string[]): Submission[] {
     const paths = new Set(writes);
     return this.all.filter(
       ({ note }) => !note || note.label === label || note.writes.some((path) => paths.has(path)),

@@ -1,20 +1,20 @@
-// Sends cluster steps to Slurm and the others to the local executor, each once no earlier daemon's job is in its way.
+// Sends cluster steps to Slurm and the others to the local executor, after any conflicting earlier job has ended.
 import { errorMessage, UserError } from "../base/errors.js";
 import type { Clock, Execution, Executor, Exit, Job } from "../engine/world.js";
 import { ClusterRun } from "./cluster-run.js";
-import { Leftovers } from "./earlier-jobs.js";
+import { EarlierJobs } from "./earlier-jobs.js";
 import type { Task } from "./job-folder.js";
 import { Monitor } from "./monitor.js";
 import type { Programs } from "./programs.js";
-import { JOBS_DIR, type Notebook, type Site } from "./submission.js";
+import { JOBS_DIR, type NoteStore, type Site } from "./submission.js";
 import { Timers } from "./timers.js";
 
-/** A daemon that leaves gives its last cancellations this long: a few queries, and not the patience of a person. */
+/** How long a stopping daemon waits for its last cancellations: enough for a few queries. */
 const FAREWELL_MS = 5000;
 
 export interface Host {
   readonly root: string;
-  readonly notebook: Notebook;
+  readonly notebook: NoteStore;
   readonly programs: Programs;
   readonly clock: Clock;
   readonly local: Executor;
@@ -28,7 +28,7 @@ export interface Host {
 export class SlurmExecutor implements Executor {
   readonly #host: Host;
   readonly #site: Site;
-  readonly #leftovers: Leftovers;
+  readonly #earlier: EarlierJobs;
   /** By label, until the engine has recorded the result. */
   readonly #runs = new Map<string, { run: ClusterRun; isOver: boolean }>();
   readonly #tidying = new Set<Promise<unknown>>();
@@ -39,35 +39,35 @@ export class SlurmExecutor implements Executor {
     const { root, notebook, programs, warn } = host;
     const clock = new Timers(host.clock);
     const site = { root, notebook, programs, clock, warn, monitor: new Monitor(programs, clock, warn) };
-    return new SlurmExecutor(host, site, clock, await Leftovers.find(site));
+    return new SlurmExecutor(host, site, clock, await EarlierJobs.find(site));
   }
 
-  private constructor(host: Host, site: Site, timers: Timers, leftovers: Leftovers) {
+  private constructor(host: Host, site: Site, timers: Timers, earlier: EarlierJobs) {
     this.#host = host;
     this.#site = site;
     this.#timers = timers;
-    this.#leftovers = leftovers;
+    this.#earlier = earlier;
   }
 
   get hasLeftovers(): boolean {
-    return !this.#leftovers.isEmpty;
+    return !this.#earlier.isEmpty;
   }
 
   /** For a project without a store, whose jobs' folders may have been deleted along with it. */
   searchQueue(): Promise<void> {
-    return this.#leftovers.searchQueue();
+    return this.#earlier.searchQueue();
   }
 
   /** For a machine without Slurm. Throws unless the folders of all earlier jobs show that they are over. */
   async doWithoutSlurm(): Promise<void> {
-    for (const job of this.#leftovers.all) {
+    for (const job of this.#earlier.all) {
       if (await job.folder.mayRun()) {
         throw new UserError(
           `${job.title} may still be writing to this project, and Slurm's commands are not on the PATH. ` +
             `Start stepup where they are, or delete ${JOBS_DIR} if you know that its jobs have ended.`,
         );
       }
-      await this.#leftovers.drop(job);
+      await this.#earlier.drop(job);
     }
   }
 
@@ -93,8 +93,8 @@ export class SlurmExecutor implements Executor {
   /** Cancels the jobs of earlier daemons that these steps have not adopted, and those that no step can adopt. */
   giveUp(isUnwanted: (label: string) => boolean): void {
     if (!this.hasLeftovers) return;
-    void this.#leftovers.giveUp(
-      this.#leftovers.all.filter(({ note }) => !note || note.cancelled || isUnwanted(note.label)),
+    void this.#earlier.giveUp(
+      this.#earlier.all.filter(({ note }) => !note || note.cancelled || isUnwanted(note.label)),
     );
   }
 
@@ -103,16 +103,13 @@ export class SlurmExecutor implements Executor {
     const stopped = [...this.#runs].filter(([, { run }]) => run.submission?.note?.cancelled);
     const endings = stopped.map(([label, { run }]) => run.done.then(() => this.recorded(label)));
     await Promise.race([
-      Promise.all([...endings, this.#leftovers.gone()]),
+      Promise.all([...endings, this.#earlier.gone()]),
       new Promise<void>((resolve) => this.#timers.after(FAREWELL_MS, resolve)),
     ]);
     this.#timers.close();
     this.#host.programs.close();
     await Promise.all(this.#tidying);
-    for (const job of [
-      ...this.#leftovers.all,
-      ...[...this.#runs.values()].map(({ run }) => run.submission),
-    ]) {
+    for (const job of [...this.#earlier.all, ...[...this.#runs.values()].map(({ run }) => run.submission)]) {
       if (job) this.#host.warn(`${job.title} may still be there. The next daemon adopts or cancels it.`);
     }
   }
@@ -122,16 +119,16 @@ export class SlurmExecutor implements Executor {
     const task = taskOf(job);
     if (!task && !this.hasLeftovers) return local.start(job);
     const writes = writesOf(job);
-    const adopted = task && this.#leftovers.adopt(job);
+    const adopted = task && this.#earlier.adopt(job);
     const begin = (): Execution => {
       if (!task) return local.start(job);
       const inTurn = this.#inTurn.bind(this);
       return this.#track(job.label, new ClusterRun(this.#site, { job, writes, adopted, task, inTurn }));
     };
-    const rivals = adopted ? [] : this.#leftovers.rivalsOf(job.label, writes);
-    if (rivals.length === 0) return begin();
-    job.setRemoteState(`Waiting for the end of ${rivals.map(({ title }) => title).join(", ")}`);
-    return startAfter(this.#leftovers.giveUp(rivals), () => {
+    const conflicts = adopted ? [] : this.#earlier.conflictsWith(job.label, writes);
+    if (conflicts.length === 0) return begin();
+    job.setRemoteState(`Waiting for the end of ${conflicts.map(({ title }) => title).join(", ")}`);
+    return startAfter(this.#earlier.giveUp(conflicts), () => {
       job.setRemoteState(undefined);
       return begin();
     });

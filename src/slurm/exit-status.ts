@@ -46,7 +46,7 @@ export function awaitsStatus(evidence: Evidence): boolean {
 export function exitOf(evidence: Evidence): Exit {
   const { title, listing, status } = evidence;
   const failure = (cause: string): Exit => ({ code: null, error: `${title} ${cause}` });
-  // A command that is told to stop may well exit with 0, so then only Slurm can vouch for its code.
+  // A command that is told to stop may well exit with 0, so then only Slurm knows how it ended.
   const exited = status.kind === "exited" && (listing || !status.wasStopped) ? status : undefined;
   const written = exited?.code === 0 ? undefined : stateInStderr(evidence);
   const isVague = !listing || listing.state === "FAILED" || written === "OUT_OF_MEMORY";

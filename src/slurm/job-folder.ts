@@ -8,7 +8,7 @@
 //   sources          the scripts that it loaded
 //
 // NFS remembers that a name was absent, and checks a file with the server only when it is opened. So the files
-// that we read exist from the start, and are opened anew for each look.
+// that we read exist from the start, and are opened anew for each read.
 import { constants } from "node:fs";
 import { type FileHandle, mkdir, open, opendir, readFile, rm, stat, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
@@ -16,7 +16,7 @@ import { errorCode } from "../base/errors.js";
 import { quote } from "../base/shell.js";
 import type { Stream } from "../engine/world.js";
 
-/** Their sizes come first in the status. */
+/** The files whose sizes come first in the status. */
 const LOGS = ["stdout", "stderr", "sources"] as const;
 
 // No text of the user's is in here: sbatch would look for directives in it, and refuse some line endings.
@@ -123,7 +123,7 @@ export class JobFolder {
     return this.#offsets[stream] !== before;
   }
 
-  /** The first file that does not yet look here as it did on the node. */
+  /** The first file whose size here is not yet the one on the node. */
   async firstLate(sizes: readonly number[], outputs: readonly string[]): Promise<string | undefined> {
     for (const dir of new Set(outputs.map((path) => dirname(path)))) {
       await opendir(dir).then((opened) => opened.close(), ignore);
@@ -151,7 +151,7 @@ export class JobFolder {
 
 function ignore(): undefined {}
 
-/** In doubt, it does. */
+/** Also true in doubt. */
 function exists(path: string): Promise<boolean> {
   return stat(path).then(
     () => true,

@@ -1,6 +1,6 @@
 // Asks Slurm about all jobs in one query, ever more rarely while nothing happens, and cancels those that must go.
 import type { Clock } from "../engine/world.js";
-import { complaintOf, type Programs } from "./programs.js";
+import { errorText, type Programs } from "./programs.js";
 
 // squeue(1) asks to be called sparingly. A job's own files tell when it starts and ends, so rare queries cost little.
 const SHORTEST_PAUSE_MS = 500;
@@ -29,7 +29,7 @@ const FINAL_STATES = new Set([
   "TIMEOUT",
 ]);
 
-/** Reasons to be pending that no turn in the queue takes away. Slurm accepts such jobs unless it is told not to. */
+/** Reasons to be pending that waiting does not end. Slurm accepts such jobs unless it is told not to. */
 const LASTING_REASON =
   /^(BadConstraints|DependencyNeverSatisfied|Invalid(Account|QOS)|Partition(Config|NodeLimit|TimeLimit)|(Assoc|QOS)Max\w+PerJob(Limit)?)$/;
 
@@ -76,7 +76,7 @@ export class Monitor {
    * The job in the first successful query that begins after this call, however long the controller stays away.
    * Undefined if Slurm does not know it.
    */
-  look(job: Watched): Promise<Listing | undefined> {
+  query(job: Watched): Promise<Listing | undefined> {
     return new Promise((answer) => {
       this.#askers.push({ job, answer });
       if (!this.#callOff) this.#schedule();
@@ -89,8 +89,8 @@ export class Monitor {
     return [...parseListings(stdout)].flatMap(([name, listing]) => (isLive(listing) ? name : []));
   }
 
-  /** There is reason to expect news. */
-  hurry(): void {
+  /** Call it when a job is likely to have changed. */
+  querySoon(): void {
     this.#pause = SHORTEST_PAUSE_MS;
     this.#schedule();
   }
@@ -114,7 +114,7 @@ export class Monitor {
       for (const { job, answer } of askers) answer(listings.get(job.name));
     } else {
       this.#complain(
-        `Slurm does not answer. Its jobs are kept, and stepup keeps asking: ${complaintOf("squeue", reply)}`,
+        `Slurm does not answer. Its jobs are kept, and stepup keeps asking: ${errorText("squeue", reply)}`,
       );
       this.#askers = [...askers, ...this.#askers];
     }
@@ -131,7 +131,7 @@ export class Monitor {
     if (!reply || reply.code === 0) this.#hasWarned = false;
     else
       this.#complain(
-        `A Slurm job cannot be cancelled, and stepup keeps trying: ${complaintOf("scancel", reply)}`,
+        `A Slurm job cannot be cancelled, and stepup keeps trying: ${errorText("scancel", reply)}`,
       );
   }
 

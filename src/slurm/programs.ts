@@ -42,7 +42,7 @@ export function missingProgram(env: NodeJS.ProcessEnv): Program | undefined {
   return PROGRAMS.find((program) => !folders.some((folder) => existsSync(`${folder || "."}/${program}`)));
 }
 
-export function complaintOf(program: Program, { code, stderr }: Reply): string {
+export function errorText(program: Program, { code, stderr }: Reply): string {
   return (
     stderr.trim() || (code === null ? `${program} gave no answer` : `${program} exited with code ${code}`)
   );

@@ -2,7 +2,7 @@
 import { UserError } from "../base/errors.js";
 import type { ClusterOptions } from "../protocol/declarations.js";
 import type { JobFolder } from "./job-folder.js";
-import { complaintOf, type Reply } from "./programs.js";
+import { errorText, type Reply } from "./programs.js";
 
 /** Options that would make us lose track of a job, with their one-letter forms. */
 const RESERVED: Readonly<Record<string, string | undefined>> = {
@@ -78,5 +78,5 @@ export function answerOf(reply: Reply): Answer {
   const id = /^(\d+)(;.*)?$/m.exec(reply.stdout)?.[1];
   if (reply.code === 0 && id) return { kind: "accepted", id };
   const isUnclear = !reply.code || CONNECTION_TROUBLE.test(reply.stderr);
-  return { kind: isUnclear ? "unclear" : "refused", complaint: complaintOf("sbatch", reply) };
+  return { kind: isUnclear ? "unclear" : "refused", complaint: errorText("sbatch", reply) };
 }

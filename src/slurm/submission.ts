@@ -13,14 +13,14 @@ import { type Answer, answerOf, sbatchArguments } from "./sbatch.js";
 export const JOBS_DIR = `${STATE_DIR}slurm/`;
 export const NOTE_PREFIX = "slurm:";
 
-export interface Notebook {
+export interface NoteStore {
   setNote(name: string, text: string | undefined): Promise<void>;
   notes(): Promise<Map<string, string>>;
 }
 
 export interface Site {
   readonly root: string;
-  readonly notebook: Notebook;
+  readonly notebook: NoteStore;
   readonly programs: Programs;
   readonly monitor: Monitor;
   readonly clock: Clock;
@@ -30,7 +30,7 @@ export interface Site {
 export interface Note {
   readonly label: string;
   readonly inputDigest: string;
-  /** Those of its task, whose sizes the job reports in this order. */
+  /** The outputs whose sizes the job reports, in this order. */
   readonly outputs: readonly string[];
   /** All files that the job may write. */
   readonly writes: readonly string[];
@@ -83,12 +83,12 @@ export class Submission {
     return answer;
   }
 
-  /** Resolves when the job can write no more, with Slurm's last word on it if it has one. */
+  /** Resolves when the job can write no more, with Slurm's last listing of it, if any. */
   async ended(onLive?: (listing: Listing) => void): Promise<Listing | undefined> {
     const { monitor } = this.#site;
-    monitor.hurry();
+    monitor.querySoon();
     for (;;) {
-      const listing = await monitor.look(this);
+      const listing = await monitor.query(this);
       if (listing && listing.id !== this.note?.id) await this.record({ id: listing.id });
       if (!isLive(listing)) return listing;
       onLive?.(listing);
@@ -99,7 +99,7 @@ export class Submission {
   async cancel(): Promise<void> {
     await this.record({ cancelled: true });
     this.mustEnd = true;
-    this.#site.monitor.hurry();
+    this.#site.monitor.querySoon();
   }
 
   forget(): Promise<void> {

@@ -5,7 +5,7 @@ import stringWidth from "string-width";
 export const RESET = "\x1b[0m";
 const CODE = /\x1b\[[\d;:]*m/g;
 const CODE_OR_TEXT = /\x1b\[[\d;:]*m|[^\x1b]+/g;
-/** Each of these is a cell by itself. Finding graphemes in other text is a hundred times slower. */
+/** Characters that are one cell each. Finding graphemes in other text is a hundred times slower. */
 const NARROW = /^[\t -~·…›─-╿█░✓✗●○◌⊘➜↑↓]*$/;
 const TAB_STOP = 8;
 /** Enough for a foreground, a background and some attributes, each set twice. */
@@ -76,7 +76,7 @@ export function fit(text: string, width: number): string {
 }
 
 /** Cuts the middle out of text without codes: commands that begin alike tend to differ in their last words. */
-export function abridge(text: string, width: number): string {
+export function clipMiddle(text: string, width: number): string {
   // A command may have 300 KB, and only its ends can show.
   const reach = 4 * Math.max(width, 1);
   const cells = cellsOf(text.length > 2 * reach ? `${text.slice(0, reach)}…${text.slice(-reach)}` : text);
@@ -87,7 +87,7 @@ export function abridge(text: string, width: number): string {
   return `${join(head)}…${join(tail)}`;
 }
 
-/** Drops the stump of a word at the end, if that costs less than a third. */
+/** Drops a partial word at the end, if it is under a third of the text. */
 function wholeWords(cells: Cell[]): Cell[] {
   const end = cells.findLastIndex(([text]) => text === " ") + 1;
   return end > (2 * cells.length) / 3 ? cells.slice(0, end) : cells;

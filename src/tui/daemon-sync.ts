@@ -1,4 +1,4 @@
-// Keeps the model in step with the daemon, through the public protocol alone.
+// Keeps the model in sync with the daemon, through the public protocol alone.
 import { errorMessage } from "../base/errors.js";
 import { RpcError } from "../protocol/errors.js";
 import type { BuildEvent } from "../protocol/events.js";
@@ -11,14 +11,14 @@ const REFRESH_MS = 150;
 /** How long a flood of events may keep keys waiting. */
 const SLICE_MS = 8;
 
-export class Link {
+export class DaemonSync {
   readonly #model: Model;
   readonly #onChange: (isAwaited: boolean) => void;
   #client: Client;
   #asking: Selected | undefined;
   #rested: Selected | undefined;
 
-  /** `isAwaited` tells an answer, which the user is waiting to see, from an event. */
+  /** `isAwaited` is true for an answer to a key, and false for an event. */
   constructor(client: Client, model: Model, onChange: (isAwaited: boolean) => void) {
     this.#client = client;
     this.#model = model;
@@ -44,7 +44,7 @@ export class Link {
   }
 
   /** Fetches what the model lacks of the selected step. One request at a time, however fast the selection moves. */
-  refresh(): void {
+  fetchSelected(): void {
     const { selected, step } = this.#model;
     if (!selected?.factsAreStale || step?.orphan || this.#asking || this.#rested === selected) return;
     this.#asking = selected;
@@ -54,7 +54,7 @@ export class Link {
       this.#rested = selected;
       setTimeout(() => {
         if (this.#rested === selected) this.#rested = undefined;
-        this.refresh();
+        this.fetchSelected();
       }, REFRESH_MS).unref();
       this.#onChange(true);
     });

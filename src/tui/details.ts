@@ -1,10 +1,10 @@
-// Words what is known of the selected step: how it ended, why it ran or waits, and its files.
+// Describes the selected step: how it ended, why it ran or waits, and its files.
 import type { FileState, StepDetail, WhyLink } from "../protocol/facts.js";
 import { describeFault, describeHold, describeLink, remedyFor } from "../wording/phrases.js";
 import { oneLine } from "../wording/text.js";
-import { abridge } from "./cells.js";
+import { clipMiddle } from "./cells.js";
 import { HEADING_WIDTH, type Selected } from "./model.js";
-import { alarm, cyan, dim, STANDINGS, yellow } from "./style.js";
+import { alarm, cyan, dim, STATUSES, yellow } from "./style.js";
 
 /** Beyond this no one reads a command in a pane, and wrapping it would make keys slow. */
 const MAX_TEXT_WIDTH = 2000;
@@ -22,7 +22,7 @@ const FILE_NOTES: Partial<Record<FileState, string>> = {
 type Facts = NonNullable<Selected["facts"]>;
 type Section = readonly [heading: string, lines: readonly string[]];
 
-const safe = (text: string, width = MAX_TEXT_WIDTH): string => abridge(oneLine(text), width);
+const safe = (text: string, width = MAX_TEXT_WIDTH): string => clipMiddle(oneLine(text), width);
 const wholeCache = new WeakMap<Facts, string[]>();
 
 /** One line for each of the first things to know. */
@@ -33,7 +33,7 @@ export function briefDetails({ detail, chain }: Facts): string[] {
   const remedy = remedyLines(detail, chain);
   const root = chain.length > 1 ? (chain.at(-1) as WhyLink) : undefined;
   return headed([
-    ["Failed", [troubleLines(detail).join("; ")].filter(Boolean)],
+    ["Failed", [problemLines(detail).join("; ")].filter(Boolean)],
     ["Cluster", detail.remoteState ? [cyan(safe(detail.remoteState))] : []],
     ["Why", why ? [why] : []],
     ["Cause", root && detail.hold && causes.length > 0 ? [causeText(root)] : []],
@@ -50,7 +50,7 @@ export function wholeDetails(facts: Facts): string[] {
   const lines =
     wholeCache.get(facts) ??
     headed([
-      ["Failed", troubleLines(detail)],
+      ["Failed", problemLines(detail)],
       ["Cluster", optional(detail.remoteState)],
       ["Why", whyLines(detail, chain)],
       ["Remedy", remedyLines(detail, chain)],
@@ -76,7 +76,7 @@ function fileText({ path, state, amended }: StepDetail["inputs"][number]): strin
   return oneLine(path) + (FILE_NOTES[state] ?? "") + (amended ? dim(" (amended)") : "");
 }
 
-function troubleLines({ state, lastRun, at }: StepDetail): string[] {
+function problemLines({ state, lastRun, at }: StepDetail): string[] {
   if (state !== "FAILED" || !lastRun) return [];
   const faults = lastRun.faults.flatMap((fault) => {
     const [title, text] = describeFault(fault);
@@ -96,7 +96,7 @@ function linkLines(link: WhyLink): string[] {
 function causeText({ label, state, hold }: WhyLink): string {
   const step = safe(label, LABEL_WIDTH);
   if (hold && hold.kind !== "blocked") return `${safe(describeHold(hold))}, for ${step}`;
-  const { paint } = STANDINGS[hold ? "blocked" : state === "FAILED" ? "failed" : "running"];
+  const { paint } = STATUSES[hold ? "blocked" : state === "FAILED" ? "failed" : "running"];
   return `${paint(hold ? "blocked" : state.toLowerCase())}: ${step}`;
 }
 

@@ -1,10 +1,10 @@
-// Words the events that belong in the feed: what changed, what that triggered, and how each build ended.
+// Describes the events in the feed: what changed, what that triggered, and how each build ended.
 import type { BuildEvent, EventOf } from "../protocol/events.js";
 import type { Stall } from "../protocol/facts.js";
 import { MAX_LISTED } from "../protocol/limits.js";
 import { describeHold } from "../wording/phrases.js";
 import { formatDuration, oneLine, plural } from "../wording/text.js";
-import { abridge, widthOf } from "./cells.js";
+import { clipMiddle, widthOf } from "./cells.js";
 import { alarm, bold, dim, green, yellow } from "./style.js";
 
 export const TIME_WIDTH = "00:00:00 ".length;
@@ -13,7 +13,7 @@ const NAMED_STEPS = 3;
 
 export interface FeedEntry {
   readonly text: string;
-  /** The steps that follow the text. They have no colour, so that they can be abridged. */
+  /** The steps that follow the text. They have no colour, so that they can be cut. */
   readonly steps: string;
 }
 
@@ -29,7 +29,7 @@ export function feedEntry(event: BuildEvent): FeedEntry | undefined {
 
 /** With `width`, the steps are cut to fit. */
 export function feedLine({ text, steps }: FeedEntry, width?: number): string {
-  return text + (width === undefined ? steps : abridge(steps, width - widthOf(text)));
+  return text + (width === undefined ? steps : clipMiddle(steps, width - widthOf(text)));
 }
 
 /** The causes that stay until the user mends a plan or a file. */
@@ -38,7 +38,7 @@ export function stuckStalls({ stalls }: EventOf<"build.finished">): Stall[] {
 }
 
 function nameSteps(labels: readonly string[]): string {
-  const named = labels.slice(0, NAMED_STEPS).map((label) => abridge(oneLine(label), LABEL_WIDTH));
+  const named = labels.slice(0, NAMED_STEPS).map((label) => clipMiddle(oneLine(label), LABEL_WIDTH));
   return named.join(", ") + (labels.length > NAMED_STEPS ? ", …" : "");
 }
 

@@ -1,7 +1,7 @@
-// The first row of the screen, the last row, and the help.
+// The header, the footer and the help.
 import { basename } from "node:path";
 import { oneLine, plural } from "../wording/text.js";
-import { abridge, fit, widthOf } from "./cells.js";
+import { clipMiddle, fit, widthOf } from "./cells.js";
 import { HELP_INDENT, type Model } from "./model.js";
 import {
   alarm,
@@ -12,7 +12,7 @@ import {
   green,
   inverse,
   type Paint,
-  STANDINGS,
+  STATUSES,
   yellow,
 } from "./style.js";
 
@@ -47,12 +47,12 @@ export function header(model: Model, width: number, now: number): string {
       .filter((name) => tallies[name] > 0)
       .map(
         (name) =>
-          `  ${STANDINGS[name].paint(`${STANDINGS[name].mark} ${tallies[name]}${withWords ? ` ${name}` : ""}`)}`,
+          `  ${STATUSES[name].paint(`${STATUSES[name].mark} ${tallies[name]}${withWords ? ` ${name}` : ""}`)}`,
       )
       .join("");
   const badge = paint(inverse(bold(` ${phase} `)));
-  const name = ` ${bold(abridge(oneLine(basename(model.root)), NAME_WIDTH))}`;
-  // What does not fit goes in this order: the bar, the name, the words.
+  const name = ` ${bold(clipMiddle(oneLine(basename(model.root)), NAME_WIDTH))}`;
+  // To fit, drop first the bar, then the name, then the words.
   const choices = [badge + name + counts(true), badge + counts(true), badge + counts(false)];
   const start =
     choices.find((text) => widthOf(text) + progress.length + 2 <= width) ?? (choices[2] as string);
@@ -108,7 +108,7 @@ export function footer(model: Model, width: number): string {
       ["Esc", "clear"],
     ]);
     const room = width - widthOf(hints);
-    return fit(` ${bold("/")}${abridge(oneLine(table.filter), room - 4)}${inverse(" ")}`, room) + hints;
+    return fit(` ${bold("/")}${clipMiddle(oneLine(table.filter), room - 4)}${inverse(" ")}`, room) + hints;
   }
   if (shutdowns > 0) {
     const steps = plural(table.counts.running, "running step");

@@ -1,11 +1,11 @@
-// Takes mouse reports and pastes out of what the terminal sends, and passes all on in the order of its coming.
+// Takes mouse reports and pastes out of what the terminal sends, and passes everything on in order.
 // Blessed knows no pastes, and loses the keys and all but one of the mouse reports that arrive together.
 // biome-ignore-all lint/suspicious/noControlCharactersInRegex: each report starts with one.
 import type { Pointer } from "./keys.js";
 
 const PASTE = /\x1b\[200~(?<pasted>.*?)(?<pasteEnd>\x1b\[201~|$)/;
 const MOUSE = /\x1b\[<(?<button>\d+);(?<x>\d+);(?<y>\d+)(?:(?<pressed>M)|m)/;
-/** From a terminal that ignores our wish for the newer kind. */
+/** A mouse report of a terminal without the SGR kind. */
 const OLD_MOUSE = /\x1b\[M.{3}/;
 const REPORT = new RegExp([PASTE, MOUSE, OLD_MOUSE].map(({ source }) => source).join("|"), "gs");
 const BUTTONS: Record<string, Pointer["action"]> = { 0: "click", 64: "wheel-up", 65: "wheel-down" };

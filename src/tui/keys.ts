@@ -1,10 +1,10 @@
 // What each key does. It changes the model at once, and names what the daemon or the terminal has to do.
 import type { StepSummary } from "../protocol/facts.js";
 import { oneLine } from "../wording/text.js";
-import { abridge } from "./cells.js";
+import { clipMiddle } from "./cells.js";
 import { type Model, PANES, type Pane } from "./model.js";
 import type { Row } from "./row-order.js";
-import { standingOf } from "./style.js";
+import { statusOf } from "./style.js";
 
 export type Effect =
   | { readonly kind: "rerun" | "block" | "unblock" | "cancel"; readonly step: string }
@@ -12,7 +12,7 @@ export type Effect =
   | { readonly kind: "detach" | "suspend" | "repaint" };
 
 /** Where the panes were last drawn, in cells from the top left. The box includes the title row. */
-export type Places = Partial<Record<Pane, { x: number; y: number; width: number; height: number }>>;
+export type PaneBoxes = Partial<Record<Pane, { x: number; y: number; width: number; height: number }>>;
 
 export interface Pointer {
   readonly action: "click" | "wheel-up" | "wheel-down";
@@ -50,9 +50,9 @@ export function paste(model: Model, text: string): void {
   else model.message = { text: "Pasted text goes into the filter only. Press / first" };
 }
 
-export function point(model: Model, { action, x, y }: Pointer, places: Places): void {
+export function point(model: Model, { action, x, y }: Pointer, boxes: PaneBoxes): void {
   const pane = PANES.find((name) => {
-    const box = places[name];
+    const box = boxes[name];
     return box && x >= box.x && x < box.x + box.width && y >= box.y && y < box.y + box.height;
   });
   if (action !== "click") {
@@ -60,7 +60,7 @@ export function point(model: Model, { action, x, y }: Pointer, places: Places): 
     move(model, target, (action === "wheel-up" ? -1 : 1) * (target === "steps" ? 1 : WHEEL_ROWS));
   } else if (pane) {
     model.focus = pane;
-    const row = y - (places.steps?.y ?? 0) - 1;
+    const row = y - (boxes.steps?.y ?? 0) - 1;
     if (pane === "steps" && row >= 0) model.select(model.listTop + row);
   }
 }
@@ -126,7 +126,7 @@ function nextFailure(model: Model): void {
   const failures = (): number[] => {
     const { rows } = table;
     const indexes: number[] = [];
-    for (let i = 0; rows[i]?.isTroubled; i++) if (table.needsMending(rows[i] as Row)) indexes.push(i);
+    for (let i = 0; rows[i]?.hasProblem; i++) if (table.needsFix(rows[i] as Row)) indexes.push(i);
     return indexes;
   };
   let found = failures();
@@ -184,7 +184,7 @@ function command(model: Model, key: string): Effect | undefined {
 
 function actOn(model: Model, summary: StepSummary, key: "R" | "b" | "x"): [text: string, effect?: Effect] {
   const { label: step, state, blocked, orphan } = summary;
-  const name = abridge(oneLine(step), LABEL_WIDTH);
+  const name = clipMiddle(oneLine(step), LABEL_WIDTH);
   if (orphan) return ["Its plan is running. Try again when that has declared it"];
   if (key === "b") {
     // A second press must undo the first, even before the daemon has answered.
@@ -201,7 +201,7 @@ function actOn(model: Model, summary: StepSummary, key: "R" | "b" | "x"): [text:
   const rerun = { kind: "rerun", step } as const;
   if (blocked) return ["It is blocked, and will rerun when b unblocks it", rerun];
   if (model.paused) return ["It will rerun when p resumes the build", rerun];
-  if (standingOf(summary) === "waiting") return ["It will rerun when it no longer has to wait", rerun];
+  if (statusOf(summary) === "waiting") return ["It will rerun when it no longer has to wait", rerun];
   return [`Rerunning ${name}`, rerun];
 }
 

@@ -1,25 +1,25 @@
 // Turns the model into the rows of a screen. The cost depends on the size of the screen, not of the project.
 import { formatDuration, oneLine } from "../wording/text.js";
-import { abridge, clip, fit, widthOf, withoutCodes, wrap } from "./cells.js";
+import { clip, clipMiddle, fit, widthOf, withoutCodes, wrap } from "./cells.js";
 import { briefDetails, wholeDetails } from "./details.js";
 import { feedLine } from "./feed.js";
 import { footer, header, helpLines } from "./header-footer.js";
-import type { Places } from "./keys.js";
+import type { PaneBoxes } from "./keys.js";
 import { HEADING_WIDTH, type Model, type Pane } from "./model.js";
 import type { Page } from "./pager.js";
 import type { Row } from "./row-order.js";
-import { bold, cyan, dim, formatTimer, inverse, red, STANDINGS, standingOf } from "./style.js";
+import { bold, cyan, dim, formatTimer, inverse, red, STATUSES, statusOf } from "./style.js";
 
 const MIN_WIDTH = 40;
 const MIN_HEIGHT = 12;
-/** From here on there are two columns. Below it, commands need the whole width. */
+/** The least width for two columns. Below it, commands need the whole width. */
 const WIDE = 140;
 const STATE_WIDTH = "⊘ unneeded".length;
 const TIME_WIDTH = "100 ms".length;
 
 export interface Frame {
   readonly rows: string[];
-  readonly places: Places;
+  readonly boxes: PaneBoxes;
   /** The rows that PgUp and PgDn move by. */
   readonly page: number;
 }
@@ -40,7 +40,7 @@ export function drawFrame(model: Model, width: number, height: number, now: numb
       "The window is too small.",
       `It needs ${MIN_WIDTH}x${MIN_HEIGHT}.`,
     ];
-    return { rows: rows.slice(0, height).map((row) => clip(row, width)), places: {}, page: 1 };
+    return { rows: rows.slice(0, height).map((row) => clip(row, width)), boxes: {}, page: 1 };
   }
   const body =
     model.view === "panes"
@@ -58,26 +58,29 @@ function drawAlone(model: Model, width: number, height: number, now: number): Fr
     content = { title: "Keys", note: rangeNote(range), rows: rows.map((row) => ` ${row}`) };
   } else {
     const { step } = model;
-    const standing = step && standingOf(step);
-    const state = standing ? `${STANDINGS[standing].mark} ${standing} ` : "";
+    const status = step && statusOf(step);
+    const state = status ? `${STATUSES[status].mark} ${status} ` : "";
     const output = CONTENTS.output(model, width, page, now);
-    const label = abridge(oneLine(step?.label ?? ""), width - 9 - state.length - (output.note?.length ?? 0));
+    const label = clipMiddle(
+      oneLine(step?.label ?? ""),
+      width - 9 - state.length - (output.note?.length ?? 0),
+    );
     content = { ...output, title: state + label };
   }
   const rows = Array.from({ length: page }, (_, i) => content.rows[i] ?? "");
-  return { rows: [titleRow(content, width, "━━", true), ...rows], places: {}, page };
+  return { rows: [titleRow(content, width, "━━", true), ...rows], boxes: {}, page };
 }
 
 function drawPanes(model: Model, width: number, height: number, now: number): Frame {
   const columns = width >= WIDE ? twoColumns(model, height) : [oneColumn(model, height)];
   const rows: string[] = Array(height).fill("");
-  const places: Places = {};
+  const boxes: PaneBoxes = {};
   let x = 0;
   for (const column of columns) {
     const columnWidth = x === 0 ? Math.floor(width / columns.length) : width - x;
     const drawn: string[] = [];
     for (const [pane, inner] of column) {
-      places[pane] = { x, y: drawn.length + 1, width: columnWidth, height: inner + 1 };
+      boxes[pane] = { x, y: drawn.length + 1, width: columnWidth, height: inner + 1 };
       const content = CONTENTS[pane](model, columnWidth - 4, inner, now);
       drawn.push(titleRow(content, columnWidth, drawn.length === 0 ? "╭╮" : "├┤", pane === model.focus));
       for (let i = 0; i < inner; i++)
@@ -89,7 +92,7 @@ function drawPanes(model: Model, width: number, height: number, now: number): Fr
     });
     x += columnWidth;
   }
-  return { rows, places, page: Math.max(1, (places[model.focus]?.height ?? 0) - 1) };
+  return { rows, boxes, page: Math.max(1, (boxes[model.focus]?.height ?? 0) - 1) };
 }
 
 /** No height depends on the selected step, so that nothing jumps while the selection moves. */
@@ -161,7 +164,7 @@ const CONTENTS: Record<Pane, (model: Model, width: number, height: number, now: 
     const { rows, filter } = table;
     const top = Math.max(cursor - height + 1, Math.min(model.listTop, cursor, rows.length - height), 0);
     model.listTop = top;
-    const title = filter ? `Steps with "${abridge(oneLine(filter), 30)}"` : "Steps";
+    const title = filter ? `Steps with "${clipMiddle(oneLine(filter), 30)}"` : "Steps";
     if (rows.length === 0)
       return { title, rows: [dim(filter ? "No step matches. Esc clears the filter." : "No steps yet.")] };
     return {
@@ -206,19 +209,19 @@ const CONTENTS: Record<Pane, (model: Model, width: number, height: number, now: 
 };
 
 function stepRow({ step }: Row, width: number, isSelected: boolean, now: number): string {
-  const standing = standingOf(step);
-  const { mark, paint } = STANDINGS[standing];
+  const status = statusOf(step);
+  const { mark, paint } = STATUSES[status];
   const { startedAt, duration, remoteState } = step;
   const past = duration === undefined ? "" : formatDuration(duration);
   const time =
-    standing === "running"
+    status === "running"
       ? cyan(formatTimer(now - (startedAt ?? now)).padStart(TIME_WIDTH))
       : dim(past.padStart(TIME_WIDTH));
-  const end = ` ${remoteState ? `${cyan(abridge(oneLine(remoteState), Math.floor(width / 3)))}  ` : ""}${time}`;
+  const end = ` ${remoteState ? `${cyan(clipMiddle(oneLine(remoteState), Math.floor(width / 3)))}  ` : ""}${time}`;
   const room = width - 3 - STATE_WIDTH - widthOf(end);
-  const label = fit(abridge(oneLine(step.label), room), room);
-  const row = `${paint(`${mark} ${standing}`.padEnd(STATE_WIDTH))} ${standing === "failed" ? red(label) : label}${end}`;
+  const label = fit(clipMiddle(oneLine(step.label), room), room);
+  const row = `${paint(`${mark} ${status}`.padEnd(STATE_WIDTH))} ${status === "failed" ? red(label) : label}${end}`;
   if (!isSelected) return `  ${row}`;
   const bar = inverse(bold(`› ${withoutCodes(row)}`));
-  return standing === "failed" ? red(bar) : bar;
+  return status === "failed" ? red(bar) : bar;
 }

@@ -50,7 +50,7 @@ export class Selected {
     else if (event.seq <= this.#logSeq) return;
     else if (event.type === "step.started") this.output = new Output();
     else if (event.type === "step.output") this.output.add(event.text);
-    // If we have it all, ours is the better copy: it has the two streams in the order of their printing.
+    // Output from events, if complete, beats the log: it interleaves the two streams.
     else if (this.output.received !== event.stdout.length + event.stderr.length)
       this.output = Output.of(event);
   }
@@ -126,7 +126,7 @@ export class Model {
     this.#chosen = (rows[this.#cursor] as Row).step.label;
   }
 
-  /** Brings what follows from the list up to date. Once a frame, since an event must not cost a pass over it. */
+  /** Updates the order and the selection. Once a frame, since an event must not cost a pass over it. */
   settle(now: number): void {
     this.table.liftSlowSteps(now);
     const { step } = this;
@@ -147,7 +147,7 @@ export class Model {
     this.table = new StepTable(list.steps);
     this.table.filter = filter;
     this.#selected = undefined;
-    // A join is a call that waits, and it went with the old connection.
+    // A pending join was lost with the old connection.
     this.isJoining = false;
     this.#seen.list = list.seq;
     this.#seen.status = status.seq;

@@ -24,7 +24,7 @@ export class Pager {
   readonly #indent: number | undefined;
   /** At the end it follows what is added. */
   #top: Place | "end";
-  // What was last shown, which is what a key moves in.
+  // Keys scroll in what was last shown.
   #lines: readonly string[] = [];
   #width = 1;
   #height = 1;

@@ -1,6 +1,6 @@
 // The rows of the step list in their order, and those that pass the filter. Moving a few costs no pass over all.
 import type { StepSummary } from "../protocol/facts.js";
-import { STANDINGS, standingOf } from "./style.js";
+import { STATUSES, statusOf } from "./style.js";
 
 /** Moving a row shifts the whole array, which is about a hundredth of the cost of arranging it anew. */
 const MAX_MOVES = 50;
@@ -10,23 +10,23 @@ export interface Row {
   readonly lowerCaseLabel: string;
   /** Counts up in the order of declaration. */
   readonly serial: number;
-  /** It failed or got stuck and has not succeeded since, so it keeps its place at the top while it is tried again. */
-  isTroubled: boolean;
+  /** The step failed or got stuck and has not succeeded since, so it stays at the top during a retry. */
+  hasProblem: boolean;
   isSlow: boolean;
   /** Its plan has stopped declaring it. The row keeps its place in case the step comes back. */
   isHidden: boolean;
 }
 
-/** Troubled steps come first, then slow running ones, then the rest. */
-function partOf({ isTroubled, isSlow }: Row): 0 | 1 | 2 {
-  return isTroubled ? 0 : isSlow ? 1 : 2;
+/** Problem steps come first, then slow running ones, then the rest. */
+function partOf({ hasProblem, isSlow }: Row): 0 | 1 | 2 {
+  return hasProblem ? 0 : isSlow ? 1 : 2;
 }
 
 /** A filter finds labels, and by its whole name a state. */
 function matcherOf(filter: string): (row: Row) => boolean {
   const needle = filter.toLowerCase();
-  const isState = Object.hasOwn(STANDINGS, needle);
-  return (row) => row.lowerCaseLabel.includes(needle) || (isState && standingOf(row.step) === needle);
+  const isState = Object.hasOwn(STATUSES, needle);
+  return (row) => row.lowerCaseLabel.includes(needle) || (isState && statusOf(row.step) === needle);
 }
 
 /** Takes the moved rows out of a sorted list, and puts those that belong in it where they now go. */
@@ -52,7 +52,7 @@ export class RowOrder {
   readonly #moved = new Set<Row>();
   #filter = "";
   #matches = matcherOf("");
-  /** Each of these is made when it is asked for. */
+  /** Both lists are made on demand. */
   #ordered: Row[] | undefined;
   #filtered: Row[] | undefined;
 

@@ -1,15 +1,15 @@
 // The daemon's steps as the list shows them, with their counts and the work that is left.
 import type { StepSummary } from "../protocol/facts.js";
 import { type Row, RowOrder } from "./row-order.js";
-import { STANDINGS, type Standing, standingOf } from "./style.js";
+import { STATUSES, type Status, statusOf } from "./style.js";
 
 /** A step moves up once it has run this long. If quick ones did, the list would never stand still. */
 const SLOW_MS = 1000;
-/** Steps that never ran are guessed to take the mean. With more of them for each timed one, we say nothing. */
+/** Steps that never ran are guessed to take the mean. With more of them per timed step, no estimate. */
 const MAX_GUESSES = 4;
 
-function noCounts(): Record<Standing, number> {
-  return Object.fromEntries(Object.keys(STANDINGS).map((name) => [name, 0])) as Record<Standing, number>;
+function noCounts(): Record<Status, number> {
+  return Object.fromEntries(Object.keys(STATUSES).map((name) => [name, 0])) as Record<Status, number>;
 }
 
 export class StepTable {
@@ -56,9 +56,9 @@ export class StepTable {
     return this.#all.get(label);
   }
 
-  /** It has failed, or waits for something that only the user can mend. */
-  needsMending({ step }: Row): boolean {
-    return standingOf(step) === "failed" || (this.#stuck.has(step.label) && this.#isWaiting(step.label));
+  /** The step failed, or waits for what only the user can fix. */
+  needsFix({ step }: Row): boolean {
+    return statusOf(step) === "failed" || (this.#stuck.has(step.label) && this.#isWaiting(step.label));
   }
 
   update(news: StepSummary): void {
@@ -68,18 +68,18 @@ export class StepTable {
       // While a plan runs again its steps are orphans, and most of them are about to be declared once more.
       row.step = news.orphan ? { ...news, needed: row.step.needed } : news;
       const { state, needed } = row.step;
-      row.isTroubled = needed && (state === "FAILED" || (row.isTroubled && state !== "SUCCEEDED"));
+      row.hasProblem = needed && (state === "FAILED" || (row.hasProblem && state !== "SUCCEEDED"));
       row.isSlow &&= state === "RUNNING";
       row.isHidden &&= news.orphan;
     });
   }
 
-  /** Takes the steps that the last build ended on, and lifts them as it does failures. */
+  /** Moves the steps that the last build could not start to the top, like failures. */
   setStuck(labels: readonly string[]): void {
     this.#stuck = new Set(labels);
     for (const label of labels.filter((one) => this.#isWaiting(one))) {
       const row = this.#all.get(label) as Row;
-      this.#change(row, () => (row.isTroubled = true));
+      this.#change(row, () => (row.hasProblem = true));
     }
   }
 
@@ -127,7 +127,7 @@ export class StepTable {
       step,
       lowerCaseLabel: step.label.toLowerCase(),
       serial: this.#serial++,
-      isTroubled: false,
+      hasProblem: false,
       isSlow: false,
       isHidden: true,
     };
@@ -137,7 +137,7 @@ export class StepTable {
 
   #isWaiting(label: string): boolean {
     const row = this.#all.get(label);
-    return row !== undefined && !row.isHidden && standingOf(row.step) === "waiting";
+    return row !== undefined && !row.isHidden && statusOf(row.step) === "waiting";
   }
 
   #hide(row: Row): void {
@@ -154,18 +154,18 @@ export class StepTable {
   #tally(row: Row, by: 1 | -1): void {
     if (row.isHidden) return;
     const { state, needed, orphan, duration } = row.step;
-    const standing = standingOf(row.step);
+    const status = statusOf(row.step);
     const keep = by > 0 ? "add" : "delete";
-    this.counts[standing] += by;
+    this.counts[status] += by;
     if (needed) this.progress.total += by;
     if (needed && state === "SUCCEEDED") this.progress.done += by;
-    if (standing === "running") this.#running[keep](row);
+    if (status === "running") this.#running[keep](row);
     if (orphan) this.#orphans[keep](row);
     if (duration !== undefined) {
       this.#timed.count += by;
       this.#timed.sum += by * Math.round(duration);
     }
-    if (standing !== "waiting" && standing !== "queued") return;
+    if (status !== "waiting" && status !== "queued") return;
     if (duration === undefined) this.#ahead.untimed += by;
     else this.#ahead.sum += by * Math.round(duration);
   }

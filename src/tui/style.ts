@@ -23,8 +23,8 @@ export function withoutColour(row: string): string {
   return row.replace(/\x1b\[(?!(?:0|1|2|7|22|27)m)[\d;:]*m/g, "");
 }
 
-/** A step's state as a person thinks of it. */
-export const STANDINGS = {
+/** A step's state as the TUI shows it. */
+export const STATUSES = {
   failed: { mark: "✗", paint: alarm },
   running: { mark: "●", paint: cyan },
   queued: { mark: "○", paint: yellow },
@@ -33,7 +33,7 @@ export const STANDINGS = {
   done: { mark: "✓", paint: green },
   unneeded: { mark: "·", paint: dim },
 } as const;
-export type Standing = keyof typeof STANDINGS;
+export type Status = keyof typeof STATUSES;
 
 const BY_STATE = {
   PENDING: "waiting",
@@ -43,7 +43,7 @@ const BY_STATE = {
   FAILED: "failed",
 } as const;
 
-export function standingOf({ state, blocked, needed }: StepSummary): Standing {
+export function statusOf({ state, blocked, needed }: StepSummary): Status {
   if (state === "RUNNING") return "running";
   if (blocked) return "blocked";
   return needed ? BY_STATE[state] : "unneeded";

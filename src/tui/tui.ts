@@ -1,6 +1,6 @@
 // Runs the TUI: ties the terminal and the daemon to the model, decides when to draw, and always restores the terminal.
 import type { Client } from "../rpc/client.js";
-import { Link } from "./daemon-sync.js";
+import { DaemonSync } from "./daemon-sync.js";
 import { type Effect, paste, point, press } from "./keys.js";
 import { drawFrame, type Frame } from "./layout.js";
 import { Model } from "./model.js";
@@ -23,9 +23,9 @@ interface TuiOptions {
 export class Tui {
   readonly #options: TuiOptions;
   readonly #model: Model;
-  readonly #link: Link;
+  readonly #sync: DaemonSync;
   readonly #terminal: Terminal;
-  #frame: Frame = { rows: [], places: {}, page: 1 };
+  #frame: Frame = { rows: [], boxes: {}, page: 1 };
   #isDetached = false;
   #isOver = false;
   #isUrgent = false;
@@ -36,7 +36,7 @@ export class Tui {
   constructor(client: Client, options: TuiOptions) {
     this.#options = options;
     this.#model = new Model(options.isOwner);
-    this.#link = new Link(client, this.#model, (isAwaited) =>
+    this.#sync = new DaemonSync(client, this.#model, (isAwaited) =>
       isAwaited ? this.#drawAtOnce() : this.#drawWithin(FRAME_MS),
     );
     this.#terminal = new Terminal({
@@ -49,7 +49,7 @@ export class Tui {
         this.#drawAtOnce();
       },
       point: (pointer) => {
-        point(this.#model, pointer, this.#frame.places);
+        point(this.#model, pointer, this.#frame.boxes);
         this.#drawAtOnce();
       },
       resize: () => this.#drawAtOnce(),
@@ -72,11 +72,11 @@ export class Tui {
     });
     this.#enter();
     try {
-      await this.#link.follow(async () => (this.#isDetached ? undefined : this.#options.reconnect()));
+      await this.#sync.follow(async () => (this.#isDetached ? undefined : this.#options.reconnect()));
     } finally {
       this.#isOver = true;
       leave();
-      this.#link.close();
+      this.#sync.close();
     }
     return this.#isDetached ? "detached" : this.#model.phase === "stopping" ? "stopped" : "lost";
   }
@@ -92,12 +92,12 @@ export class Tui {
     // In raw mode the terminal sends no signal, so we send the one that it would have, to the same processes.
     else if (effect?.kind === "suspend") this.#suspend(0);
     else if (effect?.kind === "repaint") this.#terminal.forget();
-    else if (effect) void this.#link.perform(effect);
+    else if (effect) void this.#sync.perform(effect);
   }
 
   #detach(): void {
     this.#isDetached = true;
-    this.#link.close();
+    this.#sync.close();
   }
 
   readonly #onStopSignal = (): void => this.#suspend(process.pid);
@@ -135,7 +135,7 @@ export class Tui {
     model.settle(now);
     this.#frame = drawFrame(model, this.#terminal.width, this.#terminal.height, now);
     this.#terminal.show(this.#frame.rows, model.view !== "enlarged");
-    this.#link.refresh();
+    this.#sync.fetchSelected();
     if (model.table.counts.running > 0) this.#drawWithin(TIMER_MS);
     if (model.message !== this.#message.shown) this.#expireMessage();
   }

@@ -1,6 +1,6 @@
 // Defines tasks through the public functions, and lists their jobs without an engine.
 import micromatch from "micromatch";
-import { listJobs, produceOf } from "../../src/pipeline/jobs/list-jobs.js";
+import { listJobs, outputsOf } from "../../src/pipeline/jobs/list-jobs.js";
 import { warningsAbout } from "../../src/pipeline/jobs/warnings.js";
 import { definitionOf, taskNamed } from "../../src/pipeline/tasks/registry.js";
 
@@ -12,19 +12,19 @@ export function fresh(work = () => {}) {
 }
 
 /** `disk` is what globs see, and `made` what a job with output globs writes. */
-function surroundings(disk = [], made = () => []) {
+function resolver(disk = [], made = () => []) {
   return {
     glob: (pattern) => micromatch(disk, pattern).sort(),
-    produceOf: (name) => produceOf(listOf(taskNamed(name).work, disk, made), made),
+    outputsOf: (name) => outputsOf(listOf(taskNamed(name).work, disk, made), made),
   };
 }
 
 export function listOf(task, disk = [], made = undefined) {
-  return listJobs(definitionOf(task).facts.recipe, surroundings(disk, made));
+  return listJobs(definitionOf(task).facts.recipe, resolver(disk, made));
 }
 
 export function warningsOf(task, disk = []) {
-  return warningsAbout(definitionOf(task).facts.recipe, listOf(task, disk), surroundings(disk));
+  return warningsAbout(definitionOf(task).facts.recipe, listOf(task, disk), resolver(disk));
 }
 
 export function callsOf(task, disk = [], made = undefined) {

@@ -254,15 +254,15 @@ test("all jobs share one query, which backs off, and an outage is told once", as
   const listing = ok(names.map((name, i) => `${i}|${name}|RUNNING|0|None|\n`).join(""));
   const programs = { run: async () => (times.push(clock.now()) < 15 ? AWAY : listing) };
   const monitor = new Monitor(programs, clock, (text) => warnings.push(text));
-  const answers = await Promise.all(names.map((name) => monitor.look({ name })));
+  const answers = await Promise.all(names.map((name) => monitor.query({ name })));
   expect(answers.map(({ id }) => `job${id}`)).toEqual(names);
   const pauses = times.slice(1).map((time, i) => Math.round(time - times[i]));
   expect(pauses).toHaveLength(14);
   expect([...pauses.slice(0, 2), ...pauses.slice(-2)]).toEqual([750, 1125, 30_000, 30_000]);
   expect(warnings).toEqual([expect.stringContaining(AWAY.stderr)]);
 
-  monitor.hurry();
-  await monitor.look({ name: "job0" });
+  monitor.querySoon();
+  await monitor.query({ name: "job0" });
   expect(times[15] - times[14]).toBe(500);
 });
 

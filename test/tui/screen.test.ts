@@ -5,7 +5,7 @@ import stringWidth from "string-width";
 import { expect, test } from "vitest";
 import { Client } from "../../src/rpc/client.js";
 import { withoutCodes } from "../../src/tui/cells.js";
-import { Link } from "../../src/tui/daemon-sync.js";
+import { DaemonSync } from "../../src/tui/daemon-sync.js";
 import { press } from "../../src/tui/keys.js";
 import { drawFrame } from "../../src/tui/layout.js";
 import { Model } from "../../src/tui/model.js";
@@ -273,7 +273,7 @@ test("after being dropped, the link connects again and takes a new snapshot", as
   const server = await standIn(path, steps);
   const connect = () => new Client(createConnection(path));
   const model = new Model(false);
-  const followed = new Link(connect(), model, () => {}).follow(async () => connect());
+  const followed = new DaemonSync(connect(), model, () => {}).follow(async () => connect());
   await until(() => model.table.size === 3);
   press(model, "end", 1);
   steps[0] = summary("missed", "FAILED");

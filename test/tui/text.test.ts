@@ -2,7 +2,7 @@
 import fc from "fast-check";
 import stringWidth from "string-width";
 import { expect, test } from "vitest";
-import { abridge, fit, withoutCodes, wrap } from "../../src/tui/cells.js";
+import { clipMiddle, fit, withoutCodes, wrap } from "../../src/tui/cells.js";
 import { inputReader } from "../../src/tui/input.js";
 import { Output } from "../../src/tui/output.js";
 import { Pager } from "../../src/tui/pager.js";
@@ -15,10 +15,10 @@ const width = fc.integer({ min: 2, max: 30 });
 test("fitted text has exactly the width, and abridged text at most", () => {
   fc.assert(fc.property(coloured, width, (text, cells) => stringWidth(fit(text, cells)) === cells));
   fc.assert(
-    fc.property(textOf(...LETTERS), width, (text, cells) => stringWidth(abridge(text, cells)) <= cells),
+    fc.property(textOf(...LETTERS), width, (text, cells) => stringWidth(clipMiddle(text, cells)) <= cells),
   );
-  expect(abridge(`start${"x".repeat(300_000)}end`, 11)).toBe("start…xxend");
-  expect(abridge("runjs chart.ts data/rain.csv data/rain.toml build/rain.svg", 36)).toBe(
+  expect(clipMiddle(`start${"x".repeat(300_000)}end`, 11)).toBe("start…xxend");
+  expect(clipMiddle("runjs chart.ts data/rain.csv data/rain.toml build/rain.svg", 36)).toBe(
     "runjs chart.ts … build/rain.svg",
   );
   expect(fit("a\tb", 10)).toBe("a       b ");

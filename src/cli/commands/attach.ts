@@ -23,7 +23,7 @@ export function addAttachCommand(program: Command, project: Project): void {
 
 async function showTui(root: string, isOwner: boolean): Promise<void> {
   const { Tui } = await import("../../tui/tui.js");
-  // An owner's daemon was listening before we started. If it has ended, it says why itself.
+  // With --owner the daemon was listening before we started. If it has ended, it says why.
   const client = await (isOwner ? tryConnect(root) : connectTo(root));
   if (!client) return;
   const ending = await new Tui(client, { isOwner, reconnect: () => tryConnect(root) }).run();

@@ -12,7 +12,7 @@ import { type Client, connectTo, tryConnect } from "../../rpc/client.js";
 import { formatEntry, LOGGED_EVENTS, NOTHING_TO_DO, PLAIN } from "../../wording/log.js";
 import { describeHold, describeReason } from "../../wording/phrases.js";
 import { ConsoleLog } from "../output/console-log.js";
-import { Trace } from "../output/timeline.js";
+import { Timeline } from "../output/timeline.js";
 import { askProject, type Project } from "../project.js";
 import { type DaemonFlags, daemonOptions, withDaemonFlags } from "./daemon-flags.js";
 
@@ -45,7 +45,7 @@ async function build(options: DaemonOptions, flags: BuildFlags): Promise<number>
       return await serve(options, { show: "log", progress: flags.progress, trace });
     } catch (error) {
       if (!(error instanceof AlreadyRunning)) throw error;
-      // It has the store, and its socket may be a moment away.
+      // Another daemon has the store, and may be about to listen.
       client = await connectTo(root).catch(() => {
         throw error;
       });
@@ -90,7 +90,7 @@ async function handOver(
     );
   }
   const log = new ConsoleLog({ ...options.verbosity, progress });
-  const timeline = new Trace();
+  const timeline = new Timeline();
   const events = await client.events(...LOGGED_EVENTS);
   const printed = (async () => {
     for await (const event of events) {

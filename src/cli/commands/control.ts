@@ -1,4 +1,4 @@
-// The commands that steer a running daemon.
+// The commands that control a running daemon.
 import type { Command } from "commander";
 import type { Client } from "../../rpc/client.js";
 import { oneLine } from "../../wording/text.js";
@@ -42,12 +42,12 @@ export function addControlCommands(program: Command, project: Project): void {
 
   add("join", "wait, then shut the daemon down", async (client) => {
     await client.call("build.wait");
-    await leave(client);
+    await requestShutdown(client);
     await client.closed;
   });
 
   add("shutdown", "end the daemon when its running steps have ended; repeat to stop them", async (client) => {
-    await leave(client);
+    await requestShutdown(client);
     const status = await client.call("build.status").catch(() => undefined);
     // With no step to wait for, the next command should find the project free.
     if (!status?.running.length) await client.closed;
@@ -72,7 +72,7 @@ export function addControlCommands(program: Command, project: Project): void {
   }
 }
 
-/** A daemon that is leaving anyway may not answer. */
-function leave(client: Client): Promise<unknown> {
+/** A daemon that is already stopping may not answer. */
+function requestShutdown(client: Client): Promise<unknown> {
   return client.call("daemon.shutdown").catch(() => {});
 }

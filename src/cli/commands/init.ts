@@ -75,7 +75,7 @@ function enclosingProject(): string | undefined {
   }
 }
 
-/** These lead to the running copy, so they stay out of version control and are written anew each time. */
+/** The type files point to this installation, so they are not committed and are always rewritten. */
 function writeTypes(): void {
   const { exports } = JSON.parse(readFileSync(`${packageDir}package.json`, "utf8"));
   const nodeTypes = createRequire(import.meta.url)

@@ -1,4 +1,4 @@
-// The commands that tell about the graph, with or without a daemon.
+// The commands that query the graph, with or without a daemon.
 import { readFileSync, writeFileSync } from "node:fs";
 import type { Command } from "commander";
 import { errorMessage, UserError } from "../../base/errors.js";
@@ -39,8 +39,8 @@ export function addInspectCommands(program: Command, project: Project): void {
     .option("--svg", "also draw both graphs; Graphviz is not needed")
     .action(async (prefix: string, { svg }) => {
       const { files = [] } = await project.askBuilt((caller) => caller.call("graph.export", { prefix }));
-      const pictures = svg ? await drawPictures(project.root, files) : [];
-      console.log(`Wrote ${[...files, ...pictures].map(oneLine).join(", ")}`);
+      const svgs = svg ? await drawSvgs(project.root, files) : [];
+      console.log(`Wrote ${[...files, ...svgs].map(oneLine).join(", ")}`);
     });
 }
 
@@ -105,10 +105,10 @@ async function printLog(caller: Caller, step: string): Promise<void> {
   else if (text === "") console.error(`"${oneLine(label)}" has printed nothing.`);
 }
 
-/** Laying out more takes minutes, and nobody could read the picture. */
+/** Laying out more takes minutes, and nobody could read the drawing. */
 const MAX_DRAWN_NODES = 2000;
 
-async function drawPictures(root: string, files: readonly string[]): Promise<string[]> {
+async function drawSvgs(root: string, files: readonly string[]): Promise<string[]> {
   const viz = await (await import("@viz-js/viz")).instance();
   return files
     .filter((file) => file.endsWith(".dot"))
@@ -120,12 +120,12 @@ async function drawPictures(root: string, files: readonly string[]): Promise<str
           `${file} has ${nodes} nodes, and --svg draws at most ${MAX_DRAWN_NODES}. The DOT files are written.`,
         );
       }
-      const picture = file.replace(/dot$/, "svg");
+      const svg = file.replace(/dot$/, "svg");
       try {
-        writeFileSync(absolutePath(root, picture), viz.renderString(dot, { format: "svg" }));
+        writeFileSync(absolutePath(root, svg), viz.renderString(dot, { format: "svg" }));
       } catch (error) {
-        throw new UserError(`Cannot draw ${picture}: ${errorMessage(error)}`);
+        throw new UserError(`Cannot draw ${svg}: ${errorMessage(error)}`);
       }
-      return picture;
+      return svg;
     });
 }

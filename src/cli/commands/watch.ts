@@ -1,4 +1,4 @@
-// `stepup watch`: a daemon in the foreground, or one left behind.
+// `stepup watch`: a daemon in the foreground or background.
 import { closeSync, mkdirSync, openSync, readFileSync } from "node:fs";
 import { setTimeout as delay } from "node:timers/promises";
 import { type Command, Option } from "commander";

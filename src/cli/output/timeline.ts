@@ -2,7 +2,7 @@
 import type { BuildEvent } from "../../protocol/events.js";
 import { describeReason } from "../../wording/phrases.js";
 
-export class Trace {
+export class Timeline {
   readonly #slices: object[] = [];
   readonly #open = new Map<string, { track: number; time: number; why: string }>();
   #origin: number | undefined;

@@ -64,12 +64,12 @@ export class Keyboard {
       const command = COMMANDS[key];
       // To the whole job, as the terminal would: we may be the start of a pipeline.
       if (SIGNALS[key]) process.kill(0, SIGNALS[key]);
-      else if (command) void this.#carryOut(key, command);
+      else if (command) void this.#runCommand(key, command);
       else if (key === "?" || key === "h") this.#say("director", HELP);
     }
   };
 
-  async #carryOut(key: string, command: (caller: Caller) => Promise<unknown>): Promise<void> {
+  async #runCommand(key: string, command: (caller: Caller) => Promise<unknown>): Promise<void> {
     try {
       const client = await connectTo(this.#daemon.root, 0);
       await command(client).finally(() => client.close());

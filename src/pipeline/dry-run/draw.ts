@@ -2,7 +2,7 @@
 import { spawnSync } from "node:child_process";
 import { errorCode, UserError } from "../../base/errors.js";
 import type { Selection } from "../tasks/registry.js";
-import type { Outlook } from "./forecast.js";
+import type { Forecast } from "./forecast.js";
 
 const STYLES = {
   "Final target": 'fillcolor="#ffe08a"',
@@ -17,12 +17,12 @@ function dotString(text: string): string {
 
 export function toDot(
   { tasks, targets, forced }: Selection,
-  outlooks: Map<string, Outlook>,
+  forecasts: Map<string, Forecast>,
   withKey: boolean,
 ): string {
   const statusOf = (name: string): keyof typeof STYLES => {
     if (forced.includes(name)) return "Forced task";
-    if (!outlooks.get(name)?.runs) return "Up-to-date task";
+    if (!forecasts.get(name)?.runs) return "Up-to-date task";
     return targets.includes(name) ? "Final target" : "Task to run";
   };
   const lines = ["node [shape=box, style=filled];"];
@@ -39,7 +39,7 @@ export function toDot(
   return `digraph pipeline {\n${lines.map((line) => `  ${line}\n`).join("")}}\n`;
 }
 
-/** SVG needs nothing installed. */
+/** Only formats other than DOT and SVG need Graphviz. */
 export async function render(dot: string, format: string): Promise<string | Buffer> {
   if (format === "dot") return dot;
   if (format === "svg") return (await (await import("@viz-js/viz")).instance()).renderString(dot, { format });

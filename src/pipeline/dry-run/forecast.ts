@@ -1,52 +1,52 @@
-// Tells which jobs a run would carry out, and why, from the stored graph. No job runs and no file changes.
+// Tells which jobs would run, and why, from the stored graph. No job runs and no file changes.
 import { isDeepStrictEqual } from "node:util";
 import { escapeGlob } from "../../nglob/index.js";
 import { Scope } from "../../plan/scope.js";
 import { session } from "../../plan/session.js";
 import { filesOnDisk, inputGlob } from "../jobs/globs.js";
 import { describeJob, idOf, type Job } from "../jobs/job.js";
-import { type JobList, type Produce, produceOf } from "../jobs/list-jobs.js";
+import { type JobList, outputsOf, type TaskOutputs } from "../jobs/list-jobs.js";
 import { askEngine, standaloneFolder } from "../standalone/engine-process.js";
-import type { JobRecord, StoreSurvey } from "../standalone/engine-protocol.js";
+import type { JobRecord, StoreStatus } from "../standalone/engine-protocol.js";
 import { jobsOfTask, runsEveryTime } from "../steps/declare.js";
-import { argumentsOf, verdictOf } from "../steps/run-job.js";
+import { argumentsOf, runCheck } from "../steps/run-job.js";
 import { PipelineFolder } from "../steps/state-folder.js";
-import { bystandersOf, filesOfBystanders, outdatedStandIns } from "../steps/unselected-tasks.js";
+import { changedSinceDigest, earlierOutputs, unselectedTasks } from "../steps/unselected-tasks.js";
 import { ancestorsOf, type Selection, taskNamed } from "../tasks/registry.js";
 
-export interface Outlook {
-  /** It has a stale job, or comes after a task that runs. */
+export interface Forecast {
+  /** The task has a dirty job, or follows a task that runs. */
   readonly runs: boolean;
-  readonly staleJobs: readonly { readonly job: string; readonly reason: string }[];
+  readonly dirtyJobs: readonly { readonly job: string; readonly reason: string }[];
 }
 
-/** With `own jobs`, what becomes of the tasks before it, and whether their files still exist, counts for no task. */
+/** With `own jobs`, a task is not dirty just because an earlier task runs or an input is missing. */
 export async function forecast(
   { tasks, forced }: Selection,
   depth: "own jobs" | "upstream too",
-): Promise<Map<string, Outlook>> {
+): Promise<Map<string, Forecast>> {
   const folder = ownFolder();
   const { root, here } = folder;
-  const survey = await surveyStore(folder);
-  const outputs = new Set(survey.outputs);
+  const status = await storeStatus(folder);
+  const outputs = new Set(status.outputs);
   const scope = new Scope({ root, here, env: process.env, declare: () => {}, miss: () => {} });
   const sources = ([pattern = ""]: string[]): string[] =>
     filesOnDisk(pattern.startsWith("/") ? pattern : `${escapeGlob(folder.fromRoot("./"))}${pattern}`)
       .map((name) => folder.toRoot(name))
       .filter((path) => !outputs.has(path));
 
-  const leftBehind = filesOfBystanders(folder, folder.isStandalone ? bystandersOf(tasks) : []);
-  const results = new Map<string, Produce & { files: string[] }>();
-  const outlooks = new Map<string, Outlook>();
+  const earlier = earlierOutputs(folder, folder.isStandalone ? unselectedTasks(tasks) : []);
+  const results = new Map<string, TaskOutputs & { files: string[] }>();
+  const forecasts = new Map<string, Forecast>();
   const remade = new Set<string>();
   for (const facts of tasks.values()) {
     const { name } = facts;
     const built = new Set([...ancestorsOf(tasks, facts)].flatMap((other) => results.get(other)?.files ?? []));
-    const glob = inputGlob(scope, new Set([...built, ...leftBehind]), sources);
-    const list = await jobsOfTask(facts, { glob, produceOf: (other) => results.get(other) as Produce });
+    const glob = inputGlob(scope, new Set([...built, ...earlier]), sources);
+    const list = await jobsOfTask(facts, { glob, outputsOf: (other) => results.get(other) as TaskOutputs });
     const made = (job: Job): readonly string[] => folder.stamp(name, job).peek()?.made ?? [];
     const filesOf = (job: Job): string[] => [...job.outputs, ...made(job)].map((file) => folder.toRoot(file));
-    results.set(name, { ...produceOf(list, made), files: list.jobs.flatMap(filesOf) });
+    results.set(name, { ...outputsOf(list, made), files: list.jobs.flatMap(filesOf) });
 
     const former = new Map(
       folder
@@ -54,25 +54,25 @@ export async function forecast(
         .peek()
         ?.jobs.map((job) => [idOf(job.key), job.args]),
     );
-    const isOutdated = outdatedStandIns(folder, name);
-    const isNew = (path: string): boolean => remade.has(path) || (leftBehind.has(path) && isOutdated(path));
-    const staleJobs: Outlook["staleJobs"][number][] = [];
+    const isOutdated = changedSinceDigest(folder, name);
+    const isNew = (path: string): boolean => remade.has(path) || (earlier.has(path) && isOutdated(path));
+    const dirtyJobs: Forecast["dirtyJobs"][number][] = [];
     for (const job of list.jobs) {
       const label = folder.action("job", name, ...job.key) + (here === "./" ? "" : `  # wd=${here}`);
       const isSame = isDeepStrictEqual(former.get(idOf(job.key)), job.args);
-      const record = isSame ? survey.jobs[label] : undefined;
+      const record = isSame ? status.jobs[label] : undefined;
       const known = record && depth === "own jobs" ? { ...record, missingInputs: [] } : record;
       const reason = forced.includes(name)
         ? "it is forced"
         : await reasonToRun(folder, name, list, job, known, isNew);
       if (reason === undefined) continue;
-      staleJobs.push({ job: describeJob(list.kind, job), reason });
+      dirtyJobs.push({ job: describeJob(list.kind, job), reason });
       if (depth === "upstream too") for (const path of filesOf(job)) remade.add(path);
     }
-    const follows = depth === "upstream too" && facts.parents.some((parent) => outlooks.get(parent)?.runs);
-    outlooks.set(name, { runs: follows || staleJobs.length > 0, staleJobs });
+    const follows = depth === "upstream too" && facts.parents.some((parent) => forecasts.get(parent)?.runs);
+    forecasts.set(name, { runs: follows || dirtyJobs.length > 0, dirtyJobs });
   }
-  return outlooks;
+  return forecasts;
 }
 
 function ownFolder(): PipelineFolder {
@@ -81,17 +81,17 @@ function ownFolder(): PipelineFolder {
   return new PipelineFolder(root, here, process.argv[1] as string, false);
 }
 
-async function surveyStore(folder: PipelineFolder): Promise<StoreSurvey> {
+async function storeStatus(folder: PipelineFolder): Promise<StoreStatus> {
   const { root, stateDir, isStandalone } = folder;
-  let survey: StoreSurvey = { jobs: {}, outputs: [] };
+  let status: StoreStatus = { jobs: {}, outputs: [] };
   await askEngine(
     folder,
-    { kind: "survey", root, stateDir: isStandalone ? stateDir : undefined },
+    { kind: "status", root, stateDir: isStandalone ? stateDir : undefined },
     (message) => {
-      if (message.type === "survey") survey = message.survey;
+      if (message.type === "status") status = message.status;
     },
   );
-  return survey;
+  return status;
 }
 
 async function reasonToRun(
@@ -104,7 +104,7 @@ async function reasonToRun(
 ): Promise<string | undefined> {
   const definition = taskNamed(task);
   if (definition.check) {
-    const [mustRun, reason] = await verdictOf(definition.check, argumentsOf(folder, kind, job));
+    const [mustRun, reason] = await runCheck(definition.check, argumentsOf(folder, kind, job));
     return mustRun ? reason : undefined;
   }
   if (folder.isStandalone && runsEveryTime(definition, job)) return "it names no output";

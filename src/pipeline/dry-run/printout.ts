@@ -1,11 +1,11 @@
-// Shows what a run would do, as text and as a picture.
+// Shows what a run would do, as text and as a graph.
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, extname } from "node:path";
 import { errorMessage, UserError } from "../../base/errors.js";
 import { aFlag, aString, checkOptions, wrongType } from "../../plan/arguments.js";
 import { aLevel, type Selection, select, type Targets } from "../tasks/registry.js";
 import { inWorker } from "../worker/worker.js";
-import type { Outlook } from "./forecast.js";
+import type { Forecast } from "./forecast.js";
 
 /** Such as `process.stdout`. */
 export interface TextSink {
@@ -14,21 +14,21 @@ export interface TextSink {
 
 /** The options of `pipelinePrintout`. */
 export interface PrintoutOptions {
-  /** Tasks that count as stale. */
+  /** Tasks that count as dirty. */
   forced?: Targets;
-  /** 1 lists tasks, 2 adds descriptions, 3 shows the tasks that run and their stale jobs, 4 (the default) adds why. */
+  /** 1 lists tasks, 2 adds descriptions, 3 shows the tasks that run and their dirty jobs, 4 (the default) adds why. */
   verbose?: number;
 }
 
 /** The options of `pipelinePrintoutGraph`. */
 export interface GraphOptions {
-  /** Tasks that count as stale. */
+  /** Tasks that count as dirty. */
   forced?: Targets;
   /** Leave out the key to the colours. */
   noKeyLegend?: boolean;
 }
 
-async function outlooksOf(selection: Selection): Promise<Map<string, Outlook>> {
+async function forecastAll(selection: Selection): Promise<Map<string, Forecast>> {
   return (await import("./forecast.js")).forecast(selection, "upstream too");
 }
 
@@ -48,20 +48,20 @@ export async function pipelinePrintout(
   const { verbose = 4, forced } = options;
   const selection = select(targets, forced);
   if (inWorker || verbose === 0) return;
-  const outlooks = [...(await outlooksOf(selection))];
-  const linesOf = ([name, { staleJobs }]: [string, Outlook]): string[] => {
+  const forecasts = [...(await forecastAll(selection))];
+  const linesOf = ([name, { dirtyJobs }]: [string, Forecast]): string[] => {
     const description = verbose >= 2 && selection.tasks.get(name)?.description;
-    const jobs = staleJobs.flatMap(({ job, reason }) => [
+    const jobs = dirtyJobs.flatMap(({ job, reason }) => [
       ...(verbose >= 3 ? [`    ${job}`] : []),
       ...(verbose >= 4 ? [`        Job needs update: ${reason}`] : []),
     ]);
     return [`Task = '${name}'`, ...(description ? [`    ${description}`] : []), ...jobs];
   };
-  const resting = verbose >= 3 ? [] : outlooks.filter(([, { runs }]) => !runs);
+  const upToDate = verbose >= 3 ? [] : forecasts.filter(([, { runs }]) => !runs);
   const lines = [
-    ...(resting.length > 0 ? ["Tasks which are up-to-date:", ...resting.flatMap(linesOf), ""] : []),
+    ...(upToDate.length > 0 ? ["Tasks which are up-to-date:", ...upToDate.flatMap(linesOf), ""] : []),
     "Tasks which will be run:",
-    ...outlooks.filter(([, { runs }]) => runs).flatMap(linesOf),
+    ...forecasts.filter(([, { runs }]) => runs).flatMap(linesOf),
   ];
   stream.write(`${lines.join("\n")}\n`);
 }
@@ -85,12 +85,12 @@ export async function pipelinePrintoutGraph(
   const selection = select(targets, options.forced);
   if (inWorker) return;
   const { render, toDot } = await import("./draw.js");
-  const dot = toDot(selection, await outlooksOf(selection), !options.noKeyLegend);
-  const picture = await render(dot, chosen);
-  if (typeof destination !== "string") return void destination.write(picture);
+  const dot = toDot(selection, await forecastAll(selection), !options.noKeyLegend);
+  const image = await render(dot, chosen);
+  if (typeof destination !== "string") return void destination.write(image);
   try {
     mkdirSync(dirname(destination), { recursive: true });
-    writeFileSync(destination, picture);
+    writeFileSync(destination, image);
   } catch (error) {
     throw new UserError(`Cannot write ${destination}: ${errorMessage(error)}.`);
   }

@@ -5,17 +5,17 @@ import { sortedSet } from "../../base/order.js";
 import { normalize } from "../../base/paths.js";
 import { hasWildcards } from "../../nglob/index.js";
 import { oneLine } from "../../wording/text.js";
-import type { Recipe } from "../tasks/job-spec.js";
-import { namesIn, show, spell } from "./parameters.js";
+import type { JobSpec } from "../tasks/job-spec.js";
+import { namesIn, serialized, show } from "./parameters.js";
 
 export interface Job {
-  /** Ends the label of its step. It changes with any parameter that the step's files do not tell. */
+  /** The end of the step's label. Holds a digest of any parameters that are not the step's files. */
   readonly key: readonly string[];
   /** What the function gets, once the globs of the output are expanded. */
   readonly args: readonly unknown[];
   readonly inputs: readonly string[];
   readonly outputs: readonly string[];
-  /** Named as outputs too, but to the engine only inputs. */
+  /** Files that are both input and output. The step has them as inputs. */
   readonly inPlace: readonly string[];
   /** Globs for further outputs, which only running the job can tell. */
   readonly patterns: readonly string[];
@@ -23,10 +23,10 @@ export interface Job {
 
 export type Row = readonly unknown[];
 
-const ONE_JOB: readonly Recipe["kind"][] = ["file", "merge", "split", "plain"];
+const ONE_JOB: readonly JobSpec["kind"][] = ["file", "merge", "split", "plain"];
 
 /** Where the output is among the arguments, if anywhere. */
-export function outputIndex(kind: Recipe["kind"]): number | undefined {
+export function outputIndex(kind: JobSpec["kind"]): number | undefined {
   return kind === "plain" || kind === "parallel" ? undefined : kind === "originate" ? 0 : 1;
 }
 
@@ -36,7 +36,7 @@ export function idOf(key: Job["key"]): string {
 }
 
 /** As progress lines and errors show a job. */
-export function describeJob(kind: Recipe["kind"], { args }: Job): string {
+export function describeJob(kind: JobSpec["kind"], { args }: Job): string {
   const index = outputIndex(kind);
   if (index === undefined) return args.length === 0 ? "Job" : oneLine(`Job = ${show(args)}`);
   const input = index === 0 ? "null" : show(args[0]);
@@ -52,7 +52,7 @@ export function isGlob(value: unknown): value is string {
 }
 
 /** Equal rows are separate jobs. */
-export function jobsOf(kind: Recipe["kind"], rows: readonly Row[]): Job[] {
+export function jobsOf(kind: JobSpec["kind"], rows: readonly Row[]): Job[] {
   const seen = new Map<string, number>();
   return rows.flatMap((args) => {
     const job = jobOf(kind, args);
@@ -63,7 +63,7 @@ export function jobsOf(kind: Recipe["kind"], rows: readonly Row[]): Job[] {
   });
 }
 
-function jobOf(kind: Recipe["kind"], args: Row): Job {
+function jobOf(kind: JobSpec["kind"], args: Row): Job {
   const index = outputIndex(kind);
   const input = index === 1 ? args[0] : null;
   const output = index === undefined ? null : args[index];
@@ -78,23 +78,23 @@ function jobOf(kind: Recipe["kind"], args: Row): Job {
   return { key, args, inputs, outputs, inPlace, patterns };
 }
 
-/** The label and the inputs of a step tell all of these parameters. */
-function isToldByFiles(kind: Recipe["kind"], args: Row): boolean {
+/** Whether the step's label and inputs determine all of `args`. */
+function isOnlyFiles(kind: JobSpec["kind"], args: Row): boolean {
   const index = outputIndex(kind);
   if (index === undefined) return args.length === 0;
   const input = index === 1 ? args[0] : null;
   const gathers = kind === "merge" || kind === "collate";
   const isPlainInput = gathers
-    ? Array.isArray(input) && spell(input) === spell(sortedSet(namesIn(input)))
+    ? Array.isArray(input) && serialized(input) === serialized(sortedSet(namesIn(input)))
     : typeof input === "string" || input === null;
   return isPlainInput && typeof args[index] === "string" && args.length === index + 1;
 }
 
-function keyOf(kind: Recipe["kind"], args: Row, firstFile: string | undefined): string[] {
+function keyOf(kind: JobSpec["kind"], args: Row, firstFile: string | undefined): string[] {
   const name = firstFile ?? (ONE_JOB.includes(kind) ? "" : show(args[0]).slice(0, 40));
   const words = [
     name.startsWith("/") ? posix.relative(".", name) : name,
-    isToldByFiles(kind, args) ? "" : shortDigest(spell(args)),
+    isOnlyFiles(kind, args) ? "" : shortDigest(serialized(args)),
   ];
   // A label cannot hold a NUL, or two spaces and a hash.
   return words.filter((word) => word !== "").map((word) => word.replace(/\0|(?<= {2})#/g, "?"));

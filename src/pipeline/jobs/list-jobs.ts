@@ -1,26 +1,26 @@
-// Works out the jobs of a task from its recipe and from what the tasks before it made.
+// Works out the jobs of a task from its spec and from the outputs of the tasks before it.
 import { escapeGlob } from "../../nglob/index.js";
 import { indicates } from "../tasks/indicators.js";
-import type { ItemRecipe, Recipe } from "../tasks/job-spec.js";
+import type { ItemSpec, JobSpec } from "../tasks/job-spec.js";
 import { isGlob, type Job, jobsOf, outputIndex, type Row } from "./job.js";
-import { asList, mapNames, sortedAsText, spell, splice } from "./parameters.js";
+import { asList, mapNames, serialized, sortedAsText, splice } from "./parameters.js";
 import { substituteFor, type Use } from "./substitute.js";
 
-/** What a task stands for as an input. */
-export interface Produce {
+/** What a task expands to as an input. */
+export interface TaskOutputs {
   readonly items: readonly unknown[];
-  /** The task has one job by its nature, so its one item needs no list around it. */
+  /** The task always has one job, so its output is passed without a list. */
   readonly single: boolean;
 }
 
-export interface Surroundings {
-  produceOf(task: string): Produce;
+export interface Resolver {
+  outputsOf(task: string): TaskOutputs;
   /** Sorted. */
   glob(pattern: string): string[];
 }
 
 export interface JobList {
-  readonly kind: Recipe["kind"];
+  readonly kind: JobSpec["kind"];
   readonly jobs: readonly Job[];
   readonly single: boolean;
   /** The items, if there are some and the filter took none of them. */
@@ -28,38 +28,41 @@ export interface JobList {
 }
 
 /** `generated` are the rows that a function of the script gave. */
-export function listJobs(recipe: Recipe, around: Surroundings, generated: readonly Row[] = []): JobList {
-  const { kind } = recipe;
+export function listJobs(spec: JobSpec, resolver: Resolver, generated: readonly Row[] = []): JobList {
+  const { kind } = spec;
   const list = (rows: readonly Row[], single = false): JobList => ({
     kind,
     jobs: jobsOf(kind, rows),
     single,
   });
-  switch (recipe.kind) {
+  switch (spec.kind) {
     case "plain":
       return list([[]]);
     case "parallel":
-      return list(recipe.rows ?? []);
+      return list(spec.rows ?? []);
     case "files":
-      return list(recipe.rows?.map(([input, ...rest]) => [expandWhole(input, around), ...rest]) ?? generated);
+      return list(spec.rows?.map(([input, ...rest]) => [expandWhole(input, resolver), ...rest]) ?? generated);
     case "originate":
-      return list(asList(recipe.output).map((item) => [item, ...recipe.extras]));
+      return list(asList(spec.output).map((item) => [item, ...spec.extras]));
     case "file":
     case "merge":
     case "split":
-      return list([[expandWhole(recipe.input, around), recipe.output, ...recipe.extras]], kind !== "split");
+      return list([[expandWhole(spec.input, resolver), spec.output, ...spec.extras]], kind !== "split");
     default: {
-      const items = sortedAsText(asList(expand(recipe.input, around)));
-      const rows = items.flatMap((item) => rowsFor(item, recipe, around));
+      const items = sortedAsText(asList(expand(spec.input, resolver)));
+      const rows = items.flatMap((item) => rowsFor(item, spec, resolver));
       if (items.length > 0 && rows.length === 0) return { ...list([]), rejected: items };
-      const single = kind === "transform" && isSingle(recipe.input, around);
+      const single = kind === "transform" && isSingle(spec.input, resolver);
       return list(kind === "collate" ? collated(rows) : rows, single);
     }
   }
 }
 
 /** `made` gives the files that a job with output globs wrote. */
-export function produceOf({ kind, jobs, single }: JobList, made: (job: Job) => readonly string[]): Produce {
+export function outputsOf(
+  { kind, jobs, single }: JobList,
+  made: (job: Job) => readonly string[],
+): TaskOutputs {
   const index = outputIndex(kind);
   const items = jobs.flatMap((job): unknown[] => {
     if (index === undefined) return [];
@@ -69,27 +72,27 @@ export function produceOf({ kind, jobs, single }: JobList, made: (job: Job) => r
   return { items: sortedAsText(items), single: single && items.length === 1 };
 }
 
-function isSingle(input: unknown, around: Surroundings): boolean {
+function isSingle(input: unknown, resolver: Resolver): boolean {
   if (typeof input === "string") return !isGlob(input);
   if (!indicates(input, "outputFrom")) return false;
-  return input.tasks.length === 1 && input.tasks.every((task) => around.produceOf(task).single);
+  return input.tasks.length === 1 && input.tasks.every((task) => resolver.outputsOf(task).single);
 }
 
-function expand(input: unknown, around: Surroundings): unknown {
+function expand(input: unknown, resolver: Resolver): unknown {
   return splice(input, (leaf) => {
-    if (indicates(leaf, "outputFrom")) return leaf.tasks.flatMap((task) => around.produceOf(task).items);
-    return isGlob(leaf) ? around.glob(leaf) : undefined;
+    if (indicates(leaf, "outputFrom")) return leaf.tasks.flatMap((task) => resolver.outputsOf(task).items);
+    return isGlob(leaf) ? resolver.glob(leaf) : undefined;
   });
 }
 
-function expandWhole(input: unknown, around: Surroundings): unknown {
-  const expanded = expand(input, around);
-  return isSingle(input, around) ? asList(expanded)[0] : expanded;
+function expandWhole(input: unknown, resolver: Resolver): unknown {
+  const expanded = expand(input, resolver);
+  return isSingle(input, resolver) ? asList(expanded)[0] : expanded;
 }
 
 /** One row, or none if the item does not match. */
-function rowsFor(item: unknown, recipe: ItemRecipe, around: Surroundings): Row[] {
-  const substitute = substituteFor(recipe.filter, item);
+function rowsFor(item: unknown, spec: ItemSpec, resolver: Resolver): Row[] {
+  const substitute = substituteFor(spec.filter, item);
   if (!substitute) return [];
   let fits = true;
   const fill = (template: unknown, use: Use): unknown =>
@@ -99,25 +102,25 @@ function rowsFor(item: unknown, recipe: ItemRecipe, around: Surroundings): Row[]
       return name;
     });
   // Where the result may be a glob, a `[` in the item's name must stay a `[`.
-  const output = fill(recipe.output, {
+  const output = fill(spec.output, {
     isOutput: true,
-    protect: recipe.kind === "subdivide" ? escapeGlob : String,
+    protect: spec.kind === "subdivide" ? escapeGlob : String,
   });
-  const extras = fill(recipe.extras, {}) as unknown[];
-  const further = fill(recipe.modifier?.values ?? [], { protect: escapeGlob }) as unknown[];
+  const extras = fill(spec.extras, {}) as unknown[];
+  const further = fill(spec.modifier?.values ?? [], { protect: escapeGlob }) as unknown[];
   if (!fits) return [];
-  if (!recipe.modifier) return [[item, output, ...extras]];
+  if (!spec.modifier) return [[item, output, ...extras]];
   const input =
-    recipe.modifier.indicates === "inputs"
-      ? expandWhole(further[0], around)
-      : [item, ...asList(expand(further, around))];
+    spec.modifier.indicates === "inputs"
+      ? expandWhole(further[0], resolver)
+      : [item, ...asList(expand(further, resolver))];
   return [[input, output, ...extras]];
 }
 
 function collated(rows: readonly Row[]): Row[] {
   const groups = new Map<string, [items: unknown[], ...rest: unknown[]]>();
   for (const [item, ...rest] of rows) {
-    const key = spell(rest);
+    const key = serialized(rest);
     const group = groups.get(key);
     if (group) group[0].push(item);
     else groups.set(key, [[item], ...rest]);

@@ -27,8 +27,8 @@ export function asList(value: unknown): unknown[] {
 
 const IN_FULL = { depth: null, maxArrayLength: null, maxStringLength: null, breakLength: Infinity };
 
-/** Equal exactly for equal data. */
-export function spell(value: unknown): string {
+/** Text that is equal exactly for equal data. */
+export function serialized(value: unknown): string {
   return inspect(value, IN_FULL);
 }
 

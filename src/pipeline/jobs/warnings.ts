@@ -1,22 +1,22 @@
-// What is no error, but is more often a slip than meant, and would leave a pipeline doing nothing without a word.
+// Warnings about likely mistakes that would leave a task without jobs.
 
-import type { ItemRecipe, Recipe } from "../tasks/job-spec.js";
+import type { ItemSpec, JobSpec } from "../tasks/job-spec.js";
 import { isGlob } from "./job.js";
-import type { JobList, Surroundings } from "./list-jobs.js";
+import type { JobList, Resolver } from "./list-jobs.js";
 import { namesIn, show } from "./parameters.js";
 import { substituteFor } from "./substitute.js";
 
 /** What JavaScript's `replace` takes for a group. */
 const DOLLAR_GROUP = /\$(?:([1-9])|<(\w+)>)/;
 
-export function warningsAbout(recipe: Recipe, { rejected }: JobList, around: Surroundings): string[] {
-  const warnings = [...new Set(fixedGlobs(recipe))]
-    .filter((pattern) => around.glob(pattern).length === 0)
+export function warningsAbout(spec: JobSpec, { rejected }: JobList, resolver: Resolver): string[] {
+  const warnings = [...new Set(fixedGlobs(spec))]
+    .filter((pattern) => resolver.glob(pattern).length === 0)
     .map((pattern) => `no file matches ${pattern}`);
-  if (!("filter" in recipe)) return warnings;
-  if (rejected) warnings.push(`${whyNoneFits(recipe, rejected)}, so it has no jobs`);
-  if (recipe.filter.indicates === "regex") {
-    const [text, number, name] = DOLLAR_GROUP.exec(namesIn(recipe.output).join(" ")) ?? [];
+  if (!("filter" in spec)) return warnings;
+  if (rejected) warnings.push(`${whyNoneFits(spec, rejected)}, so it has no jobs`);
+  if (spec.filter.indicates === "regex") {
+    const [text, number, name] = DOLLAR_GROUP.exec(namesIn(spec.output).join(" ")) ?? [];
     const meant = number ? `\\${number}` : `\\g<${name}>`;
     if (text)
       warnings.push(`${text} in its output is plain text. For the group, write ${JSON.stringify(meant)}`);
@@ -24,16 +24,16 @@ export function warningsAbout(recipe: Recipe, { rejected }: JobList, around: Sur
   return warnings;
 }
 
-/** One that is built from an item's name may well match nothing for some items. */
-function fixedGlobs(recipe: Recipe): string[] {
-  if (recipe.kind === "files") return namesIn(recipe.rows?.map(([input]) => input)).filter(isGlob);
-  if (!("input" in recipe)) return [];
-  const further = "filter" in recipe && recipe.filter.indicates !== "regex" ? recipe.modifier?.values : [];
+/** The input globs that are the same for all items. Others may well match nothing. */
+function fixedGlobs(spec: JobSpec): string[] {
+  if (spec.kind === "files") return namesIn(spec.rows?.map(([input]) => input)).filter(isGlob);
+  if (!("input" in spec)) return [];
+  const further = "filter" in spec && spec.filter.indicates !== "regex" ? spec.modifier?.values : [];
   const fixed = namesIn(further).filter((name) => !/[\\{]/.test(name));
-  return [...namesIn(recipe.input), ...fixed].filter(isGlob);
+  return [...namesIn(spec.input), ...fixed].filter(isGlob);
 }
 
-function whyNoneFits({ filter, output, extras, modifier }: ItemRecipe, items: readonly unknown[]): string {
+function whyNoneFits({ filter, output, extras, modifier }: ItemSpec, items: readonly unknown[]): string {
   for (const item of items) {
     const substitute = substituteFor(filter, item);
     if (!substitute) continue;

@@ -8,14 +8,14 @@ import { RethrownJobError } from "../errors.js";
 import type { RunOptions } from "../run-options.js";
 import { removeRegistered, takeRegistered } from "../steps/cleanup.js";
 import type { PipelineFolder } from "../steps/state-folder.js";
-import { bystandersOf } from "../steps/unselected-tasks.js";
+import { unselectedTasks } from "../steps/unselected-tasks.js";
 import { type Selection, type TaskFacts, taskNamed } from "../tasks/registry.js";
 import { askEngine, standaloneFolder } from "./engine-process.js";
 import { Progress } from "./progress.js";
 
 let latestRun: Promise<unknown> = Promise.resolve();
 
-/** Calls that overlap take turns, since they share a store. */
+/** Overlapping calls run one at a time, since they share a store. */
 export function runStandalone(selection: Selection, options: RunOptions): Promise<void> {
   const run = latestRun.then(() => build(selection, options));
   latestRun = run.catch(() => {});
@@ -28,13 +28,13 @@ async function build(selection: Selection, options: RunOptions): Promise<void> {
   const folder = standaloneFolder();
   const { root, stateDir } = folder;
   await refuseIfBusy(root);
-  const { tasks, resting } =
+  const { tasks, upToDate } =
     options.gnuMakeMaximalRebuildMode === false
       ? await stopAtUpToDate(folder, selection)
-      : { tasks: selection.tasks, resting: [] };
+      : { tasks: selection.tasks, upToDate: [] };
 
-  const bystanders = [...resting, ...bystandersOf(tasks)];
-  const standalone = { id: randomUUID(), forced, touchFilesOnly, bystanders };
+  const unselected = [...upToDate, ...unselectedTasks(tasks)];
+  const standalone = { id: randomUUID(), forced, touchFilesOnly, unselected };
   rmSync(folder.activityDir, { recursive: true, force: true });
   mkdirSync(folder.activityDir, { recursive: true });
   folder.request.write({ tasks, argv: process.argv.slice(2), standalone });
@@ -77,31 +77,32 @@ async function refuseIfBusy(root: string): Promise<void> {
   );
 }
 
-interface Division {
+interface Partition {
   /** The tasks that take part, with only each other as parents. */
   readonly tasks: Selection["tasks"];
-  /** Those at which the search stopped. What they made earlier stands. */
-  readonly resting: readonly string[];
+  /** The tasks at which the search stopped. */
+  readonly upToDate: readonly string[];
 }
 
-export async function stopAtUpToDate(folder: PipelineFolder, selection: Selection): Promise<Division> {
+/** For `gnuMakeMaximalRebuildMode: false`: goes no further upstream than a task that is up to date. */
+async function stopAtUpToDate(folder: PipelineFolder, selection: Selection): Promise<Partition> {
   const { tasks, targets, forced } = selection;
-  const outlooks = await forecast(selection, "own jobs");
-  // One that has never finished may only seem to have no jobs, as after a split that has not run.
-  const isStale = (name: string): boolean =>
-    forced.includes(name) || outlooks.get(name)?.runs || !folder.manifest(name).peek();
+  const forecasts = await forecast(selection, "own jobs");
+  // A task that never finished may only seem to have no jobs, as after a split that has not run.
+  const isDirty = (name: string): boolean =>
+    forced.includes(name) || forecasts.get(name)?.runs || !folder.manifest(name).peek();
   const reached = new Set([...targets, ...forced]);
   for (const name of reached)
-    if (isStale(name)) for (const parent of (tasks.get(name) as TaskFacts).parents) reached.add(parent);
-  // Nothing is spared then, and the jobs keep the inputs that they have in any other run.
-  if ([...tasks.keys()].every((name) => reached.has(name) || !isStale(name))) return { tasks, resting: [] };
+    if (isDirty(name)) for (const parent of (tasks.get(name) as TaskFacts).parents) reached.add(parent);
+  // If no dirty task is left out, run as usual, so that the jobs keep their inputs.
+  if ([...tasks.keys()].every((name) => reached.has(name) || !isDirty(name))) return { tasks, upToDate: [] };
 
-  const takesPart = (name: string): boolean => reached.has(name) && isStale(name);
+  const takesPart = (name: string): boolean => reached.has(name) && isDirty(name);
   const taking = [...tasks.values()].filter(({ name }) => takesPart(name));
   return {
     tasks: new Map(
       taking.map((facts) => [facts.name, { ...facts, parents: facts.parents.filter(takesPart) }]),
     ),
-    resting: [...reached].filter((name) => !takesPart(name)),
+    upToDate: [...reached].filter((name) => !takesPart(name)),
   };
 }

@@ -1,4 +1,4 @@
-// Starts the engine for a script that runs by itself. A process of its own keeps the script's signals, working
+// Starts the engine for a standalone script. A process of its own keeps the script's signals, working
 // folder and event loop apart from the engine's.
 import { fork } from "node:child_process";
 import { once } from "node:events";
@@ -8,7 +8,7 @@ import { UserError } from "../../base/errors.js";
 import { entryPath } from "../../install.js";
 import { PipelineFolder } from "../steps/state-folder.js";
 import { STANDALONE_VARIABLE } from "../worker/worker.js";
-import type { BuildOrder, EngineMessage, SurveyOrder } from "./engine-protocol.js";
+import type { BuildCommand, EngineMessage, StatusCommand } from "./engine-protocol.js";
 
 export function standaloneFolder(): PipelineFolder {
   const [, script] = process.argv;
@@ -19,10 +19,10 @@ export function standaloneFolder(): PipelineFolder {
   return new PipelineFolder(realpathSync("."), "./", realpathSync(script), true);
 }
 
-/** Resolves when the engine has left. If `listener` throws, the engine is interrupted first. */
+/** Resolves when the engine has exited. If `listener` throws, the engine is interrupted first. */
 export async function askEngine(
   folder: PipelineFolder,
-  order: BuildOrder | SurveyOrder,
+  command: BuildCommand | StatusCommand,
   listener: (message: EngineMessage) => void,
 ): Promise<void> {
   const child = fork(entryPath("pipeline-engine"), {
@@ -41,7 +41,7 @@ export async function askEngine(
     }
   };
   child.on("message", (batch: EngineMessage[]) => batch.forEach(receive));
-  child.send(order);
+  child.send(command);
   const [code, signal] = await once(child, "close");
   if (errors.length > 0) throw errors[0];
   if (code !== 0)

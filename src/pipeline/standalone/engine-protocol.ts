@@ -1,8 +1,8 @@
-// What a script that runs by itself and the process of its engine say to each other.
+// The messages between a standalone script and its engine's process.
 import type { StepDeclaration } from "../../protocol/declarations.js";
 import type { EventOf } from "../../protocol/events.js";
 
-export interface BuildOrder {
+export interface BuildCommand {
   readonly kind: "build";
   readonly root: string;
   readonly stateDir: string;
@@ -18,8 +18,8 @@ export interface BuildOrder {
   readonly interruptAtFailure: boolean;
 }
 
-export interface SurveyOrder {
-  readonly kind: "survey";
+export interface StatusCommand {
+  readonly kind: "status";
   readonly root: string;
   /** Undefined for the project's own store. */
   readonly stateDir: string | undefined;
@@ -33,7 +33,7 @@ export interface JobRecord {
   readonly missingOutputs: readonly string[];
 }
 
-export interface StoreSurvey {
+export interface StoreStatus {
   /** By label. */
   readonly jobs: Readonly<Record<string, JobRecord>>;
   /** All files that steps have built. */
@@ -46,7 +46,7 @@ type EngineEvent = EventOf<
 
 export type EngineMessage =
   | EngineEvent
-  | { readonly type: "survey"; readonly survey: StoreSurvey }
+  | { readonly type: "status"; readonly status: StoreStatus }
   | { readonly type: "error"; readonly message: string };
 
 /** The job's function returned, and only some outputs are lacking. */

@@ -6,11 +6,11 @@ import { describeFault, describeHold } from "../../wording/phrases.js";
 import { describeJobFailure, type JobFailure } from "../errors.js";
 import { describeJob, idOf, type Job } from "../jobs/job.js";
 import { type RunOptions, stderrLogger } from "../run-options.js";
-import { JobIndex, type Note, type PipelineFolder, type Request } from "../steps/state-folder.js";
+import { JobIndex, type PipelineFolder, type Report, type Request } from "../steps/state-folder.js";
 import { ancestorsOf, type TaskFacts, taskNamed } from "../tasks/registry.js";
 import { type EngineMessage, lacksOnlyOutputs } from "./engine-protocol.js";
 
-type Cause = NonNullable<Note["failure"]>;
+type Cause = NonNullable<Report["failure"]>;
 
 export class Progress {
   readonly #folder: PipelineFolder;
@@ -51,8 +51,7 @@ export class Progress {
     }
     const { role, task } = step;
     if (event.type === "step.finished") this.#finishStep(step, event);
-    else if (event.type === "step.started" && role === "done" && this.#isConcerned(task))
-      this.#announce(task);
+    else if (event.type === "step.started" && role === "done" && this.#isLogged(task)) this.#announce(task);
     else if (event.type === "step.skipped" && role === "done") this.#close(task);
     // A job with a check of its own starts in order to ask it, and may then have nothing to do.
     else if (event.type === "step.started" && role === "job" && !taskNamed(task).check) this.#announce(task);
@@ -75,18 +74,18 @@ export class Progress {
 
   #finishStep(step: Assignment, event: EventOf<"step.finished">): void {
     const { role, task, key } = step;
-    const noteFile = this.#folder.note(role, task, key);
-    const note = noteFile.peek();
-    if (note) noteFile.remove();
-    for (const warning of note?.warnings ?? []) this.#say(1, warning);
-    const isForgiven = role === "job" && this.#lenient.includes(task) && lacksOnlyOutputs(event);
-    if (event.outcome === "fail" && !isForgiven) this.#fail(step, note?.failure ?? causeOf(event));
-    else if (event.outcome === "cancel" || event.outcome === "reschedule" || note?.unnecessary) return;
+    const reportFile = this.#folder.report(role, task, key);
+    const report = reportFile.peek();
+    if (report) reportFile.remove();
+    for (const warning of report?.warnings ?? []) this.#say(1, warning);
+    const isTolerated = role === "job" && this.#lenient.includes(task) && lacksOnlyOutputs(event);
+    if (event.outcome === "fail" && !isTolerated) this.#fail(step, report?.failure ?? causeOf(event));
+    else if (event.outcome === "cancel" || event.outcome === "reschedule" || report?.unnecessary) return;
     else if (role === "done") this.#close(task);
     else if (role === "job") {
       this.#announce(task).add(idOf(key));
       this.#say(1, `    ${this.#describe(step)} completed`);
-      if (isForgiven) this.#unclosed.add(task);
+      if (isTolerated) this.#unclosed.add(task);
     }
   }
 
@@ -101,14 +100,14 @@ export class Progress {
     return ran;
   }
 
-  /** A task is worth a word if it, or one before it, had something to do. */
-  #isConcerned(task: string): boolean {
-    const concerned = [task, ...ancestorsOf(this.#tasks, this.#tasks.get(task) as TaskFacts)];
-    return concerned.some((name) => this.#ran.has(name));
+  /** A task is logged only if it or an ancestor ran a job. */
+  #isLogged(task: string): boolean {
+    const names = [task, ...ancestorsOf(this.#tasks, this.#tasks.get(task) as TaskFacts)];
+    return names.some((name) => this.#ran.has(name));
   }
 
   #close(task: string): void {
-    if (!this.#isConcerned(task)) return;
+    if (!this.#isLogged(task)) return;
     const ran = this.#announce(task);
     const { kind, jobs } = this.#index.listOf(task);
     for (const job of jobs) {
@@ -119,7 +118,7 @@ export class Progress {
   }
 
   #noteStall({ cause, culprit }: Stall): void {
-    // A failure has been noted, or forgiven.
+    // Already recorded, or tolerated.
     if (cause.kind === "failed") return;
     const failure =
       "path" in cause
@@ -145,7 +144,7 @@ export class Progress {
   }
 }
 
-/** For a step that did not end with an error of the script's. */
+/** Why a step failed, if the script threw no error. */
 function causeOf({ faults, exitCode }: EventOf<"step.finished">): Cause {
   const told = faults.map((fault) => {
     const [title, text] = describeFault(fault);

@@ -27,7 +27,7 @@ export function takeRegistered(): string[] {
 }
 
 /** Keeps what a job registered for the process that ends the run. */
-export function passOnRegistered(folder: PipelineFolder): void {
+export function saveRegistered(folder: PipelineFolder): void {
   if (registered.size > 0) appendFileSync(folder.cleanupList, `${takeRegistered().join("\0")}\0`);
 }
 
@@ -42,16 +42,16 @@ export function removeRegistered(
   if (paths.length === 0) return [];
   const kept = inUse();
   rmSync(folder.cleanupList, { force: true });
-  const obstacles: string[] = [];
+  const errors: string[] = [];
   for (const path of paths.filter((path) => !kept.has(path))) {
     try {
       rmSync(absolutePath(folder.root, path), { force: true });
     } catch (error) {
       const cause =
         errorCode(error) === "ERR_FS_EISDIR" ? "it is a folder. Register its files" : errorMessage(error);
-      obstacles.push(`registerCleanup cannot remove ${oneLine(path)}: ${cause}.`);
+      errors.push(`registerCleanup cannot remove ${oneLine(path)}: ${cause}.`);
     }
   }
-  if (obstacles.length > 0) throw new UserError(obstacles.join("\n"));
+  if (errors.length > 0) throw new UserError(errors.join("\n"));
   return paths.filter((path) => kept.has(path));
 }

@@ -1,4 +1,4 @@
-// The steps that declare the others: one for the pipeline, and one for each task once its parents are done.
+// Turns tasks and jobs into steps. One step declares a step for each task, and that declares the task's jobs.
 import { existsSync, mkdirSync, statSync } from "node:fs";
 import type { Role } from "../../actions/pipeline-action.js";
 import { errorCode, UserError } from "../../base/errors.js";
@@ -8,13 +8,13 @@ import type { StepDeclaration } from "../../protocol/declarations.js";
 import { oneLine } from "../../wording/text.js";
 import { inputGlob } from "../jobs/globs.js";
 import { describeJob, type Job } from "../jobs/job.js";
-import { type JobList, listJobs, type Surroundings } from "../jobs/list-jobs.js";
+import { type JobList, listJobs, type Resolver } from "../jobs/list-jobs.js";
 import { checkData } from "../jobs/parameters.js";
 import { warningsAbout } from "../jobs/warnings.js";
 import { checkRows } from "../tasks/job-spec.js";
 import { ancestorsOf, type Definition, type TaskFacts, taskNamed } from "../tasks/registry.js";
 import type { Manifest, PipelineFolder, Request } from "./state-folder.js";
-import { filesOfBystanders, writeStandIns } from "./unselected-tasks.js";
+import { earlierOutputs, writeDigestFiles } from "./unselected-tasks.js";
 
 /** What the script read while it loaded, and what all its steps therefore depend on. */
 interface ScriptNeeds {
@@ -32,20 +32,25 @@ export interface Pipeline {
 /** A message to the daemon stays small, and the first jobs start while the others are declared. */
 const STEPS_PER_MESSAGE = 200;
 
-function stepOf({ folder, needs }: Pipeline, role: Role, words: string[], details: Details): StepDeclaration {
+function stepOf(
+  { folder, needs }: Pipeline,
+  role: Role,
+  words: string[],
+  fields: StepFields,
+): StepDeclaration {
   return {
     kind: "step",
     action: folder.action(role, ...words),
     workdir: folder.here,
-    ...details,
-    inp: [...needs.inp, ...(details.inp ?? [])],
-    sources: [...needs.sources, ...(details.sources ?? [])],
+    ...fields,
+    inp: [...needs.inp, ...(fields.inp ?? [])],
+    sources: [...needs.sources, ...(fields.sources ?? [])],
     env: [...needs.env],
   };
 }
 
 /** The plan writes the request, or else the script does, before the engine starts. */
-function requestAsInput(folder: PipelineFolder): Details {
+function requestAsInput(folder: PipelineFolder): StepFields {
   return { [folder.isStandalone ? "sources" : "inp"]: [folder.request.path] };
 }
 
@@ -80,14 +85,14 @@ export function declareTasks(pipeline: Pipeline): void {
   declareAll(steps);
 }
 
-export async function jobsOfTask(facts: TaskFacts, around: Surroundings): Promise<JobList> {
+export async function jobsOfTask(facts: TaskFacts, resolver: Resolver): Promise<JobList> {
   const { generator } = taskNamed(facts.name);
-  if (!generator) return listJobs(facts.recipe, around);
+  if (!generator) return listJobs(facts.recipe, resolver);
   const given = await generator();
   const isAsync = Symbol.asyncIterator in Object(given);
   const rows = checkRows("files", isAsync ? await collect(given as AsyncIterable<unknown>) : given);
   checkData(rows, facts.name);
-  return listJobs(facts.recipe, around, rows);
+  return listJobs(facts.recipe, resolver, rows);
 }
 
 async function collect(stream: AsyncIterable<unknown>): Promise<unknown[]> {
@@ -103,59 +108,59 @@ export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<st
   const manifests = new Map<string, Manifest>();
   for (const name of ancestorsOf(request.tasks, facts)) manifests.set(name, folder.manifest(name).read());
   const built = new Set([...manifests.values()].flatMap(({ files }) => files));
-  const leftBehind = filesOfBystanders(folder, request.standalone?.bystanders ?? []);
-  const around: Surroundings = {
-    // A parent that rests is no part of the run.
-    produceOf: (name) => manifests.get(name) ?? folder.manifest(name).read(),
+  const earlier = earlierOutputs(folder, request.standalone?.unselected ?? []);
+  const resolver: Resolver = {
+    // A parent that is up to date may be outside the run.
+    outputsOf: (name) => manifests.get(name) ?? folder.manifest(name).read(),
     glob: inputGlob(
       current.scope,
-      new Set([...built, ...leftBehind]),
+      new Set([...built, ...earlier]),
       (patterns) => current.ask("plan.glob", { patterns, at: facts.at })?.paths ?? [],
     ),
   };
-  for (const recipe of facts.folders) {
-    for (const job of listJobs(recipe, around).jobs) for (const dir of job.outputs) makeFolder(dir);
+  for (const spec of facts.folders) {
+    for (const job of listJobs(spec, resolver).jobs) for (const dir of job.outputs) makeFolder(dir);
   }
-  const list = await jobsOfTask(facts, around);
+  const list = await jobsOfTask(facts, resolver);
   refuseSharedOutputs(folder, list);
   const { kind, single } = list;
   folder.jobs(facts.name).write({ kind, single, jobs: list.jobs, promptedIn: promptedIn(pipeline, facts) });
 
   const inputs = list.jobs.flatMap((job) => job.inputs.map((name) => folder.toRoot(name)));
-  const standIns = await writeStandIns(
+  const digestFiles = await writeDigestFiles(
     folder,
     facts.name,
-    inputs.filter((path) => leftBehind.has(path) && !built.has(path)),
+    inputs.filter((path) => earlier.has(path) && !built.has(path)),
   );
-  const builtAs = (path: string): string | undefined => (built.has(path) ? path : standIns.get(path));
-  const jobs = list.jobs.map((job) => jobDetails(folder, facts, job, builtAs));
-  // A parent may have written these without naming them. This makes the engine look at them again.
+  const builtAs = (path: string): string | undefined => (built.has(path) ? path : digestFiles.get(path));
+  const jobs = list.jobs.map((job) => jobFields(folder, facts, job, builtAs));
+  // A parent may have written these without naming them. This makes the engine restat them.
   if (facts.parents.length > 0) {
     const read = new Set(jobs.flatMap(({ sources = [] }) => sources));
     current.amend({ sources: [...read].filter((path) => existsSync(absolutePath(folder.root, path))) });
   }
   declareAll([
-    ...list.jobs.map((job, i) => stepOf(pipeline, "job", [facts.name, ...job.key], jobs[i] as Details)),
+    ...list.jobs.map((job, i) => stepOf(pipeline, "job", [facts.name, ...job.key], jobs[i] as StepFields)),
     stepOf(pipeline, "done", [facts.name], {
       inp: [folder.jobs(facts.name).path, ...jobs.flatMap(({ out = [] }) => out)],
       out: [folder.manifest(facts.name).path],
       at: facts.at,
     }),
   ]);
-  return warningsAbout(facts.recipe, list, around);
+  return warningsAbout(facts.recipe, list, resolver);
 }
 
-/** The engine would refuse them too, but in terms of steps. */
+/** The engine would report this conflict too, but name steps and not jobs. */
 function refuseSharedOutputs(folder: PipelineFolder, { kind, jobs }: JobList): void {
-  const makers = new Map<string, Job>();
+  const producers = new Map<string, Job>();
   for (const job of jobs) {
     for (const name of job.outputs) {
       const path = folder.toRoot(name);
-      const rival = makers.get(path) ?? job;
-      makers.set(path, job);
-      if (rival === job) continue;
+      const other = producers.get(path) ?? job;
+      producers.set(path, job);
+      if (other === job) continue;
       throw new UserError(
-        `Two jobs have the output ${oneLine(name)}: ${describeJob(kind, rival)} and ${describeJob(kind, job)}. ` +
+        `Two jobs have the output ${oneLine(name)}: ${describeJob(kind, other)} and ${describeJob(kind, job)}. ` +
           "Give each its own, or gather their inputs with collate or merge.",
       );
     }
@@ -180,14 +185,14 @@ function makeFolder(dir: string): void {
   }
 }
 
-export type Details = Omit<StepDeclaration, "kind" | "action" | "workdir">;
+export type StepFields = Omit<StepDeclaration, "kind" | "action" | "workdir">;
 
-/** A job without outputs, or whose task must learn that it ran, leaves a stamp. */
-export function leavesStamp({ posttasks, check }: Definition, job: Job): boolean {
+/** A job writes a stamp file if it has no outputs, or if its task must learn that it ran. */
+export function hasStamp({ posttasks, check }: Definition, job: Job): boolean {
   return job.outputs.length === 0 || job.patterns.length > 0 || posttasks.length > 0 || check !== undefined;
 }
 
-/** Nothing on disk can show that it is up to date. */
+/** Whether no file can show that the job is up to date. */
 export function runsEveryTime({ check }: Definition, job: Job): boolean {
   return check !== undefined || job.outputs.length + job.inPlace.length + job.patterns.length === 0;
 }
@@ -199,13 +204,13 @@ function asSource(folder: PipelineFolder, path: string, isRequired: boolean): st
   return [statSync(location).isDirectory() ? asDirectory(path) : path];
 }
 
-/** `builtAs` gives the output of an earlier step that an input stands or falls with, unless it is a source. */
-export function jobDetails(
+/** `builtAs` maps an input to the output that the step must depend on. A source has none. */
+export function jobFields(
   folder: PipelineFolder,
   facts: TaskFacts,
   job: Job,
   builtAs: (path: string) => string | undefined,
-): Details {
+): StepFields {
   const { name, cluster, at } = facts;
   const definition = taskNamed(name);
   if (cluster && (definition.check || job.patterns.length > 0)) {
@@ -219,10 +224,10 @@ export function jobDetails(
   // With a check of its own, a job need not have its inputs or make its outputs.
   const sources = inputs.flatMap((path) => (builtAs(path) ? [] : asSource(folder, path, !definition.check)));
   const out = definition.check ? [] : job.outputs.map((output) => folder.toRoot(output));
-  if (leavesStamp(definition, job)) out.push(folder.stamp(name, job).path);
+  if (hasStamp(definition, job)) out.push(folder.stamp(name, job).path);
   if (runsEveryTime(definition, job)) {
     if (folder.isStandalone) sources.push(folder.request.path);
     else inp.push(...facts.parents.map((parent) => folder.manifest(parent).path));
   }
-  return { inp, sources, out, pool: facts.limit?.pool, cluster: cluster as Details["cluster"], at };
+  return { inp, sources, out, pool: facts.limit?.pool, cluster: cluster as StepFields["cluster"], at };
 }

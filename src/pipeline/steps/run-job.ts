@@ -10,11 +10,11 @@ import { wrongType } from "../../plan/arguments.js";
 import { session } from "../../plan/session.js";
 import { filesOnDisk } from "../jobs/globs.js";
 import { isGlob, type Job, outputIndex } from "../jobs/job.js";
-import { type JobList, produceOf } from "../jobs/list-jobs.js";
+import { type JobList, outputsOf } from "../jobs/list-jobs.js";
 import { splice } from "../jobs/parameters.js";
 import { type AnyFunction, taskNamed } from "../tasks/registry.js";
-import { leavesStamp, type Pipeline } from "./declare.js";
-import { settledVersions, versionOf } from "./fingerprint.js";
+import { hasStamp, type Pipeline } from "./declare.js";
+import { fingerprintOf, stableFingerprints } from "./fingerprint.js";
 import type { PipelineFolder, Rewrite } from "./state-folder.js";
 
 /** Returns false if the task's own check found the job unnecessary. */
@@ -28,29 +28,29 @@ export async function runJob(
   const { check, work } = definition;
   const { id: run, forced = [], touchFilesOnly } = request.standalone ?? {};
   const args = argumentsOf(folder, kind, job);
-  const stamp = leavesStamp(definition, job) ? folder.stamp(task, job) : undefined;
+  const stamp = hasStamp(definition, job) ? folder.stamp(task, job) : undefined;
   const done = doneInPlace(folder, task, job, run);
-  const isNeeded = !check || done !== undefined || forced.includes(task) || (await verdictOf(check, args))[0];
+  const isNeeded = !check || done !== undefined || forced.includes(task) || (await runCheck(check, args))[0];
 
   for (const name of [...job.patterns.map(literalPrefix), ...(check && isNeeded ? job.outputs : [])])
     mkdirSync(parentOf(`${name}x`) || ".", { recursive: true });
-  const pieces = (): string[] => job.patterns.flatMap((pattern) => piecesOnDisk(folder, job, pattern));
-  const before = await settledVersions([...pieces(), ...job.inPlace]);
-  const isPretence = !isNeeded || done !== undefined || (touchFilesOnly && outputIndex(kind) !== undefined);
+  const matches = (): string[] => job.patterns.flatMap((pattern) => matchesOnDisk(folder, job, pattern));
+  const before = await stableFingerprints([...matches(), ...job.inPlace]);
+  const skipsCall = !isNeeded || done !== undefined || (touchFilesOnly && outputIndex(kind) !== undefined);
   let made: string[];
   try {
-    if (!isPretence) await work(...(args as never[]));
+    if (!skipsCall) await work(...(args as never[]));
     else if (isNeeded && !done) for (const name of job.outputs) touch(name);
   } finally {
     // Also after a failure, so that the engine knows what the job left as its own.
-    made = isPretence
-      ? (done?.made ?? stamp?.peek()?.made ?? pieces()).filter((name) => existsSync(name))
-      : sortedSet(pieces()).filter((name) => before.get(name) !== versionOf(name));
+    made = skipsCall
+      ? (done?.made ?? stamp?.peek()?.made ?? matches()).filter((name) => existsSync(name))
+      : sortedSet(matches()).filter((name) => before.get(name) !== fingerprintOf(name));
     const found = [...made, ...(check ? job.outputs.filter((name) => existsSync(name)) : [])];
     if (found.length > 0) session().amend({ out: found.map((name) => folder.toRoot(name)) });
   }
-  if (run && job.inPlace.some((name) => before.get(name) !== versionOf(name)))
-    folder.rewrite(task, job).write({ run, versions: job.inPlace.map(versionOf), made });
+  if (run && job.inPlace.some((name) => before.get(name) !== fingerprintOf(name)))
+    folder.rewrite(task, job).write({ run, versions: job.inPlace.map(fingerprintOf), made });
   stamp?.write({ call: isNeeded ? randomUUID() : stamp.peek()?.call, made });
   return isNeeded;
 }
@@ -67,19 +67,19 @@ function doneInPlace(
 ): Rewrite | undefined {
   const rewrite = job.inPlace.length > 0 ? folder.rewrite(task, job).peek() : undefined;
   if (!rewrite || rewrite.run !== run) return undefined;
-  return isDeepStrictEqual(rewrite.versions, job.inPlace.map(versionOf)) ? rewrite : undefined;
+  return isDeepStrictEqual(rewrite.versions, job.inPlace.map(fingerprintOf)) ? rewrite : undefined;
 }
 
-/** A copy, since the function may change them and the same job may come to this process again. */
+/** Copies the arguments, since the function may change them and the job may run here again. */
 export function argumentsOf(folder: PipelineFolder, kind: JobList["kind"], job: Job): unknown[] {
   const args = structuredClone([...job.args]);
   const index = outputIndex(kind);
   if (index === undefined || job.patterns.length === 0) return args;
-  args[index] = splice(args[index], (leaf) => (isGlob(leaf) ? piecesOnDisk(folder, job, leaf) : undefined));
+  args[index] = splice(args[index], (leaf) => (isGlob(leaf) ? matchesOnDisk(folder, job, leaf) : undefined));
   return args;
 }
 
-export async function verdictOf(check: AnyFunction, args: unknown[]): Promise<[boolean, string]> {
+export async function runCheck(check: AnyFunction, args: unknown[]): Promise<[boolean, string]> {
   const answer = await check(...(args as never[]));
   const [mustRun, reason = "its check says so"] = Array.isArray(answer) ? answer : [answer];
   if (typeof mustRun !== "boolean")
@@ -87,8 +87,8 @@ export async function verdictOf(check: AnyFunction, args: unknown[]): Promise<[b
   return [mustRun, String(reason)];
 }
 
-/** Jobs commonly delete these, so their own inputs are never among them. */
-function piecesOnDisk(folder: PipelineFolder, job: Job, pattern: string): string[] {
+/** The matches of an output glob. Jobs often delete them, so the job's inputs are left out. */
+function matchesOnDisk(folder: PipelineFolder, job: Job, pattern: string): string[] {
   const inputs = new Set(job.inputs.map((name) => folder.toRoot(name)));
   return filesOnDisk(pattern).filter((name) => !inputs.has(folder.toRoot(name)));
 }
@@ -110,11 +110,11 @@ export async function finishTask({ folder }: Pipeline, task: string, list: JobLi
   const isMade = (name: string): boolean => !taskNamed(task).check || existsSync(name);
   const files = list.jobs.flatMap((job) => [...job.outputs.filter(isMade), ...made(job)]);
   folder.manifest(task).write({
-    ...produceOf(list, made),
+    ...outputsOf(list, made),
     files: files.map((name) => folder.toRoot(name)),
     digest: process.env.STEPUP_STEP_INP_DIGEST ?? "",
   });
   const [pattern] = list.jobs.flatMap((job) => job.patterns);
-  const hasPieces = list.jobs.some((job) => made(job).length > 0);
-  return pattern === undefined || hasPieces ? [] : [`it wrote no file that matches ${pattern}`];
+  const hasMatches = list.jobs.some((job) => made(job).length > 0);
+  return pattern === undefined || hasMatches ? [] : [`it wrote no file that matches ${pattern}`];
 }

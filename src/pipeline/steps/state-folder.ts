@@ -1,4 +1,4 @@
-// The folder in which the steps of one script leave what the later ones need, and the files in it.
+// The files under .stepup/ through which the steps of one script pass data to each other.
 
 import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
@@ -8,30 +8,30 @@ import { pipelineAction, type Role } from "../../actions/pipeline-action.js";
 import { absolutePath, fromRootPath, PIPELINE_DIR, toRootPath } from "../../base/paths.js";
 import type { JobFailure } from "../errors.js";
 import { idOf, type Job, shortDigest } from "../jobs/job.js";
-import type { JobList, Produce } from "../jobs/list-jobs.js";
+import type { JobList, TaskOutputs } from "../jobs/list-jobs.js";
 import type { TaskFacts } from "../tasks/registry.js";
-import { versionOf } from "./fingerprint.js";
+import { fingerprintOf } from "./fingerprint.js";
 
 /** What `pipelineRun` asks for. */
 export interface Request {
-  /** Each after its parents. */
+  /** Parents first. */
   readonly tasks: ReadonlyMap<string, TaskFacts>;
   /** The arguments of the script, which it must get again when it is loaded again. */
   readonly argv: readonly string[];
   /** Only if the script runs by itself. */
   readonly standalone?: {
-    /** New for each run, so that all that has the request as an input runs. */
+    /** New for each run, which makes every step that reads the request dirty. */
     readonly id: string;
     readonly forced: readonly string[];
     readonly touchFilesOnly: boolean;
-    /** Tasks that are not part of this run and do not follow from it. Globs see what they made before. */
-    readonly bystanders: readonly string[];
+    /** Tasks outside this run that do not depend on it. Globs see their earlier outputs. */
+    readonly unselected: readonly string[];
   };
 }
 
 /** What a finished task tells those that depend on it. */
-export interface Manifest extends Produce {
-  /** As the graph spells them. */
+export interface Manifest extends TaskOutputs {
+  /** Relative to the root. */
   readonly files: readonly string[];
   /** Changes with the content of the files, which a generator or a job without files may read. */
   readonly digest: string;
@@ -45,7 +45,7 @@ export interface Stamp {
 }
 
 /** What a step tells a standalone run beside its exit code. */
-export interface Note {
+export interface Report {
   readonly failure?: Pick<JobFailure, "type" | "message" | "stack">;
   readonly unnecessary?: boolean;
   readonly warnings?: readonly string[];
@@ -59,12 +59,12 @@ export interface Rewrite {
 }
 
 /** The jobs of a task, as its later steps get them. */
-interface Agenda extends JobList {
+interface StoredJobs extends JobList {
   /** For a task with `posttask`: the last standalone run in which a task before it had something to do. */
   readonly promptedIn?: string;
 }
 
-/** Readable if it can be, and apart from all others also where the file system ignores case. */
+/** A readable file name that is unique even if the file system ignores case. */
 function fileName(text: string): string {
   return /^[a-z0-9_][a-z0-9_.-]{0,80}$/.test(text)
     ? text
@@ -73,9 +73,9 @@ function fileName(text: string): string {
 
 export class PipelineFolder {
   readonly root: string;
-  /** The script's workdir, as the graph spells it. */
+  /** The script's workdir, relative to the root. */
   readonly here: string;
-  /** As actions spell it. */
+  /** Relative to `here`. */
   readonly script: string;
   readonly isStandalone: boolean;
   readonly request: DataFile<Request>;
@@ -119,7 +119,7 @@ export class PipelineFolder {
     return pipelineAction(this.script, role, ...words);
   }
 
-  jobs(task: string): DataFile<Agenda> {
+  jobs(task: string): DataFile<StoredJobs> {
     return this.#fileOf(task, "jobs");
   }
 
@@ -135,21 +135,21 @@ export class PipelineFolder {
     return this.#fileOf(task, `rewrite-${shortDigest(idOf(key))}`);
   }
 
-  /** It exists if a job of the task has run in the present standalone run. */
+  /** A file that exists if a job of the task ran in this standalone run. */
   activityMark(task: string): string {
     return `${this.activityDir}/${fileName(task)}`;
   }
 
-  standIn(task: string, path: string): DataFile<string> {
+  digestFile(task: string, path: string): DataFile<string> {
     return this.#fileOf(task, `input-${shortDigest(path)}`);
   }
 
-  /** Those of the stand-ins, by the version of their files. */
+  /** The digests in a task's digest files, by fingerprint. */
   digests(task: string): DataFile<Map<string, string>> {
     return this.#fileOf(task, "digests");
   }
 
-  note(role: Role, task: string, key: readonly string[]): DataFile<Note> {
+  report(role: Role, task: string, key: readonly string[]): DataFile<Report> {
     return new DataFile(this.root, `${this.#dir}note-${shortDigest(this.action(role, task, ...key))}`);
   }
 
@@ -158,8 +158,9 @@ export class PipelineFolder {
   }
 }
 
-export class DataFile<Data> {
-  /** As the graph spells it. */
+/** Structured data that one process writes for another. */
+class DataFile<Data> {
+  /** Relative to the root. */
   readonly path: string;
   readonly location: string;
 
@@ -181,11 +182,11 @@ export class DataFile<Data> {
     }
   }
 
-  /** Equal data need not give equal bytes, so a file that holds them already is left alone. */
+  /** Equal data need not give equal bytes, so an equal file is not rewritten. */
   write(data: Data): void {
     if (isDeepStrictEqual(this.peek(), data)) return;
     mkdirSync(dirname(this.location), { recursive: true });
-    // Jobs of the previous planning may be reading it.
+    // Running jobs may be reading the old file.
     writeFileSync(`${this.location}.new`, serialize(data));
     renameSync(`${this.location}.new`, this.location);
   }
@@ -196,11 +197,12 @@ export class DataFile<Data> {
 }
 
 interface Indexed {
-  readonly version: string;
+  readonly fingerprint: string;
   readonly list: JobList;
   readonly byKey: ReadonlyMap<string, Job>;
 }
 
+/** Finds jobs by key, and reads a task's list again only if it has changed. */
 export class JobIndex {
   readonly #folder: PipelineFolder;
   readonly #tasks = new Map<string, Indexed>();
@@ -219,11 +221,11 @@ export class JobIndex {
 
   #indexOf(task: string): Indexed {
     const file = this.#folder.jobs(task);
-    const version = versionOf(file.location);
+    const fingerprint = fingerprintOf(file.location);
     let indexed = this.#tasks.get(task);
-    if (indexed?.version !== version) {
+    if (indexed?.fingerprint !== fingerprint) {
       const list = file.read();
-      indexed = { version, list, byKey: new Map(list.jobs.map((job) => [idOf(job.key), job])) };
+      indexed = { fingerprint, list, byKey: new Map(list.jobs.map((job) => [idOf(job.key), job])) };
       this.#tasks.set(task, indexed);
     }
     return indexed;

@@ -5,7 +5,7 @@ import { callSite } from "../../plan/loader/places.js";
 import { RESOURCES } from "../../plan/options.js";
 import { asList, checkData } from "../jobs/parameters.js";
 import { indicates, isIndicator } from "./indicators.js";
-import { mkdirRecipe, type Recipe } from "./job-spec.js";
+import { type JobSpec, mkdirSpec } from "./job-spec.js";
 import {
   type AnyFunction,
   addParent,
@@ -30,8 +30,8 @@ const TASK_OPTIONS = {
   outputDir: aString,
 };
 
-/** Makes a recipe of the arguments before the options. */
-type Reader = (args: unknown[], definition: Definition) => Recipe;
+/** Parses the arguments before the options. */
+type Reader = (args: unknown[], definition: Definition) => JobSpec;
 
 export function define(owner: string, given: readonly unknown[], read?: Reader): AnyFunction {
   const args = [...given];
@@ -73,7 +73,7 @@ function renamed(work: AnyFunction, name: string | undefined): AnyFunction {
 function applyOptions(definition: Definition, options: TaskOptions): void {
   const { facts } = definition;
   for (const before of asList(options.follows ?? []).flat()) {
-    if (indicates(before, "mkdir")) facts.folders.push(withTasksByName(facts, mkdirRecipe(before.args)));
+    if (indicates(before, "mkdir")) facts.folders.push(withTasksByName(facts, mkdirSpec(before.args)));
     else addParent(facts, nameOf(before, "What a task follows"));
   }
   for (const action of asList(options.posttask ?? []).flat()) {
@@ -88,10 +88,10 @@ function applyOptions(definition: Definition, options: TaskOptions): void {
   facts.description = options.description ?? facts.description;
 }
 
-function withOutputDir(recipe: Recipe, outputDir: string): Recipe {
-  if (!("filter" in recipe) || recipe.filter.indicates !== "suffix")
+function withOutputDir(spec: JobSpec, outputDir: string): JobSpec {
+  if (!("filter" in spec) || spec.filter.indicates !== "suffix")
     throw new UserError("The option outputDir is for a task with suffix. Write the folder into the output.");
-  return { ...recipe, filter: { ...recipe.filter, outputDir } };
+  return { ...spec, filter: { ...spec.filter, outputDir } };
 }
 
 function limitOf(task: string, [size, name = task]: unknown[]): { pool: string; size: number } {

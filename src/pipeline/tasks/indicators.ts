@@ -1,4 +1,4 @@
-// Marks that say what an argument of a task means. They are plain data, since they travel to other processes.
+// Indicators, as Ruffus calls them, say what an argument of a task means. They are data, to reach workers.
 import { errorMessage, UserError } from "../../base/errors.js";
 import { aString, checkOptions, isRecord, toList, wrongType } from "../../plan/arguments.js";
 

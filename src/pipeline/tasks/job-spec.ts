@@ -1,9 +1,9 @@
-// Reads the arguments of a task into a recipe: the data from which its jobs follow.
+// Parses the arguments of a task into a spec: the data from which its jobs are worked out.
 import { UserError } from "../../base/errors.js";
 import { toList, wrongType } from "../../plan/arguments.js";
 import { type Filter, indicates, isFilter, isIndicator, type Modifier, regex } from "./indicators.js";
 
-export interface ItemRecipe {
+export interface ItemSpec {
   readonly kind: "transform" | "collate" | "subdivide";
   readonly input: unknown;
   readonly filter: Filter;
@@ -12,20 +12,20 @@ export interface ItemRecipe {
   readonly extras: readonly unknown[];
 }
 
-interface WholeRecipe {
+interface WholeSpec {
   readonly kind: "file" | "merge" | "split" | "originate";
   readonly input: unknown;
   readonly output: unknown;
   readonly extras: readonly unknown[];
 }
 
-interface RowRecipe {
+interface RowSpec {
   readonly kind: "files" | "parallel";
   /** Undefined if a function of the script gives them when the task starts. */
   readonly rows: readonly unknown[][] | undefined;
 }
 
-export type Recipe = ItemRecipe | WholeRecipe | RowRecipe | { readonly kind: "plain" };
+export type JobSpec = ItemSpec | WholeSpec | RowSpec | { readonly kind: "plain" };
 
 function need(owner: string, args: readonly unknown[], count: number, what: string): void {
   if (args.length < count) throw new UserError(`${owner} needs ${what} before its function.`);
@@ -59,12 +59,12 @@ function placeFor(indicator: string): string {
   }
 }
 
-/** Usually a name that is mistyped, or used before it has its value. */
+/** `undefined` usually comes from a mistyped or unassigned variable. */
 function checkGiven(owner: string, role: string, value: unknown): void {
   if (value === undefined) throw new UserError(`The ${role} of ${owner} is undefined. For none, write null.`);
 }
 
-export function itemRecipe(kind: ItemRecipe["kind"], args: readonly unknown[]): ItemRecipe {
+export function itemSpec(kind: ItemSpec["kind"], args: readonly unknown[]): ItemSpec {
   const [input, filter, ...rest] = args;
   const modifier = indicates(rest[0], "inputs", "addInputs") ? (rest.shift() as Modifier) : undefined;
   need(kind, rest, 1, "inputs, a filter and an output");
@@ -80,7 +80,7 @@ export function itemRecipe(kind: ItemRecipe["kind"], args: readonly unknown[]): 
   return { kind, input, filter, modifier, output, extras };
 }
 
-export function wholeRecipe(kind: WholeRecipe["kind"], args: readonly unknown[]): WholeRecipe {
+export function wholeSpec(kind: WholeSpec["kind"], args: readonly unknown[]): WholeSpec {
   const owner = kind === "file" ? "files" : kind;
   if (kind === "originate") need(owner, args, 1, "outputs");
   else need(owner, args, 2, "an input and an output");
@@ -90,7 +90,7 @@ export function wholeRecipe(kind: WholeRecipe["kind"], args: readonly unknown[])
   return { kind, input, output, extras };
 }
 
-export function checkRows(kind: RowRecipe["kind"], given: unknown): unknown[][] {
+export function checkRows(kind: RowSpec["kind"], given: unknown): unknown[][] {
   if (typeof given !== "object" || given === null || !(Symbol.iterator in given))
     throw wrongType(`The rows of ${kind}`, "a list of lists", given);
   return Array.from(given as Iterable<unknown>, (row) => {
@@ -101,7 +101,7 @@ export function checkRows(kind: RowRecipe["kind"], given: unknown): unknown[][] 
   });
 }
 
-export function parallelRecipe(args: readonly unknown[]): RowRecipe {
+export function parallelSpec(args: readonly unknown[]): RowSpec {
   const [first] = args;
   const rows = checkRows(
     "parallel",
@@ -111,26 +111,26 @@ export function parallelRecipe(args: readonly unknown[]): RowRecipe {
   return { kind: "parallel", rows };
 }
 
-export function filesReRecipe(args: readonly unknown[]): ItemRecipe {
+export function filesReSpec(args: readonly unknown[]): ItemSpec {
   need("filesRe", args, 3, "inputs, a pattern and an output");
   const [input, pattern, ...rest] = args.map((arg) => (indicates(arg, "combine") ? arg.value : arg));
   if (rest.length > 1) rest[0] = { indicates: "inputs", values: [rest[0]] } satisfies Modifier;
   const kind = args.some((arg) => indicates(arg, "combine")) ? "collate" : "transform";
-  return itemRecipe(kind, [input, isFilter(pattern) ? pattern : regex(pattern as string), ...rest]);
+  return itemSpec(kind, [input, isFilter(pattern) ? pattern : regex(pattern as string), ...rest]);
 }
 
 /** The outputs of its jobs are the folders to make. */
-export function mkdirRecipe(args: readonly unknown[]): Recipe {
-  if (isFilter(args[1])) return itemRecipe("transform", args);
-  return wholeRecipe("file", [null, toList(args, "the folders of mkdir")]);
+export function mkdirSpec(args: readonly unknown[]): JobSpec {
+  if (isFilter(args[1])) return itemSpec("transform", args);
+  return wholeSpec("file", [null, toList(args, "the folders of mkdir")]);
 }
 
 /** Applies `change` to each argument in which a task stands for its outputs. */
-export function mapInputs(recipe: Recipe, change: (input: unknown) => unknown): Recipe {
-  if (recipe.kind === "files")
-    return { ...recipe, rows: recipe.rows?.map(([input, ...rest]) => [change(input), ...rest]) };
-  if (!("input" in recipe)) return recipe;
-  const input = change(recipe.input);
-  if (!("modifier" in recipe && recipe.modifier)) return { ...recipe, input };
-  return { ...recipe, input, modifier: { ...recipe.modifier, values: recipe.modifier.values.map(change) } };
+export function mapInputs(spec: JobSpec, change: (input: unknown) => unknown): JobSpec {
+  if (spec.kind === "files")
+    return { ...spec, rows: spec.rows?.map(([input, ...rest]) => [change(input), ...rest]) };
+  if (!("input" in spec)) return spec;
+  const input = change(spec.input);
+  if (!("modifier" in spec && spec.modifier)) return { ...spec, input };
+  return { ...spec, input, modifier: { ...spec.modifier, values: spec.modifier.values.map(change) } };
 }

@@ -5,7 +5,7 @@ import { expect, wrongType } from "../../plan/arguments.js";
 import type { Cluster } from "../../plan/options.js";
 import { asList } from "../jobs/parameters.js";
 import { indicates, outputFrom, type TouchFile } from "./indicators.js";
-import { mapInputs, type Recipe } from "./job-spec.js";
+import { type JobSpec, mapInputs } from "./job-spec.js";
 import type { TaskRef } from "./types.js";
 
 export type AnyFunction = (...args: never[]) => unknown;
@@ -13,10 +13,11 @@ export type AnyFunction = (...args: never[]) => unknown;
 /** All that the steps of a task need to know, beside its functions. */
 export interface TaskFacts {
   readonly name: string;
-  recipe: Recipe;
+  /** Stored requests use this key. */
+  recipe: JobSpec;
   readonly parents: string[];
   /** What `mkdir` asks for. */
-  readonly folders: Recipe[];
+  readonly folders: JobSpec[];
   limit?: { readonly pool: string; readonly size: number };
   cluster?: Cluster;
   description?: string;
@@ -66,7 +67,7 @@ export function addParent({ parents }: TaskFacts, name: string): void {
 }
 
 /** Replaces the tasks among the inputs with their names, and makes them parents. */
-export function withTasksByName(facts: TaskFacts, recipe: Recipe): Recipe {
+export function withTasksByName(facts: TaskFacts, spec: JobSpec): JobSpec {
   const convert = (given: unknown): unknown => {
     if (Array.isArray(given)) return given.map(convert);
     // Such as the result of `glob`, or a generator. Sets and maps are data.
@@ -75,7 +76,7 @@ export function withTasksByName(facts: TaskFacts, recipe: Recipe): Recipe {
     if (indicates(value, "outputFrom")) for (const name of value.tasks) addParent(facts, name);
     return value;
   };
-  return mapInputs(recipe, convert);
+  return mapInputs(spec, convert);
 }
 
 function isStream(value: unknown): value is Iterable<unknown> {
@@ -122,7 +123,7 @@ export type Targets = TaskRef | readonly TaskRef[];
 export interface Selection {
   readonly targets: readonly string[];
   readonly forced: readonly string[];
-  /** Those two kinds and their ancestors, each after its parents. */
+  /** Targets, forced tasks and their ancestors, parents first. */
   readonly tasks: ReadonlyMap<string, TaskFacts>;
 }
 

@@ -3,12 +3,12 @@ import type { Cluster } from "../../plan/options.js";
 import type { Mkdir, OutputFrom, TouchFile } from "./indicators.js";
 
 // biome-ignore lint/suspicious/noExplicitAny: where only the run can tell a type, the script's annotation must hold.
-export type Untold = any;
+export type Unchecked = any;
 
 declare const output: unique symbol;
 
 /** The function that was given, still callable. As an input it stands for one `Output` for each of its jobs. */
-export type Task<Args extends unknown[] = Untold[], Output = Untold, Single = false> = Work<Args> & {
+export type Task<Args extends unknown[] = Unchecked[], Output = Unchecked, Single = false> = Work<Args> & {
   readonly [output]: { item: Output; single: Single };
 };
 
@@ -24,7 +24,7 @@ export type Staleness = boolean | readonly [mustRun: boolean, reason: string];
 export type Posttask = (() => unknown) | TouchFile;
 
 /** Goes just before the function of a task. */
-export interface TaskOptions<Args extends unknown[] = Untold[]> {
+export interface TaskOptions<Args extends unknown[] = Unchecked[]> {
   /** By default the name of the function. */
   name?: string;
   /** Shown from `verbose: 2` on. */
@@ -61,7 +61,7 @@ type Glob = `${string}${"*" | "?" | "["}${string}`;
 type Entry<Input> = Input extends { readonly [output]: { item: infer Output } }
   ? Output
   : Input extends OutputFrom | Work<never[]>
-    ? Untold
+    ? Unchecked
     : Input extends readonly (infer Inner)[]
       ? [Inner] extends [string]
         ? Wide<Input>
@@ -79,7 +79,7 @@ export type Item<Input> = Input extends string
 export type Whole<Input> = Input extends { readonly [output]: { item: infer Output; single: true } }
   ? Output
   : Input extends OutputFrom
-    ? Untold
+    ? Unchecked
     : Input extends Glob | Work<never[]>
       ? Item<Input>[]
       : Input extends string
@@ -88,7 +88,7 @@ export type Whole<Input> = Input extends { readonly [output]: { item: infer Outp
           ? Item<Input>[]
           : Input;
 
-/** Whether a transform of this input has one job by its nature. */
+/** Whether a transform of this input always has one job. */
 export type IsSingle<Input> = Input extends { readonly [output]: { single: infer Single } }
   ? Single
   : Input extends Glob

@@ -1,4 +1,4 @@
-// Carries out one step of a pipeline after another in this process, and reports how each ended.
+// Runs the steps that a worker is given, one at a time, and reports how each ended.
 import { writeFileSync } from "node:fs";
 import { type Assignment, BREAK_EXIT_CODE } from "../../actions/pipeline-action.js";
 import { errorMessage, UserError } from "../../base/errors.js";
@@ -8,12 +8,12 @@ import { endSession, InputNotFoundError, session } from "../../plan/session.js";
 import { oneLine } from "../../wording/text.js";
 import { JobSignalledBreak } from "../errors.js";
 import { show } from "../jobs/parameters.js";
-import { passOnRegistered, removeRegistered, takeRegistered } from "../steps/cleanup.js";
+import { removeRegistered, saveRegistered, takeRegistered } from "../steps/cleanup.js";
 import { declareTasks, type Pipeline, planTask } from "../steps/declare.js";
 import { finishTask, runJob } from "../steps/run-job.js";
-import { JobIndex, type Note } from "../steps/state-folder.js";
+import { JobIndex, type Report } from "../steps/state-folder.js";
 
-export class Assignee {
+export class StepRunner {
   readonly #pipeline: Pipeline;
   readonly #index: JobIndex;
   readonly #registeredByScript = takeRegistered();
@@ -27,15 +27,15 @@ export class Assignee {
   }
 
   /** Resolves with the exit code of the step. */
-  async perform(assignment: Assignment): Promise<number> {
+  async runStep(assignment: Assignment): Promise<number> {
     const { folder } = this.#pipeline;
     try {
-      await this.#dispatch(assignment).finally(() => this.#tidyUp());
+      await this.#dispatch(assignment).finally(() => this.#afterStep());
       return 0;
     } catch (error) {
       // The step will run again, so there is nothing to report.
       if (error instanceof InputNotFoundError) return 1;
-      if (folder.isStandalone) this.#leaveNote(assignment, { failure: this.#failureOf(error) });
+      if (folder.isStandalone) this.#report(assignment, { failure: this.#failureOf(error) });
       else process.stderr.write(describeFailure(error));
       return error instanceof JobSignalledBreak ? BREAK_EXIT_CODE : 1;
     } finally {
@@ -58,7 +58,7 @@ export class Assignee {
     const hasRun = await runJob(pipeline, task, list, job);
     if (!pipeline.folder.isStandalone) return;
     if (hasRun) this.#markActive(task);
-    else this.#leaveNote(assignment, { unnecessary: true });
+    else this.#report(assignment, { unnecessary: true });
   }
 
   #markActive(task: string): void {
@@ -69,18 +69,18 @@ export class Assignee {
   #warn(assignment: Assignment, findings: readonly string[]): void {
     const warnings = findings.map((finding) => oneLine(`Warning: task ${assignment.task}: ${finding}.`));
     if (warnings.length === 0) return;
-    if (this.#pipeline.folder.isStandalone) this.#leaveNote(assignment, { warnings });
+    if (this.#pipeline.folder.isStandalone) this.#report(assignment, { warnings });
     else console.error(warnings.join("\n"));
   }
 
-  #tidyUp(): void {
+  #afterStep(): void {
     const { folder } = this.#pipeline;
     if (process.cwd() !== this.#workdir) process.chdir(this.#workdir);
-    passOnRegistered(folder);
+    saveRegistered(folder);
     // A module that a job imports is loaded once, so any later job may have used it.
     const imported = loadedSources().slice(this.#loadedByScript);
     if (imported.length > 0) session().useSources(imported.map((file) => folder.toRoot(file)));
-    // It throws if a declaration of the step was refused.
+    // Throws if the daemon refused a declaration.
     endSession();
   }
 
@@ -98,11 +98,11 @@ export class Assignee {
       );
   }
 
-  #leaveNote({ role, task, key }: Assignment, note: Note): void {
-    this.#pipeline.folder.note(role, task, key).write(note);
+  #report({ role, task, key }: Assignment, report: Report): void {
+    this.#pipeline.folder.report(role, task, key).write(report);
   }
 
-  #failureOf(error: unknown): Note["failure"] {
+  #failureOf(error: unknown): Report["failure"] {
     if (!(error instanceof Error)) return { type: "Error", message: show(error), stack: "" };
     const frames = String(error.stack).match(/^ {4}at .*$/gm) ?? [];
     const cause = error.cause === undefined ? [] : [`    caused by ${errorMessage(error.cause)}`];

@@ -1,6 +1,6 @@
 // A worker has to run the script up to `pipelineRun` to get at its functions, but the script has had its effects
-// already. Writing an input again, say, would undo a later edit or disturb a running job. So while the script is
-// rehearsed, what it prints is held back and the functions that change files do nothing.
+// already. Writing an input again, say, would undo a later edit or restart a running job. So while the script
+// loads, what it prints is held back and the functions that change files do nothing.
 import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
 
@@ -15,16 +15,16 @@ const CHANGES = [
 /** Enough to show why the script failed. */
 const MAX_HELD_PIECES = 20;
 
-let isRehearsing = false;
+let isSuppressed = false;
 const held: unknown[] = [];
 
-/** Modules keep the functions that they imported, so the wrappers stay, and ask whether the rehearsal is over. */
+/** Modules keep the functions that they imported, so the wrappers stay and check a flag. */
 function intercept(owner: object, name: string, substitute: Substitute): void {
   const functions = owner as Functions;
   const original = functions[name] as Functions[string];
   functions[name] = new Proxy(original, {
     apply: (_, self, args) =>
-      isRehearsing ? substitute(original.bind(self), args) : original.apply(self, args),
+      isSuppressed ? substitute(original.bind(self), args) : original.apply(self, args),
   });
 }
 
@@ -43,8 +43,8 @@ const openNothing: Substitute = (open, [path, flags, ...rest]) => {
   return writes ? open("/dev/null", "r+", ...rest) : open(...[path, flags, ...rest]);
 };
 
-export function beginRehearsal(): void {
-  isRehearsing = true;
+export function suppressEffects(): void {
+  isSuppressed = true;
   for (const name of CHANGES) {
     intercept(fs, name, callBack);
     intercept(fs, `${name}Sync`, () => undefined);
@@ -64,7 +64,7 @@ export function beginRehearsal(): void {
 }
 
 /** Returns the last of what the script wrote to standard error. */
-export function endRehearsal(): string {
-  isRehearsing = false;
+export function restoreEffects(): string {
+  isSuppressed = false;
   return held.splice(0).join("");
 }

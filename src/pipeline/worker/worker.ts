@@ -9,11 +9,11 @@ import { absolutePath } from "../../base/paths.js";
 import { type Order, type Reply, WORKER_VARIABLE } from "../../exec/worker-protocol.js";
 import { loadedSources } from "../../plan/loader/sources.js";
 import { session, withholdDeclarations } from "../../plan/session.js";
-import { versionOf } from "../steps/fingerprint.js";
+import { fingerprintOf } from "../steps/fingerprint.js";
 import { PipelineFolder, type Request } from "../steps/state-folder.js";
 import { definedTasks } from "../tasks/registry.js";
-import { Assignee } from "./step-runner.js";
-import { beginRehearsal, endRehearsal } from "./suppress-effects.js";
+import { StepRunner } from "./step-runner.js";
+import { restoreEffects, suppressEffects } from "./suppress-effects.js";
 
 /** The absolute path of the script that runs by itself, set for its engine and so for all its steps. */
 export const STANDALONE_VARIABLE = "STEPUP_PIPELINE_STANDALONE";
@@ -24,15 +24,15 @@ class PipelineWorker {
   readonly #folder: PipelineFolder;
   readonly #request: Request;
   readonly #amended = { inp: new Set<string>(), sources: new Set<string>(), env: new Set<string>() };
-  /** Each file that this process has loaded, as it was then. */
-  readonly #versions = new Map<string, string>();
+  /** Of each file that this process has loaded. */
+  readonly #fingerprints = new Map<string, string>();
   #state: "loading" | "ready" | "working" = "loading";
 
   constructor(first: Assignment) {
     this.#first = first;
     const { root, here } = session().scope;
     const isStandalone = process.env[STANDALONE_VARIABLE] === process.argv[1];
-    // They are not meant for the programs that jobs start.
+    // Programs that jobs start must not inherit these.
     delete process.env[STANDALONE_VARIABLE];
     delete process.env[WORKER_VARIABLE];
     this.#folder = new PipelineFolder(root, here, process.argv[1] as string, isStandalone);
@@ -46,7 +46,7 @@ class PipelineWorker {
     process.on("beforeExit", () => {
       if (this.#state === "working") exitWithMessage("The job awaits something that can never happen.");
     });
-    beginRehearsal();
+    suppressEffects();
   }
 
   /** In place of `pipelineRun`. It goes on to a later call only if this one comes before a task that is needed. */
@@ -65,58 +65,58 @@ class PipelineWorker {
   }
 
   async #serve(): Promise<never> {
-    endRehearsal();
+    restoreEffects();
     withholdDeclarations();
     const folder = this.#folder;
     const { inp, sources, env } = this.#amended;
     for (const file of loadedSources()) sources.add(folder.toRoot(file));
     const needs = { sources: [...sources], inp: [...inp], env: [...env] };
-    const assignee = new Assignee({ folder, request: this.#request, needs });
-    const perform = async (assignment: Assignment): Promise<number> => {
+    const runner = new StepRunner({ folder, request: this.#request, needs });
+    const runStep = async (assignment: Assignment): Promise<number> => {
       const usual = process.getActiveResourcesInfo().length;
       this.#state = "working";
-      const code = await assignee.perform(assignment);
+      const code = await runner.runStep(assignment);
       this.#state = "ready";
       await flushOutput();
-      // A timer or a child that the job left behind must not act in the name of the next step.
+      // A timer or a child that the job left behind must not act during the next step.
       if (!this.#socket || (await hasMoreResourcesThan(usual))) process.exit(code);
       return code;
     };
 
-    let reply: Reply = { code: await perform(this.#first) };
+    let reply: Reply = { code: await runStep(this.#first) };
     const connection = createConnection(this.#socket as string).on("error", () => process.exit(1));
     const lines = createInterface({ input: connection }).on("close", () => process.exit(0));
     for (;;) {
-      this.#noteVersions();
+      this.#statLoaded();
       connection.ref().write(`${JSON.stringify(reply)}\n`);
       const [line] = await once(lines, "line");
       // So that a job whose promise can never settle ends the process.
       connection.unref();
       const order: Order<Assignment> = JSON.parse(line);
       Object.assign(process.env, order.env);
-      reply = this.#isOutdated() ? { outdated: true } : { code: await perform(order.work) };
+      reply = this.#isOutdated() ? { outdated: true } : { code: await runStep(order.work) };
     }
   }
 
-  #noteVersions(): void {
+  #statLoaded(): void {
     const { root, request } = this.#folder;
     const { inp, sources } = this.#amended;
     for (const path of [request.path, ...inp, ...sources, ...loadedSources()]) {
       const file = absolutePath(root, path);
-      if (this.#versions.has(file)) continue;
+      if (this.#fingerprints.has(file)) continue;
       // If it changed after this process began, we cannot know which version was loaded.
       const isDoubtful = (statSync(file, { throwIfNoEntry: false })?.ctimeMs ?? 0) >= performance.timeOrigin;
-      this.#versions.set(file, isDoubtful ? "doubtful" : versionOf(file));
+      this.#fingerprints.set(file, isDoubtful ? "doubtful" : fingerprintOf(file));
     }
   }
 
   #isOutdated(): boolean {
-    return [...this.#versions].some(([file, version]) => versionOf(file) !== version);
+    return [...this.#fingerprints].some(([file, fingerprint]) => fingerprintOf(file) !== fingerprint);
   }
 
   #explainEarlyEnd(code: number): void {
     if (this.#state !== "loading") return;
-    process.stderr.write(endRehearsal());
+    process.stderr.write(restoreEffects());
     const task = this.#undefinedTask();
     console.error(
       `Loaded again to run jobs, ${this.#folder.script} ended before it ` +
@@ -137,7 +137,7 @@ async function flushOutput(): Promise<void> {
   }
 }
 
-/** What has just been closed counts until the event loop has gone round. */
+/** A closed resource is still listed until the event loop has turned. */
 async function hasMoreResourcesThan(usual: number): Promise<boolean> {
   for (let round = 0; process.getActiveResourcesInfo().length > usual; round++) {
     if (round === 3) return true;

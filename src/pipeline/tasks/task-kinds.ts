@@ -9,7 +9,7 @@ import {
   type Modifier,
   type Regex,
 } from "./indicators.js";
-import { checkRows, filesReRecipe, itemRecipe, parallelRecipe, wholeRecipe } from "./job-spec.js";
+import { checkRows, filesReSpec, itemSpec, parallelSpec, wholeSpec } from "./job-spec.js";
 import type {
   IsSingle,
   Item,
@@ -20,7 +20,7 @@ import type {
   Task,
   TaskOptions,
   TaskRef,
-  Untold,
+  Unchecked,
   Whole,
   Wide,
   WideList,
@@ -36,7 +36,7 @@ type Modified<Input, Change> =
     ? [Item<Input>, ...Item<Values>[]]
     : Change extends Modifier<"inputs", [infer Value]>
       ? Value extends string
-        ? Untold
+        ? Unchecked
         : Whole<Value>
       : never;
 
@@ -67,7 +67,7 @@ export function files<const Input, Output extends Parameter, Extras extends unkn
 ): Task<[Whole<Input>, Wide<Output>, ...WideList<Extras>], Wide<Output>, true>;
 export function files(...given: unknown[]): unknown {
   return define("files", given, (args, definition) => {
-    if (args.length !== 1) return wholeRecipe("file", args);
+    if (args.length !== 1) return wholeSpec("file", args);
     if (typeof args[0] !== "function") return { kind: "files", rows: checkRows("files", args[0]) };
     definition.generator = args[0] as () => unknown;
     return { kind: "files", rows: undefined };
@@ -80,7 +80,7 @@ export function originate<const Outputs, Extras extends unknown[] = []>(
   ...rest: Tail<[Origin<Outputs>], Extras>
 ): Task<[Origin<Outputs>, ...WideList<Extras>], Item<Outputs>>;
 export function originate(...given: unknown[]): unknown {
-  return define("originate", given, (args) => wholeRecipe("originate", args));
+  return define("originate", given, (args) => wholeSpec("originate", args));
 }
 
 /** Like the plain form, with the input of each job changed by `inputs` or `addInputs`. */
@@ -108,7 +108,7 @@ export function transform<const Input, Output extends Parameter, Extras extends 
   ...rest: Tail<[Item<Input>, Wide<Output>], Extras>
 ): Task<[Item<Input>, Wide<Output>, ...WideList<Extras>], Wide<Output>, IsSingle<Input>>;
 export function transform(...given: unknown[]): unknown {
-  return define("transform", given, (args) => itemRecipe("transform", args));
+  return define("transform", given, (args) => itemSpec("transform", args));
 }
 
 /**
@@ -122,7 +122,7 @@ export function merge<const Input, Output extends Parameter, Extras extends unkn
   ...rest: Tail<[Whole<Input>, Wide<Output>], Extras>
 ): Task<[Whole<Input>, Wide<Output>, ...WideList<Extras>], Wide<Output>, true>;
 export function merge(...given: unknown[]): unknown {
-  return define("merge", given, (args) => wholeRecipe("merge", args));
+  return define("merge", given, (args) => wholeSpec("merge", args));
 }
 
 /** Like the plain form, with each item changed by `inputs` or `addInputs`. */
@@ -150,7 +150,7 @@ export function collate<const Input, Output extends Parameter, Extras extends un
   ...rest: Tail<[Item<Input>[], Wide<Output>], Extras>
 ): Task<[Item<Input>[], Wide<Output>, ...WideList<Extras>], Wide<Output>>;
 export function collate(...given: unknown[]): unknown {
-  return define("collate", given, (args) => itemRecipe("collate", args));
+  return define("collate", given, (args) => itemSpec("collate", args));
 }
 
 /** Like the plain form, with the input of each job changed by `inputs` or `addInputs`. */
@@ -169,7 +169,7 @@ export function subdivide<const Input, const Output, Extras extends unknown[] = 
   ...rest: Tail<[Item<Input>, Pieces<Output>], Extras>
 ): Task<[Item<Input>, Pieces<Output>, ...WideList<Extras>], string>;
 export function subdivide(...given: unknown[]): unknown {
-  return define("subdivide", given, (args) => itemRecipe("subdivide", args));
+  return define("subdivide", given, (args) => itemSpec("subdivide", args));
 }
 
 /** The older spelling of `subdivide`. */
@@ -192,7 +192,7 @@ export function split<const Input, const Output, Extras extends unknown[] = []>(
 ): Task<[Whole<Input>, Pieces<Output>, ...WideList<Extras>], string>;
 export function split(...given: unknown[]): unknown {
   return define("split", given, (args) =>
-    isFilter(args[1]) ? itemRecipe("subdivide", args) : wholeRecipe("split", args),
+    isFilter(args[1]) ? itemSpec("subdivide", args) : wholeSpec("split", args),
   );
 }
 
@@ -203,10 +203,10 @@ export function split(...given: unknown[]): unknown {
 export function filesRe(
   input: unknown,
   pattern: string | RegExp,
-  ...rest: [...names: unknown[], work: Work<Untold[]>]
+  ...rest: [...names: unknown[], work: Work<Unchecked[]>]
 ): Task;
 export function filesRe(...given: unknown[]): unknown {
-  return define("filesRe", given, filesReRecipe);
+  return define("filesRe", given, filesReSpec);
 }
 
 /** One job for each row, `work(...row)`. Nothing in a row is a file. */
@@ -219,7 +219,7 @@ export function parallel<Given extends [unknown, unknown, ...unknown[]]>(
   ...args: Tail<[], Given>
 ): Task<WideList<Given>, never>;
 export function parallel(...given: unknown[]): unknown {
-  return define("parallel", given, parallelRecipe);
+  return define("parallel", given, parallelSpec);
 }
 
 function withOption(owner: keyof TaskOptions, value: unknown, work: unknown): unknown {
