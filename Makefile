@@ -5,7 +5,7 @@ PAGES := $(patsubst man/%.md,build/man/%,$(wildcard man/*.md))
 
 .PHONY: all test lint check demo demo-native bench soak test-slurm test-install man install uninstall clean
 
-all: dist/.built
+all: dist/.built dist/.tracer
 
 node_modules/.package-lock.json: package-lock.json
 	npm ci --ignore-scripts
@@ -15,6 +15,10 @@ dist/.built: node_modules/.package-lock.json $(SOURCES) tools/bundle.js tsconfig
 	$(BIN)/tsc
 	touch $@
 
+dist/.tracer: $(wildcard src/tracer/*) tools/build-tracer.js
+	node tools/build-tracer.js
+	touch $@
+
 test: all
 	$(BIN)/vitest run
 
@@ -22,6 +26,7 @@ lint: all
 	$(BIN)/biome ci --error-on-warnings .
 	$(BIN)/depcruise --config tools/import-rules.cjs src
 	sh tools/lint-python.sh
+	sh tools/lint-tracer.sh
 
 check: lint test
 

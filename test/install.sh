@@ -16,6 +16,12 @@ first_project() {
   chmod +x plan.py
   "$2" build >/dev/null
   test -f made
+  # The tracer that the package carries must work, with no compiling into the cache.
+  if [ "$(uname)" = Linux ]; then
+    package=$(dirname "$(dirname "$(realpath "$2")")")
+    "$package"/dist/tracer-* - PROBE=1 /bin/cat made | tr '\0' '\n' | grep -q '^r.*/made$'
+    test -f "$package/src/tracer/tracer.h"
+  fi
   echo "$1: works"
 }
 

@@ -9,4 +9,5 @@ if (!existsSync("node_modules/typescript")) {
   run("npm", "ci", "--global=false", "--prefix=.", "--ignore-scripts", "--include=dev");
 }
 run(process.execPath, "tools/bundle.js");
+run(process.execPath, "tools/build-tracer.js");
 run(process.execPath, "node_modules/typescript/bin/tsc");

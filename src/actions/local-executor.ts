@@ -38,15 +38,16 @@ export class LocalExecutor implements Executor {
   }
 
   start(job: Job): Execution {
-    const { attempt, action, workdir, print } = job;
+    const { attempt, action, workdir, print, observer } = job;
     const dir = absolutePath(this.#root, workdir);
     try {
       const fileAction = fileActionOf(action, dir);
       if (fileAction) return executionOf(fileAction);
       const command = { script: commandOf(action, dir), workdir, env: jobVariables(this.#root, job), print };
       const work = parsePipelineAction(action);
-      if (work) return this.#workers.run(`${workdir}\0${work.script}`, { ...command, attempt, work });
-      return this.#shells.run(attempt, command);
+      if (!work) return this.#shells.run(attempt, command, observer);
+      const plans = work.role === "tasks" || work.role === "plan";
+      return this.#workers.run(`${workdir}\0${work.script}`, { ...command, attempt, work, observer, plans });
     } catch (error) {
       return executionOf(() => Promise.reject(error));
     }

@@ -8,6 +8,7 @@ import { UserError } from "../base/errors.js";
 import { absolutePath } from "../base/paths.js";
 import type { Executor, Job } from "../engine/world.js";
 import { ShellPool } from "../exec/shell-pool.js";
+import { findTracer, type TracerSearch } from "../exec/tracer.js";
 import type { Graph } from "../graph/graph.js";
 import type { BuildEvent } from "../protocol/events.js";
 import type { Address } from "../rpc/address.js";
@@ -17,24 +18,27 @@ import { InstalledPrograms, missingProgram } from "../slurm/programs.js";
 import type { Store } from "../store/store.js";
 import { systemClock } from "./clock.js";
 import type { EventBus } from "./event-bus.js";
-import { type DaemonOptions, DEFAULT_CLUSTER_JOBS } from "./options.js";
+import { type DaemonOptions, DEFAULT_CLUSTER_JOBS, wantsObserving } from "./options.js";
 
 export interface Executors extends Executor {
   /** Zero if steps for the cluster run locally. */
   readonly clusterJobs: number;
+  /** Whether local steps can be observed. The first call tries the tracer, and logs why if it does not work. */
+  observes(): boolean;
   /** No step is running any more. */
   close(): Promise<void>;
 }
 
 export async function startExecutors(
-  { executor, clusterJobs = DEFAULT_CLUSTER_JOBS }: DaemonOptions,
+  { executor, clusterJobs = DEFAULT_CLUSTER_JOBS, observe }: DaemonOptions,
   { root, socket, id }: Address,
   store: Store,
   bus: EventBus,
 ): Promise<Executors> {
   const { graph } = store;
   const env = stepEnvironment(root, socket, id);
-  const local = new LocalExecutor(root, new ShellPool(root, env, dirname(socket)));
+  const tracer = wantsObserving({ observe }) ? lazyTracer(env, bus) : () => undefined;
+  const local = new LocalExecutor(root, new ShellPool(root, env, dirname(socket), tracer));
   // Even without a cluster, the jobs of an earlier daemon must be kept apart from local steps.
   const slurm = await SlurmExecutor.open({
     root,
@@ -59,8 +63,23 @@ export async function startExecutors(
   }
   return {
     clusterJobs: executor === "slurm" ? clusterJobs : 0,
+    observes: () => tracer() !== undefined,
     start: (job) => slurm.start(job),
     close: async () => void (await Promise.all([slurm.close(), local.close()])),
+  };
+}
+
+/** The search waits for the first step that needs it, so that a build with nothing to do does not pay for it. */
+function lazyTracer(env: NodeJS.ProcessEnv, bus: EventBus): () => string | undefined {
+  let search: TracerSearch | undefined;
+  return () => {
+    if (search) return search.program;
+    search = findTracer(env);
+    if (search.program === undefined) {
+      const text = `Steps are not observed: ${search.why}. Only the inputs that plans declare count.`;
+      bus.publish({ type: "notice", level: "startup", text });
+    }
+    return search.program;
   };
 }
 

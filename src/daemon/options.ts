@@ -26,6 +26,13 @@ export interface DaemonOptions extends Pick<Settings, "mode" | "jobs" | "clean" 
   readonly tellsStages?: boolean;
   readonly executor?: "local" | "slurm";
   readonly clusterJobs?: number;
+  /** False runs every step without the tracer. */
+  readonly observe?: boolean;
+}
+
+/** Whether steps are to be observed where that works. The variable also reaches pipelines that run by themselves. */
+export function wantsObserving({ observe }: Pick<DaemonOptions, "observe">): boolean {
+  return observe !== false && !/^(0|n|no|f|false)$/i.test(process.env.STEPUP_OBSERVE ?? "");
 }
 
 /** The settings that must be equal, beside files and variables, for the stamp of an earlier build to be valid. */

@@ -50,6 +50,31 @@ export interface Disk {
 
 export type Stream = "stdout" | "stderr";
 
+/**
+ * What a step did with a path:
+ * - `read`: opened an existing file for reading, or ran it.
+ * - `stat`: asked about an existing file, or about a link that does not lead to a folder.
+ * - `missing`: looked for a file or folder that was not there. The path has no trailing slash.
+ * - `list`: read the entries of a folder.
+ * - `create`: made a path that was not there. A folder that is renamed is created with all that it holds.
+ * - `write`: changed or replaced an existing file. A `read` comes first if the step can see the old content.
+ * - `remove`: deleted a path, or renamed it.
+ */
+export type AccessKind = "read" | "stat" | "missing" | "list" | "create" | "write" | "remove";
+
+/**
+ * `package` is what is installed for the project, and `tool` what is installed on the machine. Of those two, reads
+ * and stats are reported, and for packages also what is missing, and changes inside the root.
+ */
+export type Area = "data" | "package" | "tool";
+
+export interface Observer {
+  /** Called in order, once for each kind and path. A lookup through a link gives the target and then the link's path. */
+  access(kind: AccessKind, path: string, area: Area): void;
+  /** Some accesses are not reported. `reason` is a clause, such as "a file name is not UTF-8". */
+  incomplete(reason: string): void;
+}
+
 export interface Job {
   /** Names this attempt in RPC calls and marks its processes. */
   readonly attempt: string;
@@ -62,6 +87,8 @@ export interface Job {
   readonly outputs: readonly string[];
   /** Set only if the step is to run on the cluster. */
   readonly cluster: ClusterOptions | undefined;
+  /** Without one, the job runs unobserved. */
+  readonly observer?: Observer;
   /** Call it before a cluster job is submitted. Until then, an earlier daemon's job may be writing the outputs. */
   protectOutputs(): Promise<void>;
   print(stream: Stream, bytes: Uint8Array): void;
@@ -78,6 +105,10 @@ export interface Exit {
   readonly sources?: readonly string[];
   /** For a job that an earlier daemon began: when, by `Clock.now`. An input written since may have been read half-way. */
   readonly adoptedFrom?: number;
+  /** It ran under the tracer, and its observer has had all its accesses. */
+  readonly observed?: boolean;
+  /** The job was stopped because this program is setuid, has capabilities or calls ptrace. It must run unobserved. */
+  readonly needsNoTracer?: string;
 }
 
 export interface Execution {
@@ -88,6 +119,11 @@ export interface Execution {
    * The first two are followed by a kill if they are ignored.
    */
   stop(how: "cancel" | "interrupt" | "kill"): void;
+  /**
+   * Present only if the job is traced. Gives the observer all accesses so far, before it returns. A change is among
+   * them before it is on the disk.
+   */
+  flushAccesses?(): void;
 }
 
 export interface Executor {

@@ -64,7 +64,7 @@ function membersOf({ sessions, isMark }: Family): number[] {
 }
 
 /** Tells whether the signal could be sent. */
-function send(pid: number, signal: NodeJS.Signals | 0): boolean {
+export function send(pid: number, signal: NodeJS.Signals | 0): boolean {
   try {
     return process.kill(pid, signal);
   } catch {

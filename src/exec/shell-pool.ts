@@ -1,40 +1,45 @@
 // Runs commands on this machine, each in a shell that nothing else is using, and stops them with all their processes.
 import { errorMessage } from "../base/errors.js";
-import type { Execution, Exit } from "../engine/world.js";
-import { ATTEMPT_VARIABLE, endFamily, type Family } from "./processes.js";
+import type { Execution, Exit, Observer } from "../engine/world.js";
+import { Areas } from "./areas.js";
+import { ATTEMPT_VARIABLE } from "./processes.js";
 import { type Command, Shell } from "./shell.js";
-
-/** The first signal, and the time to tidy up before the kill. A save is waiting behind a cancelled step. */
-export const WAYS_TO_STOP = {
-  cancel: { signal: "SIGTERM", graceMs: 1000 },
-  interrupt: { signal: "SIGINT", graceMs: 3000 },
-  kill: { signal: "SIGKILL", graceMs: 0 },
-} as const;
+import { Stopper } from "./stopper.js";
+import { Trace } from "./trace.js";
 
 export class ShellPool {
   readonly #root: string;
   readonly #env: NodeJS.ProcessEnv;
   readonly #privateDir: string;
-  readonly #idle: Shell[] = [];
+  readonly #tracer: () => string | undefined;
+  /** A filter cannot be taken off a process, so a traced shell is of no use to a command that must not be traced. */
+  readonly #idle = { plain: [] as Shell[], traced: [] as Shell[] };
+  #areas: Areas | undefined;
   #serial = 0;
 
-  /** `env` is what every command inherits. `privateDir` takes the FIFOs. */
-  constructor(root: string, env: NodeJS.ProcessEnv, privateDir: string) {
+  /**
+   * `env` is what every command inherits. `privateDir` takes the FIFOs. `tracer` gives the path of that program, and
+   * is asked whenever a command has an observer. Without one, observers are ignored.
+   */
+  constructor(
+    root: string,
+    env: NodeJS.ProcessEnv,
+    privateDir: string,
+    tracer: () => string | undefined = () => undefined,
+  ) {
     this.#root = root;
     this.#env = env;
     this.#privateDir = privateDir;
+    this.#tracer = tracer;
   }
 
   /** The processes are marked with `attempt`, also those that leave the session. */
-  run(attempt: string, command: Command): Execution {
-    const shell = this.#take();
-    const family: Family = {
-      sessions: new Set(shell.session === undefined ? [] : [shell.session]),
-      isMark: (mark) => mark === attempt,
-    };
-    let killAt = Infinity;
-    let ending: Promise<unknown> | undefined;
+  run(attempt: string, command: Command, observer?: Observer): Execution {
+    const shell = this.#take(observer !== undefined);
+    const stopper = new Stopper(shell, attempt);
     let over = false;
+    const stop: Execution["stop"] = (how) => over || stopper.stop(how);
+    const endObserving = observer && shell.trace?.observe(observer, () => stop("cancel"));
 
     const done = shell
       .run({ ...command, env: { ...command.env, [ATTEMPT_VARIABLE]: attempt } })
@@ -47,43 +52,43 @@ export class ShellPool {
       )
       .then(async (exit) => {
         // Someone killed the shell, and its command may not have died with it.
-        if (shell.hasEnded && !ending) stop("kill");
+        if (shell.hasEnded && !stopper.ending) stop("kill");
         // What a failed command leaves running would write beside the next attempt.
         else if (exit.code !== 0 && !shell.reusable) stop("cancel");
-        if (ending) {
-          const keepReading = setInterval(() => shell.read(command.print), 10);
-          await ending.finally(() => clearInterval(keepReading));
-          shell.read(command.print);
-        }
+        if (stopper.ending) await shell.readUntil(stopper.ending, command.print);
+        const observed = endObserving?.();
+        // The very last report may have stopped what the command left running.
+        if (stopper.ending) await stopper.ending;
         over = true;
-        if (shell.reusable && !ending) this.#idle.push(shell);
+        if (shell.reusable) this.#idle[shell.trace ? "traced" : "plain"].push(shell);
         else shell.retire();
-        return exit;
+        return { ...exit, ...observed };
       });
 
-    const stop: Execution["stop"] = (how) => {
-      if (over) return;
-      const { signal, graceMs } = WAYS_TO_STOP[how];
-      killAt = Math.min(killAt, Date.now() + graceMs);
-      ending ??= endFamily(family, signal, () => killAt);
-    };
-    return { done, stop };
+    const { trace } = shell;
+    return trace ? { done, stop, flushAccesses: () => over || trace.read() } : { done, stop };
   }
 
   /** A shell for a process that outlives its step, and a private path for a socket. The borrower retires it. */
-  lend(): { shell: Shell; socket: string } {
-    return { shell: this.#take(), socket: `${this.#privateDir}/w${++this.#serial}` };
+  lend(observed: boolean): { shell: Shell; socket: string } {
+    return { shell: this.#take(observed), socket: `${this.#privateDir}/w${++this.#serial}` };
   }
 
   close(): void {
-    for (const shell of this.#idle.splice(0)) shell.retire();
+    for (const idle of Object.values(this.#idle)) for (const shell of idle.splice(0)) shell.retire();
   }
 
-  #take(): Shell {
-    for (let shell = this.#idle.pop(); shell; shell = this.#idle.pop()) {
+  #take(observed: boolean): Shell {
+    const tracer = observed ? this.#tracer() : undefined;
+    const idle = this.#idle[tracer ? "traced" : "plain"];
+    for (let shell = idle.pop(); shell; shell = idle.pop()) {
       if (shell.reusable) return shell;
       shell.retire();
     }
-    return new Shell(this.#root, this.#env, `${this.#privateDir}/shell${++this.#serial}`);
+    const stem = `${this.#privateDir}/shell${++this.#serial}`;
+    if (!tracer) return new Shell(this.#root, this.#env, stem);
+    this.#areas ??= new Areas(this.#root, this.#env, this.#privateDir);
+    const trace = new Trace(this.#root, this.#areas, `${stem}.trace`);
+    return new Shell(this.#root, this.#env, stem, { tracing: { tracer, trace } });
   }
 }

@@ -3,15 +3,19 @@
 // Spawning from the daemon costs four times what ninja pays for a whole step; forking a small shell costs less
 // than ninja does. The subshell keeps folder, variables and traps to itself. The shell leads a session of its
 // own, and is used again only if its last command left no process behind, so a session is one step's.
-import { type ChildProcessByStdio, spawn } from "node:child_process";
-import { closeSync, constants, openSync, readSync, rmSync } from "node:fs";
+import { type ChildProcess, spawn } from "node:child_process";
+import { closeSync, constants, openSync, rmSync } from "node:fs";
+import type { Socket } from "node:net";
 import { constants as os } from "node:os";
-import type { Readable, Writable } from "node:stream";
 import { quote } from "../base/shell.js";
 import type { Stream } from "../engine/world.js";
+import { withoutOwnDescriptors } from "./descriptors.js";
+import { poll, readOrWait } from "./pipes.js";
+import { ATTEMPT_VARIABLE, send } from "./processes.js";
+import type { Trace } from "./trace.js";
 
-/** A silent command's pipes are read this often. They hold 64 KB meanwhile. */
-const SLOWEST_POLL_MS = 20;
+/** With this much from the tracer in one poll, its FIFO might be full before the next. */
+const BUSY_TRACE_BYTES = 32 * 2 ** 10;
 /** Reading stops for other work after this much. It is also the most that a pipe can hold. */
 const BYTES_PER_POLL = 2 ** 20;
 
@@ -31,41 +35,57 @@ export interface Command {
  */
 const PIPES = ["stdout", "stderr", "presence"] as const;
 
+/** The first line that a shell reads. */
+const PREAMBLE = [
+  // `kill 0` in a command reaches this shell too. A subshell does not inherit the trap.
+  "trap : HUP INT QUIT TERM USR1 USR2 ALRM",
+  "stepup_newline=$(printf '\\n.'); stepup_newline=${stepup_newline%.}",
+  // In its errors, bash counts all the lines that it has read as a script. So it reads the others as data.
+  '[ -z "${BASH_VERSION-}" ] || while IFS= read -r stepup_line; do eval "$stepup_line"; done',
+].join("; ");
+
+export interface ShellOptions {
+  readonly program?: string;
+  /** The path of the tracer to run it under, and the reader of that tracer's reports. */
+  readonly tracing?: { readonly tracer: string; readonly trace: Trace };
+}
+
 export class Shell {
   /** False once it has ended or must not be used again. */
   reusable = true;
   hasEnded = false;
-  readonly #child: ChildProcessByStdio<Writable, Readable, null>;
+  /** The shell's process id too. A traced shell has none until its tracer has told it. */
+  session: number | undefined;
+  readonly trace: Trace | undefined;
+  readonly #child: ChildProcess;
   readonly #paths: string[];
   readonly #redirections: string;
   #fds: number[] = [];
-  #onStatus: ((code: number | Error) => void) | undefined;
+  #onAnswer: ((answer: number | Error) => void) | undefined;
   #ready: Promise<void> | undefined;
+  #killedAs: number | undefined;
 
   /** The FIFOs are made at `stem` plus a suffix. */
-  constructor(cwd: string, env: NodeJS.ProcessEnv, stem: string) {
+  constructor(cwd: string, env: NodeJS.ProcessEnv, stem: string, options: ShellOptions = {}) {
     this.#paths = PIPES.map((name) => `${stem}.${name}`);
     const [stdout, stderr, presence] = this.#paths.map(quote);
     this.#redirections = `</dev/null >${stdout} 2>${stderr} 9>${presence}`;
-    this.#child = spawn("/bin/sh", ["-s"], { cwd, env, detached: true, stdio: ["pipe", "pipe", "ignore"] });
+    this.trace = options.tracing?.trace;
+    this.#child = startShell(cwd, env, options);
+    if (!this.trace) this.session = this.#child.pid;
     this.#child.stdin?.on("error", () => {});
-    this.#child.stdout?.on("data", (line: Buffer) => this.#onStatus?.(Number(line.toString())));
-    const end = (status: number | Error): void => {
-      this.reusable = false;
-      this.hasEnded = true;
-      this.#onStatus?.(status);
-    };
-    this.#child.on("error", end);
-    this.#child.on("exit", (code, signal) => end(code ?? 128 + os.signals[signal as NodeJS.Signals]));
-    this.#ready = this.#ask(`command -p mkfifo ${this.#paths.map(quote).join(" ")}`).then((code) => {
-      if (code !== 0) throw new Error(`cannot make a FIFO at ${stem}`);
-      this.#fds = this.#paths.map((path) => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
-      this.#ready = undefined;
+    this.#child.stdout?.on("data", (lines: Buffer) => {
+      // A tracer outlives a shell that leaves processes behind, so it tells the shell's end in a line.
+      for (const [, exit, number] of lines.toString().matchAll(/(exit )?(\d+)\n/g)) {
+        if (exit) this.#end(Number(number));
+        else this.#onAnswer?.(Number(number));
+      }
     });
-  }
-
-  get session(): number | undefined {
-    return this.#child.pid;
+    this.#child.on("error", (error) => this.#end(error));
+    this.#child.on("exit", (code, signal) => this.#end(code ?? 128 + os.signals[signal as NodeJS.Signals]));
+    this.#ready = this.#prepare(stem);
+    // Whoever runs a command in it hears of a failure.
+    this.#ready.catch(() => {});
   }
 
   /** Resolves with the exit code when the command ends, whatever it leaves running. */
@@ -77,10 +97,26 @@ export class Shell {
     const status = this.#ask(
       `(${enter}export ${exports.join(" ")} && ${invocation(script)}) ${this.#redirections}`,
     );
-    const stopPolling = poll(() => this.read(print).bytes);
-    const code = await status.finally(stopPolling);
-    if (this.read(print).held) this.reusable = false;
-    return code;
+    return this.readUntil(status, print);
+  }
+
+  /** Passes on output and accesses until `end` settles, and what is left of them then. */
+  async readUntil<Result>(end: Promise<Result>, print: Command["print"]): Promise<Result> {
+    const stopPolling = poll(() => {
+      const traced = this.trace?.read() ?? 0;
+      return this.read(print).bytes > 0 || traced >= BUSY_TRACE_BYTES;
+    });
+    const result = await end.finally(stopPolling);
+    this.trace?.read();
+    if (this.read(print).held || this.trace?.hasDescendants) this.reusable = false;
+    return result;
+  }
+
+  /** Ends the shell alone, so that it starts nothing more. Its command counts as ended by `signal`. */
+  kill(signal: NodeJS.Signals): void {
+    this.reusable = false;
+    this.#killedAs ??= 128 + os.signals[signal];
+    if (!this.hasEnded && this.session !== undefined) send(this.session, "SIGKILL");
   }
 
   /** Passes on what is in the pipes, and tells whether a process still holds one. */
@@ -90,8 +126,8 @@ export class Shell {
     this.#fds.forEach((fd, i) => {
       const stream = PIPES[i] as (typeof PIPES)[number];
       let total = 0;
-      let length = readOrWait(fd);
-      for (; length > 0; length = total <= BYTES_PER_POLL ? readOrWait(fd) : -1) {
+      let length = readOrWait(fd, buffer);
+      for (; length > 0; length = total <= BYTES_PER_POLL ? readOrWait(fd, buffer) : -1) {
         total += length;
         if (stream !== "presence") print(stream, buffer.subarray(0, length));
       }
@@ -105,6 +141,12 @@ export class Shell {
   retire(): void {
     this.reusable = false;
     this.#child.stdin?.end();
+    if (this.trace) {
+      this.trace.close();
+      // The tracer stays for as long as those processes do, and the daemon need not.
+      this.#child.unref();
+      (this.#child.stdout as Socket | null)?.unref();
+    }
     for (const path of this.#paths) rmSync(path, { force: true });
     const isOver = (): boolean => {
       if (this.read(() => {}).held) return false;
@@ -115,17 +157,59 @@ export class Shell {
     const timer = setInterval(() => isOver() && clearInterval(timer), 250).unref();
   }
 
+  async #prepare(stem: string): Promise<void> {
+    if (this.trace) {
+      const pid = await this.#answer();
+      if (this.hasEnded) throw new Error(`its tracer exited with code ${pid}`);
+      this.session = pid;
+      this.trace.open();
+    }
+    // The tracer takes the first byte as the sign that its FIFO is open.
+    if (this.reusable) this.#child.stdin?.write(`${this.trace ? " " : ""}${PREAMBLE}\n`);
+    const code = await this.#ask(`command -p mkfifo ${this.#paths.map(quote).join(" ")}`);
+    if (code !== 0) throw new Error(`cannot make a FIFO at ${stem}`);
+    this.#fds = this.#paths.map((path) => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
+    this.trace?.begin();
+    this.#ready = undefined;
+  }
+
+  #end(status: number | Error): void {
+    this.reusable = false;
+    this.hasEnded = true;
+    this.#onAnswer?.(this.#killedAs ?? status);
+  }
+
+  /** Resolves with the exit code of a script. Its line ends must all be inside single quotes. */
   #ask(script: string): Promise<number> {
+    if (!this.reusable) return Promise.reject(new Error("its shell has ended"));
+    this.#child.stdin?.write(`${script.replaceAll("\n", `'"$stepup_newline"'`)}; echo $?\n`);
+    return this.#answer();
+  }
+
+  #answer(): Promise<number> {
     return new Promise((resolve, reject) => {
-      if (!this.reusable) reject(new Error("its shell has ended"));
-      this.#onStatus = (status) => {
-        this.#onStatus = undefined;
-        if (status instanceof Error) reject(status);
-        else resolve(status);
+      this.#onAnswer = (answer) => {
+        this.#onAnswer = undefined;
+        if (answer instanceof Error) reject(answer);
+        else resolve(answer);
       };
-      this.#child.stdin?.write(`${script}; echo $?\n`);
     });
   }
+}
+
+function startShell(
+  cwd: string,
+  env: NodeJS.ProcessEnv,
+  { program = "/bin/sh", tracing }: ShellOptions,
+): ChildProcess {
+  const start = (file: string, args: string[], env: NodeJS.ProcessEnv): ChildProcess =>
+    withoutOwnDescriptors((rest) =>
+      spawn(file, args, { cwd, env, detached: true, stdio: ["pipe", "pipe", "ignore", ...rest] }),
+    );
+  if (!tracing) return start(program, ["-s"], env);
+  // Only the shell bears the mark. A tracer that was ended or suspended by it would take its processes along.
+  const { [ATTEMPT_VARIABLE]: mark = "", ...unmarked } = env;
+  return start(tracing.tracer, [tracing.trace.path, `${ATTEMPT_VARIABLE}=${mark}`, program, "-s"], unmarked);
 }
 
 /** Linux allows 128 KB for one argument. `eval` has no limit. */
@@ -135,29 +219,4 @@ function invocation(script: string): string {
   // In a subshell, `$$` would be the long-lived shell.
   const needsOwnShell = /\$\{?(\$|PPID)/.test(script) && script.length < MAX_ARGUMENT_LENGTH;
   return `${needsOwnShell ? "exec /bin/sh -c" : "eval"} ${quote(script)}`;
-}
-
-/** Zero at the end of the stream, and -1 if a writer has nothing to say yet. */
-function readOrWait(fd: number): number {
-  try {
-    return readSync(fd, buffer);
-  } catch {
-    return -1;
-  }
-}
-
-/** Calls `read` again at once while it finds something, and ever more rarely while it does not. */
-function poll(read: () => number): () => void {
-  let pause = SLOWEST_POLL_MS;
-  let immediate: NodeJS.Immediate | undefined;
-  const again = (): void => {
-    pause = read() > 0 ? 0 : Math.min(2 * pause + 1, SLOWEST_POLL_MS);
-    if (pause === 0) immediate = setImmediate(again);
-    else timer = setTimeout(again, pause);
-  };
-  let timer = setTimeout(again, pause);
-  return () => {
-    clearTimeout(timer);
-    clearImmediate(immediate);
-  };
 }

@@ -21,12 +21,12 @@ export class WorkerPool {
     this.#idleMs = idleMs;
   }
 
-  /** Any worker that an errand of the same `kind` started can do this one. */
-  run(kind: string, errand: Errand): Execution {
-    let worker: Worker;
+  /** Any worker that an errand of the same `name` started can do this one. */
+  run(name: string, errand: Errand): Execution {
+    const kind = `${errand.observer ? "observed" : "unobserved"} ${name}`;
+    let worker = this.#take(kind, errand);
     const work = async (): Promise<Exit> => {
-      for (;;) {
-        worker = this.#take(kind);
+      for (; ; worker = this.#take(kind, errand)) {
         const end = await worker.run(errand);
         this.#keep(kind, worker);
         if (end !== "outdated") return end;
@@ -36,24 +36,32 @@ export class WorkerPool {
     const done = work().finally(() => {
       over = true;
     });
-    return { done, stop: (how) => over || worker.stop(how) };
+    const stop: Execution["stop"] = (how) => over || worker.stop(how);
+    return worker.trace ? { done, stop, flushAccesses: () => over || worker.trace?.read() } : { done, stop };
   }
 
   close(): void {
     for (const worker of this.#idle.keys()) this.#dismiss(worker);
   }
 
-  /** The most recently used goes first, so that surplus workers stay idle. */
-  #take(kind: string): Worker {
+  /**
+   * The most recently used goes first, so that surplus workers stay idle. A worker checks its own modules, but
+   * only the tracer knows what else it read while it loaded them.
+   */
+  #take(kind: string, { observer, plans = false }: Errand): Worker {
+    if (plans) {
+      for (const [worker, idler] of this.#idle)
+        if (idler.kind === kind && worker.trace?.isOutdated(true)) this.#dismiss(worker);
+    }
     for (const [worker, idler] of [...this.#idle].reverse()) {
-      if (!worker.reusable) this.#dismiss(worker);
+      if (!worker.reusable || (idler.kind === kind && worker.trace?.isOutdated(false))) this.#dismiss(worker);
       else if (idler.kind === kind) {
         clearTimeout(idler.timer);
         this.#idle.delete(worker);
         return worker;
       }
     }
-    return new Worker(this.#shells);
+    return new Worker(this.#shells, observer !== undefined);
   }
 
   #keep(kind: string, worker: Worker): void {

@@ -2,6 +2,9 @@
 
 export const WORKER_VARIABLE = "STEPUP_WORKER_SOCKET";
 
+/** A worker looks this path up when it has loaded its code, which tells the tracer's reader. It cannot exist. */
+export const LOADED_MARK = "/dev/null/stepup-loaded";
+
 export interface Order<Work = unknown> {
   readonly work: Work;
   /** The variables that differ from step to step. */

@@ -5,16 +5,21 @@
 import { createServer, type Server, type Socket } from "node:net";
 import { createInterface } from "node:readline";
 import { errorMessage } from "../base/errors.js";
-import type { Execution, Exit } from "../engine/world.js";
-import { ATTEMPT_VARIABLE, endFamily, type Family } from "./processes.js";
+import type { Execution, Exit, Observer } from "../engine/world.js";
+import { ATTEMPT_VARIABLE } from "./processes.js";
 import type { Command, Shell } from "./shell.js";
-import { type ShellPool, WAYS_TO_STOP } from "./shell-pool.js";
+import type { ShellPool } from "./shell-pool.js";
+import { Stopper } from "./stopper.js";
+import type { Trace } from "./trace.js";
 import { type Order, type Reply, WORKER_VARIABLE } from "./worker-protocol.js";
 
 export interface Errand extends Command {
   readonly attempt: string;
   /** What a worker that is running already needs to know in place of `script`. */
   readonly work: unknown;
+  readonly observer?: Observer;
+  /** It declares steps, so all that a worker has loaded is checked first. The steps then need only a quick check. */
+  readonly plans?: boolean;
 }
 
 const DISCARD: Command["print"] = () => {};
@@ -31,27 +36,22 @@ export class Worker {
   #onEnd: (end: Exit | "outdated") => void = () => {};
   #stop: Execution["stop"] = () => {};
 
-  constructor(shells: ShellPool) {
-    ({ shell: this.#shell, socket: this.#socket } = shells.lend());
+  constructor(shells: ShellPool, observed: boolean) {
+    ({ shell: this.#shell, socket: this.#socket } = shells.lend(observed));
+    this.#shell.trace?.keepLoaded();
     this.#server = createServer((connection) => this.#accept(connection));
     this.#server.on("error", (error) => this.#fail(error)).listen(this.#socket);
   }
 
   /** `outdated` means that it has done nothing, because what it had loaded has changed. */
   async run(errand: Errand): Promise<Exit | "outdated"> {
-    const { session } = this.#shell;
-    const family: Family = {
-      sessions: new Set(session === undefined ? [] : [session]),
-      isMark: (mark) => mark === errand.attempt,
-    };
-    let killAt = Infinity;
-    let ending: Promise<unknown> | undefined;
+    const stopper = new Stopper(this.#shell, errand.attempt);
     this.#stop = (how) => {
-      const { signal, graceMs } = WAYS_TO_STOP[how];
       this.reusable = false;
-      killAt = Math.min(killAt, Date.now() + graceMs);
-      ending ??= endFamily(family, signal, () => killAt);
+      stopper.stop(how);
     };
+    const endObserving =
+      errand.observer && this.#shell.trace?.observe(errand.observer, () => this.stop("cancel"));
 
     // What was printed between two steps belongs to neither.
     this.#shell.read(DISCARD);
@@ -60,11 +60,18 @@ export class Worker {
       this.#onEnd = resolve;
       this.#begin(errand);
     });
-    await ending;
+    if (stopper.ending) await this.#shell.readUntil(stopper.ending, errand.print);
+    const observed = endObserving?.();
+    await stopper.ending;
     this.#shell.read(errand.print);
     this.#print = DISCARD;
     this.#stop = () => {};
-    return ending && end === "outdated" ? { code: null } : end;
+    if (end !== "outdated") return { ...end, ...observed };
+    return stopper.ending ? { code: null, ...observed } : end;
+  }
+
+  get trace(): Trace | undefined {
+    return this.#shell.trace;
   }
 
   /** Ends the present step with the worker and all its processes. */

@@ -13,6 +13,8 @@ export const KEPT_OUTPUT_BYTES = 128 * 2 ** 10;
 export const MAX_ATTEMPTS = 100;
 /** Changes of one file in a row, each under another attempt, before it is taken for the work of steps. */
 export const MAX_DISTURBED_ATTEMPTS = 6;
+/** Different accesses of one step, after which it counts as partly observed. */
+export const MAX_OBSERVED_ACCESSES = 200_000;
 export const MAX_PLAN_DEPTH = 64;
 /** Items that an event or report lists before it only counts them. */
 export const MAX_LISTED = 20;

@@ -168,6 +168,7 @@ export class SlurmExecutor implements Executor {
 /** An execution that is stopped while it waits never begins. */
 function startAfter(ready: Promise<void>, begin: () => Execution): Execution {
   let stop: Execution["stop"];
+  let execution: Execution | undefined;
   const done = new Promise<Exit>((resolve) => {
     let isStopped = false;
     stop = () => {
@@ -176,10 +177,16 @@ function startAfter(ready: Promise<void>, begin: () => Execution): Execution {
     };
     void ready.then(() => {
       if (isStopped) return;
-      const execution = begin();
-      stop = (how) => execution.stop(how);
+      execution = begin();
+      stop = (how) => execution?.stop(how);
       resolve(execution.done);
     });
   });
-  return { done, stop: (how) => stop(how) };
+  return {
+    done,
+    stop: (how) => stop(how),
+    get flushAccesses() {
+      return execution?.flushAccesses;
+    },
+  };
 }

@@ -55,9 +55,10 @@ export function isAlive(pid) {
   }
 }
 
-/** The letter that `ps` has for a process, such as T for stopped. */
+/** The letter that `ps` has for a process, such as T for stopped, also under a tracer. */
 export function stateOf(pid) {
-  if (process.platform === "linux") return /.*\) (\S)/s.exec(readFileSync(`/proc/${pid}/stat`, "latin1"))[1];
+  if (process.platform === "linux")
+    return /.*\) (\S)/s.exec(readFileSync(`/proc/${pid}/stat`, "latin1"))[1].replace("t", "T");
   return execFileSync("ps", ["-o", "stat=", "-p", `${pid}`], { encoding: "utf8" }).trim()[0];
 }
 
@@ -96,7 +97,7 @@ export class Project {
     mkdirSync(`${this.outside}/bin`);
     symlinkSync(STEPUP, `${this.outside}/bin/stepup`);
     const inherited = Object.entries(process.env).filter(
-      ([name]) => !/^(STEPUP_|NO_COLOR|FORCE_COLOR)/.test(name),
+      ([name]) => !/^(STEPUP_(?!OBSERVE$)|NO_COLOR|FORCE_COLOR)/.test(name),
     );
     this.env = {
       ...Object.fromEntries(inherited),

@@ -9,6 +9,7 @@ export interface DaemonFlags {
   readonly jobs?: number;
   readonly clean: boolean;
   readonly progress: boolean;
+  readonly observe: boolean;
   readonly explain?: boolean;
   readonly failFast?: boolean;
   readonly ignore?: string[];
@@ -35,6 +36,7 @@ export function withDaemonFlags(command: Command): Command {
     .option("--fail-fast", "start no more steps after a failure")
     .option("--no-clean", "keep outputs that no step builds any more")
     .option("--no-progress", "show no progress line or counts")
+    .option("--no-observe", "do not trace what steps read and write")
     .option("--ignore <glob>", "names that wildcards pass over; may be repeated", collect)
     .addOption(
       new Option("--executor <name>", "where steps with cluster options run")
@@ -57,6 +59,7 @@ export function daemonOptions(
     targets: targets.map((text) => project.selector(text)),
     jobs: flags.jobs ?? availableParallelism(),
     clean: flags.clean,
+    observe: flags.observe,
     failFast: flags.failFast ?? false,
     ignore: flags.ignore ?? [],
     poll: flags.poll ?? false,

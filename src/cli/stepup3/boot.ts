@@ -14,6 +14,7 @@ const SWITCHES = {
   watchFirst: ["-W, --watch-first", "stay, and run half a second after the first change", false],
   explainRerun: ["-e, --explain-rerun", "say why each step runs or is skipped", false],
   clean: ["--clean", "delete outputs that no step builds any more", true],
+  observe: ["--observe", "trace what steps read and write", true],
   progress: ["--progress", "show a progress line or counts", true],
 } as const;
 
@@ -49,6 +50,7 @@ async function start(root: string, flags: BootFlags): Promise<number> {
     mode: isOn("watch") || watchFirst ? "manual" : "build",
     jobs: workersOf(flags.numWorkers),
     clean: isOn("clean"),
+    observe: isOn("observe"),
     verbosity: { explain: isOn("explainRerun"), durations: flags.showPerf ?? perfFromVariable() > 0 },
     targets: [],
     ignore: [],

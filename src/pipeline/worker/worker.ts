@@ -1,12 +1,12 @@
 // The script as a step of its own pipeline: it is loaded up to `pipelineRun`, and then does what its action says.
 // If the daemon offers a socket, it stays to do the same for further steps.
 import { once } from "node:events";
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { createConnection } from "node:net";
 import { createInterface } from "node:readline";
 import { type Assignment, assignmentOf } from "../../actions/pipeline-action.js";
 import { absolutePath } from "../../base/paths.js";
-import { type Order, type Reply, WORKER_VARIABLE } from "../../exec/worker-protocol.js";
+import { LOADED_MARK, type Order, type Reply, WORKER_VARIABLE } from "../../exec/worker-protocol.js";
 import { loadedSources } from "../../plan/loader/sources.js";
 import { session, withholdDeclarations } from "../../plan/session.js";
 import { fingerprintOf } from "../steps/fingerprint.js";
@@ -83,6 +83,8 @@ class PipelineWorker {
       return code;
     };
 
+    // Every job depends on what has been read so far, and only the first on what is read next.
+    existsSync(LOADED_MARK);
     let reply: Reply = { code: await runStep(this.#first) };
     const connection = createConnection(this.#socket as string).on("error", () => process.exit(1));
     const lines = createInterface({ input: connection }).on("close", () => process.exit(0));

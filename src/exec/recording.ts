@@ -1,0 +1,100 @@
+// What one step has touched, or one process before its steps: each access once, in bounded memory.
+import { statSync } from "node:fs";
+import { absolutePath } from "../base/paths.js";
+import type { AccessKind, Area, Observer } from "../engine/world.js";
+import { MAX_OBSERVED_ACCESSES } from "../protocol/limits.js";
+
+/** Passes on what it has not passed on before. */
+export class Recording implements Observer {
+  readonly #observer: Observer;
+  readonly #seen = new Set<string>();
+  readonly #reasons = new Set<string>();
+
+  constructor(observer: Observer) {
+    this.#observer = observer;
+  }
+
+  access(kind: AccessKind, path: string, area: Area): void {
+    const key = `${kind} ${path}`;
+    if (this.#seen.has(key)) return;
+    if (this.#seen.size < MAX_OBSERVED_ACCESSES) {
+      this.#seen.add(key);
+      this.#observer.access(kind, path, area);
+    } else this.incomplete(`it touches more than ${MAX_OBSERVED_ACCESSES} paths`);
+  }
+
+  incomplete(reason: string): void {
+    if (this.#reasons.has(reason)) return;
+    this.#reasons.add(reason);
+    this.#observer.incomplete(reason);
+  }
+}
+
+interface Access {
+  readonly kind: AccessKind;
+  readonly path: string;
+  readonly area: Area;
+}
+
+function isChange({ kind }: Access): boolean {
+  return kind === "create" || kind === "write" || kind === "remove";
+}
+
+/** What a long-lived process has loaded. Each of its steps depends on that, without touching it again. */
+export class Loaded implements Observer {
+  readonly #root: string;
+  readonly #since = Date.now();
+  readonly #reasons: string[] = [];
+  /** `identity` is that of the file when it was read, where `isOutdated` asks about it. */
+  #accesses: (Access & { readonly identity: bigint | undefined })[] = [];
+
+  constructor(root: string) {
+    this.#root = root;
+  }
+
+  access(kind: AccessKind, path: string, area: Area): void {
+    const identity = area === "tool" || kind === "missing" ? undefined : this.#stat(path)?.identity;
+    this.#accesses.push({ kind, path, area, identity });
+  }
+
+  incomplete(reason: string): void {
+    this.#reasons.push(reason);
+  }
+
+  /** What the process changed is told to one step only. */
+  replay(observer: Observer): void {
+    for (const { kind, path, area } of this.#accesses) observer.access(kind, path, area);
+    for (const reason of this.#reasons) observer.incomplete(reason);
+    this.forgetChanges();
+  }
+
+  /** A file that the process has changed itself is no input, since its steps would not see that change. */
+  forgetChanges(): void {
+    const changed = new Set(this.#accesses.filter(isChange).map(({ path }) => path));
+    if (changed.size > 0) this.#accesses = this.#accesses.filter(({ path }) => !changed.has(path));
+  }
+
+  /**
+   * Tells whether a fresh process might load something else. Only a `thorough` check looks at packages, which are
+   * many, and at listings, which the process's own steps may keep changing.
+   */
+  isOutdated(thorough: boolean): boolean {
+    return this.#accesses.some((access) => {
+      const { kind, path, area, identity } = access;
+      if (area === "tool" || isChange(access)) return false;
+      if (!thorough && (area === "package" || kind === "list")) return false;
+      const now = this.#stat(path);
+      if (kind === "missing") return now !== undefined;
+      return now?.identity !== identity || (now !== undefined && now.changedAt >= this.#since);
+    });
+  }
+
+  #stat(path: string): { identity: bigint; changedAt: number } | undefined {
+    try {
+      const stats = statSync(absolutePath(this.#root, path), { bigint: true, throwIfNoEntry: false });
+      return stats && { identity: stats.ino, changedAt: Number(stats.ctimeMs) };
+    } catch {
+      return undefined;
+    }
+  }
+}

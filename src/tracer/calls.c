@@ -1,0 +1,357 @@
+// The system calls that stop a process, and what each is about to do.
+//
+// A call's effect is worked out from the disk before it runs. Stopping again for its result would double the cost,
+// and the report of a change would come after the change.
+#include "tracer.h"
+#include <dirent.h>
+#include <elf.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/audit.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sched.h>
+#include <stddef.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+#if defined(__x86_64__)
+#define NATIVE_ARCH AUDIT_ARCH_X86_64
+#elif defined(__aarch64__)
+#define NATIVE_ARCH AUDIT_ARCH_AARCH64
+#else
+#error "The tracer is for x86-64 and arm64."
+#endif
+
+// What older headers lack. The numbers are the same on both architectures.
+enum { IO_URING_SETUP = 425, OPENAT2 = 437, FACCESSAT2 = 439, FCHMODAT2 = 452 };
+enum { GET_SYSCALL_INFO = 0x420e, FIRST_X32_CALL = 0x40000000, KEEP_SPECULATION = 4, NO_REPLACE = 1, EXCHANGE = 2 };
+struct syscall_info {
+  uint32_t stop, arch;
+  uint64_t instruction, stack, number, arguments[6];
+};
+
+// A call in its most general form: most have a variant with a folder for each path, and flags.
+struct call {
+  pid_t pid;
+  int folders[2];
+  char paths[2][PATH_MAX];
+  uint64_t flags;
+};
+
+static struct place first, second;
+
+static struct place *find(const struct call *call, int which, bool follow) {
+  struct place *place = which == 0 ? &first : &second;
+  resolve(call->pid, call->folders[which], call->paths[which], follow, place);
+  return place;
+}
+
+static bool is_folder(const struct place *place) { return place->state == EXISTS && S_ISDIR(place->stat.st_mode); }
+static bool is_file(const struct place *place) { return place->state == EXISTS && S_ISREG(place->stat.st_mode); }
+
+static void report_path(pid_t pid, enum report kind, const struct place *place, bool as_folder) {
+  char path[sizeof place->path + 1];
+  strcpy(path, place->path);
+  report(pid, kind, as_folder && path[1] ? strcat(path, "/") : path);
+}
+
+// Reports a file as READ or STAT, or its absence. Folders, links to folders, devices and the like have no content.
+static void report_lookup(pid_t pid, enum report kind, const struct place *place) {
+  struct stat target;
+  if (place->state == UNKNOWN) return;
+  if (place->state != EXISTS) kind = MISSING;
+  else if (!S_ISLNK(place->stat.st_mode) && !is_file(place)) return;
+  else if (!is_file(place) && stat(place->path, &target) == 0 && !S_ISREG(target.st_mode)) return;
+  report(pid, kind, place->path);
+  for (int i = place->alias_count; i-- > 0;) report(pid, ALIAS, place->aliases[i]);
+}
+
+// Whether the folder that holds a place lets entries be made and removed.
+static bool can_change_entry(const struct place *place) {
+  char folder[sizeof place->path];
+  if (place->state != EXISTS && place->state != ABSENT) return false;
+  strrchr(strcpy(folder, place->path), '/')[1] = 0;
+  return access(folder, W_OK) == 0;
+}
+
+static bool is_empty_folder(const struct place *place) {
+  DIR *folder = opendir(place->path);
+  if (!folder) return true;
+  int entries = 0;
+  while (entries <= 2 && readdir(folder)) entries++;
+  closedir(folder);
+  return entries <= 2;
+}
+
+static void report_creation(pid_t pid, const struct place *place, bool as_folder) {
+  if (place->state == ABSENT && can_change_entry(place)) report_path(pid, CREATE, place, as_folder);
+  else report_lookup(pid, STAT, place);
+}
+
+static void on_lookup(struct call *call) {
+  report_lookup(call->pid, STAT, find(call, 0, !(call->flags & AT_SYMLINK_NOFOLLOW)));
+}
+
+static void on_open(struct call *call) {
+  uint64_t flags = call->flags, mode = flags & O_ACCMODE;
+  bool must_be_new = (flags & O_CREAT) && (flags & O_EXCL);
+  struct place *place = find(call, 0, !(flags & O_NOFOLLOW) && !must_be_new);
+  if (flags & (O_PATH | O_DIRECTORY)) report_lookup(call->pid, STAT, place);
+  else if ((flags & O_CREAT) && (must_be_new || !is_file(place))) report_creation(call->pid, place, false);
+  else if (!is_file(place)) report_lookup(call->pid, STAT, place);
+  else if (mode == O_RDONLY && !(flags & O_TRUNC)) report_lookup(call->pid, READ, place);
+  else if (access(place->path, W_OK) < 0) report_lookup(call->pid, STAT, place);
+  else {
+    if (!(flags & O_TRUNC) && mode == O_RDWR) report_lookup(call->pid, READ, place);
+    report(call->pid, WRITE, place->path);
+  }
+}
+
+// Its flags are the first member of a structure.
+static void on_openat2(struct call *call) {
+  if (read_memory(call->pid, call->flags, &call->flags, sizeof call->flags)) on_open(call);
+}
+
+static void on_chmod(struct call *call) {
+  struct place *place = find(call, 0, !(call->flags & AT_SYMLINK_NOFOLLOW));
+  if (is_file(place) && (geteuid() == 0 || geteuid() == place->stat.st_uid)) report(call->pid, WRITE, place->path);
+  else report_lookup(call->pid, STAT, place);
+}
+
+static void on_list(struct call *call) {
+  if (is_folder(find(call, 0, true))) report_path(call->pid, LIST, &first, true);
+}
+
+static void on_mkdir(struct call *call) { report_creation(call->pid, find(call, 0, false), true); }
+static void on_create(struct call *call) { report_creation(call->pid, find(call, 0, false), false); }
+
+static void on_link(struct call *call) {
+  struct place *source = find(call, 0, call->flags & AT_SYMLINK_FOLLOW);
+  report_lookup(call->pid, READ, source);
+  // A file without a name, which O_TMPFILE makes, is UNKNOWN.
+  if (source->state == UNKNOWN || (source->state == EXISTS && !is_folder(source)))
+    report_creation(call->pid, find(call, 1, false), false);
+}
+
+static void on_remove(struct call *call) {
+  struct place *place = find(call, 0, false);
+  bool wants_folder = call->flags & AT_REMOVEDIR;
+  bool fits = place->state == EXISTS && wants_folder == is_folder(place);
+  if (fits && can_change_entry(place) && (!wants_folder || is_empty_folder(place)))
+    report_path(call->pid, REMOVE, place, wants_folder);
+  else report_lookup(call->pid, STAT, place);
+}
+
+// Reports that `source` takes the place of `target`.
+static void report_arrival(pid_t pid, const struct place *source, const struct place *target) {
+  bool replaces_file = target->state == EXISTS && !is_folder(target) && !is_folder(source);
+  if (target->state == EXISTS && !replaces_file) report_path(pid, REMOVE, target, is_folder(target));
+  report_path(pid, replaces_file ? WRITE : CREATE, target, is_folder(source));
+}
+
+static void on_rename(struct call *call) {
+  struct place *source = find(call, 0, false), *target = find(call, 1, false);
+  bool exchanges = call->flags & EXCHANGE;
+  bool works = source->state == EXISTS && can_change_entry(source) && can_change_entry(target) &&
+               strcmp(source->path, target->path) != 0;
+  if (exchanges) works = works && target->state == EXISTS;
+  else if (works && target->state == EXISTS) {
+    works = !(call->flags & NO_REPLACE) && is_folder(source) == is_folder(target) &&
+            (!is_folder(target) || is_empty_folder(target));
+  }
+  if (works) {
+    if (exchanges) report_arrival(call->pid, target, source);
+    else report_path(call->pid, REMOVE, source, is_folder(source));
+    report_arrival(call->pid, source, target);
+  } else if (source->state != EXISTS) report_lookup(call->pid, STAT, source);
+  // `mv` first tries without replacing. That does not make the old target an input.
+  else if (target->state != EXISTS) report_lookup(call->pid, STAT, target);
+}
+
+// Finds what the kernel loads to run a file: the program after "#!", or the loader that an ELF file names.
+static bool read_interpreter(const char *program, char into[PATH_MAX]) {
+  union {
+    char text[256];
+    Elf64_Ehdr elf;
+  } head = {{0}};
+  Elf64_Phdr parts[16];
+  int fd = open(program, O_RDONLY | O_NONBLOCK);
+  if (fd < 0) return false;
+  memset(into, 0, PATH_MAX);
+  bool has_head = read(fd, head.text, sizeof head.text - 1) > 2;
+  if (has_head && memcmp(head.text, "#!", 2) == 0) {
+    const char *name = head.text + 2 + strspn(head.text + 2, " \t");
+    memcpy(into, name, strcspn(name, " \t\n"));
+  } else if (has_head && memcmp(head.text, ELFMAG, SELFMAG) == 0 && head.elf.e_ident[EI_CLASS] == ELFCLASS64) {
+    // The loader's entry comes before those of the segments, so it is among the first.
+    ssize_t count = pread(fd, parts, sizeof parts, head.elf.e_phoff) / (ssize_t)sizeof *parts;
+    for (int i = 0; i < count && i < head.elf.e_phnum; i++) {
+      if (parts[i].p_type != PT_INTERP || parts[i].p_filesz >= PATH_MAX) continue;
+      if (pread(fd, into, parts[i].p_filesz, parts[i].p_offset) < 0) into[0] = 0;
+    }
+  }
+  close(fd);
+  return into[0];
+}
+
+// A filter takes the privileges from such a program.
+static bool is_privileged(const struct place *place) {
+  mode_t mode = place->stat.st_mode;
+  return (mode & S_ISUID) || ((mode & S_ISGID) && (mode & S_IXGRP)) ||
+         getxattr(place->path, "security.capability", NULL, 0) > 0;
+}
+
+static void on_exec(struct call *call) {
+  // The kernel allows five scripts in a row, then a program and its loader.
+  for (int depth = 0; depth < 7; depth++) {
+    struct place *place = find(call, 0, true);
+    report_lookup(call->pid, READ, place);
+    if (!is_file(place) || !(place->stat.st_mode & 0111)) return;
+    if (is_privileged(place)) {
+      hold(call->pid, place->path);
+      return;
+    }
+    if (!read_interpreter(place->path, call->paths[0])) return;
+    call->folders[0] = AT_FDCWD;
+  }
+}
+
+// A process has one tracer at most.
+static void on_ptrace(struct call *call) {
+  strcpy(call->paths[0], "/proc/self/exe");
+  hold(call->pid, find(call, 0, true)->path);
+}
+
+static void on_setsid(struct call *call) {
+  char session[16];
+  sprintf(session, "%d", call->pid);
+  report(call->pid, SESSION, session);
+}
+
+static void on_new_view(struct call *call) {
+  report(call->pid, INCOMPLETE, "a process has its own view of the file system");
+}
+
+static const struct rule {
+  uint32_t number;
+  void (*handle)(struct call *);
+  // A letter for each argument: d is a descriptor, p a path that starts from it, f the flags, and - does not matter.
+  const char *arguments;
+  uint64_t implied_flags;
+} RULES[] = {
+    {SYS_openat, on_open, "dpf", 0},
+    {OPENAT2, on_openat2, "dpf", 0},
+    {SYS_truncate, on_open, "p", O_WRONLY},
+    {SYS_newfstatat, on_lookup, "dp-f", 0},
+    {SYS_statx, on_lookup, "dpf", 0},
+    {SYS_faccessat, on_lookup, "dp", 0},
+    {FACCESSAT2, on_lookup, "dp-f", 0},
+    {SYS_readlinkat, on_lookup, "dp", AT_SYMLINK_NOFOLLOW},
+    {SYS_chdir, on_lookup, "p", 0},
+    {SYS_getdents64, on_list, "d", 0},
+    {SYS_fchmod, on_chmod, "d", 0},
+    {SYS_fchmodat, on_chmod, "dp", 0},
+    {FCHMODAT2, on_chmod, "dp-f", 0},
+    {SYS_mkdirat, on_mkdir, "dp", 0},
+    {SYS_mknodat, on_create, "dp", 0},
+    {SYS_symlinkat, on_create, "-dp", 0},
+    {SYS_linkat, on_link, "dpdpf", 0},
+    {SYS_unlinkat, on_remove, "dpf", 0},
+    {SYS_renameat, on_rename, "dpdp", 0},
+    {SYS_renameat2, on_rename, "dpdpf", 0},
+    {SYS_execve, on_exec, "p", 0},
+    {SYS_execveat, on_exec, "dp", 0},
+    {SYS_ptrace, on_ptrace, "", 0},
+    // Only with CLONE_UNTRACED, which LeakSanitizer uses to call ptrace from a thread that we would not see.
+    {SYS_clone, on_ptrace, "f", 0},
+    {SYS_setsid, on_setsid, "", 0},
+    {SYS_chroot, on_new_view, "", 0},
+    {SYS_pivot_root, on_new_view, "", 0},
+    {SYS_mount, on_new_view, "", 0},
+    {SYS_setns, on_new_view, "", 0},
+#ifdef __x86_64__
+    {SYS_open, on_open, "pf", 0},
+    {SYS_creat, on_open, "p", O_WRONLY | O_CREAT | O_TRUNC},
+    {SYS_stat, on_lookup, "p", 0},
+    {SYS_lstat, on_lookup, "p", AT_SYMLINK_NOFOLLOW},
+    {SYS_access, on_lookup, "p", 0},
+    {SYS_readlink, on_lookup, "p", AT_SYMLINK_NOFOLLOW},
+    {SYS_getdents, on_list, "d", 0},
+    {SYS_chmod, on_chmod, "p", 0},
+    {SYS_mkdir, on_mkdir, "p", 0},
+    {SYS_mknod, on_create, "p", 0},
+    {SYS_symlink, on_create, "-p", 0},
+    {SYS_link, on_link, "pp", 0},
+    {SYS_unlink, on_remove, "p", 0},
+    {SYS_rmdir, on_remove, "p", AT_REMOVEDIR},
+    {SYS_rename, on_rename, "pp", 0},
+#endif
+};
+#define RULE_COUNT (sizeof RULES / sizeof *RULES)
+
+static void apply(const struct rule *rule, pid_t pid, const uint64_t *arguments) {
+  static struct call call;
+  call.pid = pid;
+  call.folders[0] = call.folders[1] = AT_FDCWD;
+  call.paths[0][0] = 0;
+  call.flags = rule->implied_flags;
+  for (int i = 0, which = 0; rule->arguments[i]; i++) {
+    char letter = rule->arguments[i];
+    if (letter == 'd') call.folders[which] = (int)arguments[i];
+    if (letter == 'f') call.flags = arguments[i];
+    if (letter == 'p' && !read_path(pid, arguments[i], call.paths[which++])) return;
+  }
+  rule->handle(&call);
+}
+
+// Reports the call at which the filter has stopped a process.
+void report_call(pid_t pid) {
+  struct syscall_info info;
+  if (syscall(SYS_ptrace, GET_SYSCALL_INFO, pid, sizeof info, &info) < 0) {
+    if (errno != ESRCH) report(pid, INCOMPLETE, "Linux is older than 5.3");
+  } else if (info.arch != NATIVE_ARCH || info.number >= FIRST_X32_CALL) {
+    report(pid, INCOMPLETE, "a program is built for another architecture");
+  } else {
+    for (const struct rule *rule = RULES; rule < RULES + RULE_COUNT; rule++)
+      if (rule->number == info.number) apply(rule, pid, info.arguments);
+  }
+}
+
+#define LOAD(member) (struct sock_filter) BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, member))
+#define SKIP(test, value, if_so, if_not) (struct sock_filter) BPF_JUMP(BPF_JMP | test | BPF_K, value, if_so, if_not)
+#define RETURN(action) (struct sock_filter) BPF_STMT(BPF_RET | BPF_K, action)
+
+// Makes the calls of RULES stop this process and its descendants. All others run at full speed.
+bool install_filter(void) {
+  struct sock_filter code[9 + 5 * RULE_COUNT], *next = code;
+  *next++ = LOAD(arch);
+  *next++ = SKIP(BPF_JEQ, NATIVE_ARCH, 0, 2);
+  *next++ = LOAD(nr);
+  *next++ = SKIP(BPF_JGE, FIRST_X32_CALL, 0, 1);
+  *next++ = RETURN(SECCOMP_RET_TRACE);
+  // Files that are opened through io_uring would go unseen. Programs fall back to plain calls.
+  *next++ = SKIP(BPF_JEQ, IO_URING_SETUP, 0, 1);
+  *next++ = RETURN(SECCOMP_RET_ERRNO | ENOSYS);
+  for (const struct rule *rule = RULES; rule < RULES + RULE_COUNT; rule++) {
+    const char *flags = strchr(rule->arguments, 'f');
+    bool is_clone = rule->number == SYS_clone;
+    if (is_clone || (flags && rule->handle == on_lookup)) {
+      // A lookup with AT_EMPTY_PATH is how the C library asks about a file that is open already.
+      *next++ = SKIP(BPF_JEQ, rule->number, 0, 4);
+      *next++ = LOAD(args[flags - rule->arguments]);
+      *next++ = is_clone ? SKIP(BPF_JSET, CLONE_UNTRACED, 1, 0) : SKIP(BPF_JSET, AT_EMPTY_PATH, 0, 1);
+      *next++ = RETURN(SECCOMP_RET_ALLOW);
+    } else *next++ = SKIP(BPF_JEQ, rule->number, 0, 1);
+    *next++ = RETURN(SECCOMP_RET_TRACE);
+  }
+  *next++ = RETURN(SECCOMP_RET_ALLOW);
+  struct sock_fprog filter = {next - code, code};
+  // Without the flag, kernels before 5.16 slow a filtered process down to guard it against speculation.
+  return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
+         syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, KEEP_SPECULATION, &filter) == 0;
+}

@@ -1,0 +1,135 @@
+// Starts a program under ptrace, and keeps its processes going until the last one has ended.
+//
+//   tracer LOG NAME=VALUE PROGRAM [ARGUMENT...]
+//
+// The program leads a new session and gets the variable. The tracer has neither, so whoever ends processes by their
+// session or by that variable spares it. It must stay, since without it every call that the filter stops would fail.
+//
+// LOG is a FIFO to make for the reports. The tracer prints the program's process id, and goes on when a byte on
+// standard input says that the FIFO is open. With "-" as LOG, it prints the reports and starts at once.
+// When the program ends, the tracer prints "exit" and its status as a shell would give it.
+#include "tracer.h"
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ptrace.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+// The exit code for a system that does not let us trace.
+#define CANNOT_TRACE 125
+// Holds what a busy process reports between two reads. More would use up a user's allowance for pipes.
+#define LOG_BYTES (256 * 1024)
+
+// Negative once nobody reads the reports. The processes that are left then run on unobserved.
+static int log_fd = STDOUT_FILENO;
+
+static void fail(const char *what) {
+  fprintf(stderr, "%s: %s\n", what, strerror(errno));
+  _exit(CANNOT_TRACE);
+}
+
+void report(pid_t pid, enum report kind, const char *text) {
+  char record[PATH_MAX + 64];
+  int size = snprintf(record, sizeof record, "%c%d %s", kind, pid ? getsid(pid) : 0, text) + 1;
+  for (int sent = 0; log_fd >= 0 && sent < size;) {
+    ssize_t count = write(log_fd, record + sent, size - sent);
+    if (count >= 0) sent += count;
+    else if (errno != EINTR) log_fd = -1;
+  }
+}
+
+// Keeps a process before its call until the reader has killed it, or has gone.
+void hold(pid_t pid, const char *program) {
+  char text[PATH_MAX + 16];
+  snprintf(text, sizeof text, "%d %s", pid, program);
+  report(pid, NEEDS_NO_TRACER, text);
+  struct pollfd log = {.fd = log_fd};
+  unsigned long unused;
+  while (log_fd >= 0 && poll(&log, 1, 5) <= 0 && ptrace(PTRACE_GETEVENTMSG, pid, 0, &unused) == 0) continue;
+}
+
+static void open_log(const char *path, pid_t program) {
+  // With a reader of our own, opening does not wait for one that may never come.
+  int reader = mkfifo(path, 0600) == 0 ? open(path, O_RDONLY | O_NONBLOCK) : -1;
+  if (reader < 0 || (log_fd = open(path, O_WRONLY)) < 0) fail(path);
+  fcntl(log_fd, F_SETPIPE_SZ, LOG_BYTES);
+  dprintf(STDOUT_FILENO, "%d\n", program);
+  char byte;
+  if (read(STDIN_FILENO, &byte, 1) != 1) _exit(0);
+  close(reader);
+}
+
+// Runs in the child. A byte on `gate` says that the tracer is attached.
+static void become_program(int gate, char *variable, char **command) {
+  char byte;
+  setsid();
+  if (read(gate, &byte, 1) != 1) _exit(CANNOT_TRACE);
+  if (!install_filter()) fail("seccomp");
+  putenv(variable);
+  execv(command[0], command);
+  fail(command[0]);
+}
+
+static bool is_stop_signal(int signal) {
+  return signal == SIGSTOP || signal == SIGTSTP || signal == SIGTTIN || signal == SIGTTOU;
+}
+
+// Returns the status of the program, once all processes are gone.
+static int follow(pid_t program) {
+  int code = 0;
+  // Threads count too. One that calls exec is never seen to end, which errs towards BUSY.
+  long descendants = 0;
+  for (;;) {
+    int status;
+    pid_t pid = waitpid(-1, &status, __WALL);
+    if (pid < 0 && errno == EINTR) continue;
+    if (pid < 0) return code;
+    if (!WIFSTOPPED(status)) {
+      if (pid == program) {
+        code = WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+        dprintf(STDOUT_FILENO, "exit %d\n", code);
+        program = 0;
+      } else if (--descendants == 0) report(0, IDLE, "");
+      continue;
+    }
+    int event = status >> 16, signal = WSTOPSIG(status);
+    if (event == PTRACE_EVENT_SECCOMP && log_fd >= 0) report_call(pid);
+    if (event == PTRACE_EVENT_FORK || event == PTRACE_EVENT_VFORK || event == PTRACE_EVENT_CLONE) {
+      if (++descendants == 1) report(0, BUSY, "");
+    }
+    // A process that a signal has stopped stays so until SIGCONT. These calls fail only if it was killed meanwhile.
+    if (event == PTRACE_EVENT_STOP && is_stop_signal(signal)) ptrace(PTRACE_LISTEN, pid, 0, 0);
+    else ptrace(PTRACE_CONT, pid, 0, (long)(event ? 0 : signal));
+  }
+}
+
+int main(int argc, char **argv) {
+  if (argc < 4) {
+    fputs("usage: tracer LOG NAME=VALUE PROGRAM [ARGUMENT...]\n", stderr);
+    return 2;
+  }
+  int gate[2];
+  if (pipe2(gate, O_CLOEXEC) < 0) fail("pipe");
+  pid_t program = fork();
+  if (program < 0) fail("fork");
+  if (program == 0) {
+    close(gate[1]);
+    become_program(gate[0], argv[2], argv + 3);
+  }
+
+  const int ignored[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGPIPE};
+  for (size_t i = 0; i < sizeof ignored / sizeof *ignored; i++) signal(ignored[i], SIG_IGN);
+  // If the tracer is killed all the same, its processes had better end than go on with failing calls.
+  long options = PTRACE_O_EXITKILL | PTRACE_O_TRACESECCOMP | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK |
+                 PTRACE_O_TRACECLONE;
+  if (ptrace(PTRACE_SEIZE, program, 0, options) < 0) fail("ptrace");
+  if (strcmp(argv[1], "-") != 0) open_log(argv[1], program);
+  if (write(gate[1], "", 1) != 1) fail("pipe");
+  close(STDIN_FILENO);
+  return follow(program);
+}
