@@ -1,6 +1,6 @@
 PREFIX ?= /usr/local
 BIN := node_modules/.bin
-SOURCES := $(shell find src -name '*.ts')
+SOURCES := $(shell find src -name '*.ts' -o -name '*.css')
 PAGES := $(patsubst man/%.md,build/man/%,$(wildcard man/*.md))
 
 .PHONY: all test lint check demo demo-native bench soak test-slurm test-install man install uninstall clean
@@ -10,7 +10,7 @@ all: dist/.built dist/.tracer
 node_modules/.package-lock.json: package-lock.json
 	npm ci --ignore-scripts
 
-dist/.built: node_modules/.package-lock.json $(SOURCES) tools/bundle.js tsconfig.json
+dist/.built: node_modules/.package-lock.json $(SOURCES) tools/bundle.js tools/bundle-preview.js tsconfig.json
 	node tools/bundle.js
 	$(BIN)/tsc
 	touch $@
@@ -23,6 +23,7 @@ test: all
 	$(BIN)/vitest run
 
 lint: all
+	$(BIN)/tsc -p src/preview/browser
 	$(BIN)/biome ci --error-on-warnings .
 	$(BIN)/depcruise --config tools/import-rules.cjs src
 	sh tools/lint-python.sh
@@ -32,7 +33,7 @@ check: lint test
 
 # Watches on a terminal, and elsewhere builds once.
 demo: all
-	@if [ -t 0 ] && [ -t 1 ]; then command=watch; else command=build; fi; node bin/stepup.js -C demo/report $$command
+	@if [ -t 0 ] && [ -t 1 ]; then command='watch --serve public'; else command=build; fi; node bin/stepup.js -C demo/report $$command
 	@echo "The report is demo/report/public/index.html"
 
 demo-native: all

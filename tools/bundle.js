@@ -3,6 +3,7 @@
 import { readdirSync, rmSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { bundlePreview } from "./bundle-preview.js";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 
@@ -30,6 +31,8 @@ const others = readdirSync(`${root}src/entries`)
   .map((name) => name.replace(/\.ts$/, ""))
   .filter((name) => !IN_STEPS.includes(name));
 const results = await Promise.all([bundle(IN_STEPS, "step"), ...others.map((name) => bundle([name], name))]);
+
+await bundlePreview(root);
 
 const written = new Set(results.flatMap(({ metafile }) => Object.keys(metafile.outputs)));
 for (const name of readdirSync(`${root}dist`)) {

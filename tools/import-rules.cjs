@@ -5,7 +5,7 @@ const ROWS = [
   ["graph", "wording", "jinja"],
   ["engine"],
   ["store", "files", "exec", "rpc"],
-  ["watch", "plan", "slurm"],
+  ["watch", "plan", "slurm", "preview"],
   ["actions"],
   ["pipeline", "inventory"],
   ["daemon"],

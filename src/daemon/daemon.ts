@@ -9,6 +9,7 @@ import { digestText } from "../files/blake3.js";
 import { ProjectDisk } from "../files/disk.js";
 import { drain } from "../graph/journal.js";
 import { packageVersion } from "../install.js";
+import type { Preview } from "../preview/server.js";
 import type { BuildEvent } from "../protocol/events.js";
 import type { Phase } from "../protocol/facts.js";
 import { type Address, writeAddress } from "../rpc/address.js";
@@ -39,6 +40,7 @@ export class Daemon implements Controls {
   readonly store: Store;
   readonly engine: Engine;
   trouble: string | undefined;
+  preview: Preview | undefined;
 
   readonly #address: Address;
   readonly #options: DaemonOptions;
@@ -206,10 +208,19 @@ export class Daemon implements Controls {
   }
 
   async #listen(): Promise<void> {
+    const { preview } = this.#options;
+    if (preview)
+      this.preview = await (await import("./preview.js")).servePreview(
+        this.root,
+        preview,
+        this.engine,
+        this.bus,
+      );
     await this.#server.listen(this.socket);
     writeAddress(this.#address);
     this.#healthError = healthCheckOf(this.#address);
     this.#say("director", `Listening on ${this.socket} (stepup ${packageVersion()})`);
+    if (this.preview) this.#say("director", `Serving ${this.preview.folder} at ${this.preview.url}`);
   }
 
   #createWatcher(poll: boolean): Watcher {
@@ -264,6 +275,7 @@ export class Daemon implements Controls {
   }
 
   async #close(inOrder: boolean): Promise<void> {
+    this.preview?.close();
     await Promise.all([this.#watcher?.close(), this.#executors.close()]);
     this.#logFiles.flush();
     if (inOrder) await this.store.finish();

@@ -2,6 +2,7 @@
 
 import type { Settings } from "../engine/world.js";
 import { packageVersion } from "../install.js";
+import type { PreviewOptions } from "../preview/server.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import type { Verbosity } from "../wording/log.js";
 import { stateDirOf } from "./project.js";
@@ -26,6 +27,7 @@ export interface DaemonOptions extends Pick<Settings, "mode" | "jobs" | "clean" 
   readonly tellsStages?: boolean;
   readonly executor?: "local" | "slurm";
   readonly clusterJobs?: number;
+  readonly preview?: PreviewOptions;
   /** False runs every step without the tracer. */
   readonly observe?: boolean;
 }

@@ -33,6 +33,10 @@ export const METHODS = {
       root: v.string(),
       socket: v.string(),
       mode: v.picklist(["build", "watch", "manual"]),
+      preview: optional(
+        "What `watch --serve` serves, and where.",
+        v.object({ url: v.string(), folder: v.string() }),
+      ),
     }),
   ),
   "daemon.shutdown": method(

@@ -52,10 +52,13 @@ export function header(model: Model, width: number, now: number): string {
       .join("");
   const badge = paint(inverse(bold(` ${phase} `)));
   const name = ` ${bold(clipMiddle(oneLine(basename(model.root)), NAME_WIDTH))}`;
-  // To fit, drop first the bar, then the name, then the words.
-  const choices = [badge + name + counts(true), badge + counts(true), badge + counts(false)];
+  const url = model.previewUrl ? `  ${cyan(model.previewUrl)}` : "";
+  // To fit, drop first the bar, then the name, then the words, then the address.
+  const choices = [name + url + counts(true), url + counts(true), url + counts(false), counts(false)].map(
+    (text) => badge + text,
+  );
   const start =
-    choices.find((text) => widthOf(text) + progress.length + 2 <= width) ?? (choices[2] as string);
+    choices.find((text) => widthOf(text) + progress.length + 2 <= width) ?? (choices.at(-1) as string);
   const barWidth = Math.min(BAR_WIDTH, width - widthOf(start) - progress.length - 3);
   const filled = Math.floor((barWidth * done) / Math.max(total, 1));
   const bar =
@@ -89,6 +92,7 @@ function hintsOf(model: Model): Hint[] {
     ...(step ? [...onStep, ["Enter", "output"] as const] : []),
     ...when(table.counts.failed > 0, ["f", "failure"]),
     ...when(table.counts.failed === 0 && table.hasStuckSteps, ["f", "cause"]),
+    ...when(model.previewUrl, ["o", "open"]),
     ["/", "filter"],
     ...when(!paused, ["p", "pause"]),
     ["Tab", "pane"],
@@ -145,6 +149,7 @@ export function helpLines({ isOwner }: Model): string[] {
       ["Enter", "enlarge the output, for scrolling and copying"],
       ["/", "filter by text, or by a state such as blocked"],
       ["f", "go to the next failure, or step that lacks an input"],
+      ["o", "open the preview of watch --serve in the browser"],
       ["Esc", "go back, or clear the filter"],
     ]),
     "",

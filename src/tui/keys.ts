@@ -9,6 +9,7 @@ import { statusOf } from "./style.js";
 export type Effect =
   | { readonly kind: "rerun" | "block" | "unblock" | "cancel"; readonly step: string }
   | { readonly kind: "run" | "pause" | "resume" | "join" | "graph" | "shutdown" }
+  | { readonly kind: "open"; readonly url: string }
   | { readonly kind: "detach" | "suspend" | "repaint" };
 
 /** Where the panes were last drawn, in cells from the top left. The box includes the title row. */
@@ -169,6 +170,10 @@ function command(model: Model, key: string): Effect | undefined {
       return say("Joining: the daemon ends when the build has", { kind: "join" });
     case "g":
       return say("Writing the graph", { kind: "graph" });
+    case "o":
+      if (!model.previewUrl)
+        return say("There is no preview. Start the daemon with: stepup watch --serve DIR");
+      return say(`Opening ${model.previewUrl}`, { kind: "open", url: model.previewUrl });
     case "R":
     case "b":
     case "x": {

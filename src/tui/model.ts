@@ -61,6 +61,7 @@ export class Model {
   readonly isOwner: boolean;
   root = "";
   isManual = false;
+  previewUrl: string | undefined;
   jobs = 1;
   phase: Phase = "startup";
   paused = false;
@@ -140,6 +141,7 @@ export class Model {
   load({ info, status, list, recent }: Snapshot): void {
     const { filter } = this.table;
     this.root = info.root;
+    this.previewUrl = info.preview?.url;
     this.isManual = info.mode === "manual";
     this.jobs = status.jobs;
     this.phase = status.phase;

@@ -1,5 +1,6 @@
 // Runs the TUI: ties the terminal and the daemon to the model, decides when to draw, and always restores the terminal.
 import type { Client } from "../rpc/client.js";
+import { openInBrowser } from "./browser.js";
 import { DaemonSync } from "./daemon-sync.js";
 import { type Effect, paste, point, press } from "./keys.js";
 import { drawFrame, type Frame } from "./layout.js";
@@ -92,7 +93,13 @@ export class Tui {
     // In raw mode the terminal sends no signal, so we send the one that it would have, to the same processes.
     else if (effect?.kind === "suspend") this.#suspend(0);
     else if (effect?.kind === "repaint") this.#terminal.forget();
+    else if (effect?.kind === "open") openInBrowser(effect.url, (text) => this.#showError(text));
     else if (effect) void this.#sync.perform(effect);
+  }
+
+  #showError(text: string): void {
+    this.#model.message = { text, isError: true };
+    this.#drawAtOnce();
   }
 
   #detach(): void {

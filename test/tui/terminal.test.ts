@@ -229,3 +229,17 @@ describe("in a terminal", () => {
     expect(readAddress(project.dir).stopped).toBe(true);
   });
 });
+
+test("the preview's address is shown, and a key opens it", async () => {
+  const project = new Project({
+    "plan.ts": planOf(""),
+    "../bin/browse": '#!/bin/sh\necho "$1" > $OUTSIDE/opened\nexit 1',
+  });
+  const tmux = await Tmux.open(project);
+  await tmux.run("BROWSER=browse stepup watch --serve public");
+  const [url] = (await tmux.sees("UP TO DATE", "o open")).match(/http:\S+/);
+  tmux.keys("o");
+  await tmux.sees("browse could not open");
+  expect(project.read("../opened")).toBe(`${url}\n`);
+  expect((await fetch(url)).status).toBe(200);
+});

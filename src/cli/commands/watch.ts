@@ -1,11 +1,13 @@
 // `stepup watch`: a daemon in the foreground or background.
 import { closeSync, mkdirSync, openSync, readFileSync } from "node:fs";
+import { resolve } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
-import { type Command, Option } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { UserError } from "../../base/errors.js";
 import { STATE_DIR } from "../../base/paths.js";
 import { entryPath } from "../../install.js";
 import { readAddress } from "../../rpc/address.js";
+import { tryConnect } from "../../rpc/client.js";
 import type { Project } from "../project.js";
 import { hasTerminal } from "./attach.js";
 import { type DaemonFlags, daemonOptions, withDaemonFlags } from "./daemon-flags.js";
@@ -15,6 +17,14 @@ interface WatchFlags extends DaemonFlags {
   readonly detach?: boolean;
   readonly detached?: boolean;
   readonly manual?: boolean;
+  readonly serve?: string;
+  readonly port?: number;
+}
+
+function portNumber(text: string): number {
+  if (!/^\d{1,5}$/.test(text) || Number(text) > 65535)
+    throw new InvalidArgumentError("It must be a whole number up to 65535.");
+  return Number(text);
 }
 
 export function addWatchCommand(program: Command, project: Project, startDir: string): void {
@@ -23,11 +33,25 @@ export function addWatchCommand(program: Command, project: Project, startDir: st
     .option("--detach", "leave the daemon in the background")
     .option("--manual", 'collect changes until "stepup run"')
     .option("--poll", "look for changes twice a second, for mounts without file events")
+    .option("--serve <dir>", "show a folder in the browser, and reload what is rebuilt")
+    .option("--port <n>", "the port of --serve (default: a free one)", portNumber)
     .addOption(new Option("--detached").hideHelp())
     .action(async (targets: string[], flags: WatchFlags) => {
       project.refuseInsideStep("watch");
-      const options = daemonOptions(project, flags.manual ? "manual" : "watch", targets, flags);
-      if (flags.detach && !flags.detached) return detach(options.root, startDir);
+      if (flags.port !== undefined && flags.serve === undefined)
+        throw new UserError("--port needs --serve DIR.");
+      if (flags.serve === "") throw new UserError('--serve needs a folder. For this one, write "--serve .".');
+      const preview =
+        flags.serve === undefined ? undefined : { folder: resolve(flags.serve), port: flags.port };
+      const options = {
+        ...daemonOptions(project, flags.manual ? "manual" : "watch", targets, flags),
+        preview,
+      };
+      if (flags.detach && !flags.detached) {
+        await detach(options.root, startDir);
+        if (preview) await printPreview(options.root);
+        return;
+      }
       const show = flags.detached ? "nothing" : flags.tui && hasTerminal() ? "tui" : "log";
       process.exitCode = await (await import("../serve.js")).serve(options, {
         show,
@@ -65,4 +89,10 @@ async function detach(root: string, startDir: string): Promise<void> {
   console.log(
     `Watching ${root} as process ${child.pid}. "stepup attach" shows it, and "stepup shutdown" ends it.`,
   );
+}
+
+async function printPreview(root: string): Promise<void> {
+  const client = await tryConnect(root);
+  const info = await client?.call("daemon.info").finally(() => client.close());
+  if (info?.preview) console.log(`Serving ${info.preview.folder} at ${info.preview.url}`);
 }

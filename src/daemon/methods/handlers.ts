@@ -18,6 +18,7 @@ import { stepsOf } from "./selectors.js";
 export interface Controls extends Subject {
   readonly socket: string;
   readonly bus: EventBus;
+  readonly preview: Result<"daemon.info">["preview"];
   /** Notices plans whose file has another name now. */
   findPlans(): void;
   /** Resolves when the store and the logs are up to date. */
@@ -80,6 +81,7 @@ function commands(daemon: Controls): HandlersOf<CommandName> {
       root,
       socket: daemon.socket,
       mode: engine.settings.mode,
+      preview: daemon.preview && { url: daemon.preview.url, folder: daemon.preview.folder },
     }),
     "daemon.shutdown": ({ interrupt = false }) => {
       daemon.shutdown(interrupt);
