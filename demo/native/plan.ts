@@ -22,4 +22,4 @@ for (const part of ["db", "helpers/memenv", "port", "table", "util"]) {
   }
 }
 
-runsh("rm -f ${out} && ar rcs ${out} ${inp}", { inp: objects, out: "build/libleveldb.a" });
+runsh("ar rcs ${out} ${inp}", { inp: objects, out: "build/libleveldb.a" });

@@ -139,6 +139,8 @@ export class Daemon implements Controls {
     let failure: unknown;
     try {
       const tellsStages = this.#options.tellsStages && engine.graph.rootPlan;
+      // An adopted cluster job must not meet its old outputs, so those stay aside until the end of the first build.
+      if (!this.#executors.hasClusterJobs) this.#recoverOutputs();
       await this.#watcher?.start();
       if (tellsStages) this.#say("startup", "Looking for changed variables, files and matches of globs");
       await Promise.race([catchUp(this.root, engine, this.#options.plan), this.#ended]);
@@ -249,7 +251,7 @@ export class Daemon implements Controls {
     this.#logFiles.record(event);
     if (event.type === "step.started") this.#idleMark.clear();
     else if (event.type === "step.finished") this.store.setOutput(event.label, event);
-    else if (event.type === "build.finished") queueMicrotask(() => this.#pruneRescued());
+    else if (event.type === "build.finished") queueMicrotask(() => this.#afterBuild(event.drained));
     else if (event.type === "phase") this.#onPhase(event.phase);
   }
 
@@ -259,7 +261,12 @@ export class Daemon implements Controls {
     else if (phase === "stopping") void this.engine.idle().then(() => this.#end());
   }
 
-  #pruneRescued(): void {
+  #recoverOutputs(): void {
+    for (const rescued of this.#disk.aside.recover()) this.bus.publish({ type: "file.rescued", ...rescued });
+  }
+
+  #afterBuild(isDrained: boolean): void {
+    if (!isDrained) this.#recoverOutputs();
     for (const folder of this.#disk.rescuer.prune()) {
       this.#say(
         "warning",

@@ -25,6 +25,8 @@ export interface Executors extends Executor {
   readonly clusterJobs: number;
   /** Whether local steps can be observed. The first call tries the tracer, and logs why if it does not work. */
   observes(): boolean;
+  /** Jobs of an earlier daemon may still be writing to the project. */
+  readonly hasClusterJobs: boolean;
   /** No step is running any more. */
   close(): Promise<void>;
 }
@@ -64,6 +66,7 @@ export async function startExecutors(
   return {
     clusterJobs: executor === "slurm" ? clusterJobs : 0,
     observes: () => tracer() !== undefined,
+    hasClusterJobs: slurm.hasLeftovers,
     start: (job) => slurm.start(job),
     close: async () => void (await Promise.all([slurm.close(), local.close()])),
   };
@@ -99,21 +102,16 @@ function keepInformed(slurm: SlurmExecutor, graph: Graph, event: BuildEvent): vo
   if (event.type === "step.finished") slurm.recorded(event.label);
   if (!slurm.hasLeftovers) return;
   if (event.type === "build.finished") {
-    if (!event.drained && isPlanned(graph)) slurm.giveUp(() => true);
+    if (!event.drained && graph.states.arePlansDone) slurm.giveUp(() => true);
   } else if (
     event.type === "phase" ||
     (event.type === "step.finished" && graph.steps.get(event.label)?.plans)
   ) {
-    const isFinal = isPlanned(graph);
+    // A typing error in a plan must not cost a long computation.
+    const isFinal = graph.states.arePlansDone;
     slurm.giveUp((label) => {
       const step = graph.steps.get(label);
       return isFinal && (!step?.active || step.blocked);
     });
   }
-}
-
-/** While a plan has yet to succeed, it may bring a step back. A typing error must not cost a long computation. */
-function isPlanned(graph: Graph): boolean {
-  const { PENDING, QUEUED, RUNNING, FAILED } = graph.states.needed;
-  return ![...PENDING, ...QUEUED, ...RUNNING, ...FAILED].some((step) => step.plans);
 }

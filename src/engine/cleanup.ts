@@ -7,23 +7,26 @@ import { updateGlobsOfOutput } from "../graph/globs.js";
 import type { Graph } from "../graph/graph.js";
 import { invalidate, recordStat } from "../graph/invalidate.js";
 import { type FileNode, type StepNode, UNFINISHED } from "../graph/nodes.js";
+import { rescue } from "./attempt/output-paths.js";
 import type { World } from "./world.js";
 
-/** Once no plan is running, a file that nothing backs is really gone, and its consumers are no longer done. */
+/** Once no plan is running, a file that nothing provides is really gone, and its consumers are no longer done. */
 export function resolveUnprovidedFiles(graph: Graph, world: World): void {
   const { maybeUnused } = graph.journal;
+  const arePlansDone = maybeUnused.size > 0 && graph.states.arePlansDone;
   for (const file of maybeUnused) {
     if (file.producer?.active || (file.claims > 0 && !file.isOutput)) {
       maybeUnused.delete(file);
       continue;
     }
-    if (file.isOutput) resolveFormerOutput(graph, world, file);
+    if (file.folder && arePlansDone) graph.setContents(file.folder, undefined);
+    if (file.isOutput && !file.folder) resolveFormerOutput(graph, world, file);
     if (graph.isSource(file)) continue;
     for (const step of file.consumers) if (step.active && step.state === "SUCCEEDED") invalidate(graph, step);
   }
 }
 
-/** Makes it a source if the build needs it as one. Clean-up would come too late: it follows a complete build. */
+/** Makes a former output a source if the build needs it as one. Clean-up would come too late for that. */
 function resolveFormerOutput(graph: Graph, world: World, file: FileNode): void {
   updateGlobsOfOutput(graph, file);
   if (graph.isSource(file)) {
@@ -87,11 +90,18 @@ export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[
   }
 
   for (const file of outdated) {
+    graph.setContents(file.folder ?? file, undefined);
     noteFolders(parentOf(file.path));
     // A link whose target is gone looks absent, and is ours all the same.
-    const ours = file.holdsStepWork(file.stat) || (file.stat === null && file.written !== undefined);
+    const ours =
+      file.holdsStepWork(file.stat) ||
+      (file.stat === null && file.written !== undefined && file.linkedBy !== "person");
     if (ours) toDelete.add(file.path);
-    else if (file.written === UNFINISHED && !file.isDirectory) setAside(graph, world, file);
+    else if (file.written === UNFINISHED && !file.isDirectory) {
+      // Most likely a step was killed while it wrote this, but a person may have edited it since.
+      rescue(world, file);
+      recordStat(graph, file, null);
+    }
     if (!file.producer) forgetOutput(graph, file);
     else if (ours) graph.setWritten(file, undefined);
   }
@@ -108,11 +118,4 @@ export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[
     if (file.producer || file.claims + file.consumers.size > 0) graph.journal.maybeUnused.delete(file);
     else graph.removeFile(file);
   }
-}
-
-/** Most likely a step was killed while it wrote this, but a person may have edited it since. */
-function setAside(graph: Graph, world: World, file: FileNode): void {
-  const to = world.disk.rescue(file.path, "move");
-  recordStat(graph, file, null);
-  if (to) world.report({ type: "file.rescued", path: file.path, to });
 }

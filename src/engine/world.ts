@@ -24,6 +24,35 @@ export interface ScanSnapshot {
   isCurrent(): boolean;
 }
 
+/** What lies at a path, with no link followed and no content read. */
+export interface Entry {
+  /** Changes with every write, except for a folder. */
+  readonly version: string;
+  readonly ctime: number;
+  readonly size: number;
+  readonly isFile: boolean;
+  readonly isFolder: boolean;
+  /** The target of a symbolic link. */
+  readonly link: string | undefined;
+}
+
+export interface AsideOptions {
+  /** A copy leaves the file in place. */
+  readonly how: "move" | "copy";
+  /** The file holds only a step's work, so it needs no rescue. */
+  readonly isDisposable: boolean;
+  /** The built folder that holds the file, which the step may delete as a whole. */
+  readonly folder?: string;
+}
+
+/** A file that is set aside. Exactly one of these ends that. None throws. */
+export interface Aside {
+  putBack(): void;
+  drop(): undefined;
+  /** Tells where the file is now. It is dropped instead if it is disposable, or equal to the new file at its path. */
+  rescue(): string | undefined;
+}
+
 export interface Disk {
   readonly tree: Tree;
   scanWithSnapshot<Found>(scan: (tree: Tree) => Found): { found: Found; snapshot: ScanSnapshot };
@@ -36,14 +65,13 @@ export interface Disk {
   makeFolders(dir: string): string[];
   /** Deletes a file or an empty folder, and tells whether it did. */
   remove(path: string): boolean;
-  /** Puts a file where no step overwrites it, and tells where, unless there is nothing to keep. */
-  rescue(path: string, how: "move" | "copy"): string | undefined;
-  /**
-   * Deletes a path if writing to it would change another file too: a symbolic link, or one of several names.
-   * A symbolic link from before `since` stays: no run made it, so a person means it that way.
-   */
-  unshare(path: string, since: number): void;
-  discardRescued(path: string): void;
+  entry(path: string): Entry | undefined;
+  /** At any depth. The path of a folder ends in a slash. */
+  entriesBelow(dir: string): Map<string, Entry>;
+  /** Takes a file, a link or an empty folder out of a step's way. Undefined for a folder that is not empty. */
+  setAside(path: string, options: AsideOptions): Aside | undefined;
+  /** Moves a file to where no step overwrites it, and tells where. Undefined if there is no such file. */
+  rescue(path: string): string | undefined;
   /** The files that a depfile lists, or undefined if there is no depfile. */
   readDepfile(path: string, workdir: string): { path: string; exists: boolean }[] | undefined;
 }

@@ -1,14 +1,24 @@
 // The project's files, as the engine sees them.
-import { existsSync, lstatSync, mkdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { errorCode, UserError } from "../base/errors.js";
 import { absolutePath, parentOf, toRootPath, withoutSlash } from "../base/paths.js";
-import type { Disk, ScanSnapshot, StatRequest, StatResult } from "../engine/world.js";
+import type {
+  Aside,
+  AsideOptions,
+  Disk,
+  Entry,
+  ScanSnapshot,
+  StatRequest,
+  StatResult,
+} from "../engine/world.js";
 import { parseDepfile } from "../formats/depfile.js";
 import { diskTree, type Tree } from "../nglob/index.js";
+import { entriesBelow, entryAt } from "./entries.js";
 import { ignoreRule } from "./ignore.js";
 import { distrustedFor } from "./read-fingerprint.js";
 import { removeEntry } from "./remove.js";
 import { Rescuer } from "./rescue.js";
+import { SetAside } from "./set-aside.js";
 import { FileStatter } from "./stat.js";
 
 /** What a scan has asked of the disk, with the answers. */
@@ -22,6 +32,7 @@ export class ProjectDisk implements Disk {
   readonly ignored: (path: string) => boolean;
   readonly statter: FileStatter;
   readonly rescuer: Rescuer;
+  readonly aside: SetAside;
   readonly #root: string;
   readonly #locate: (path: string) => string;
 
@@ -32,6 +43,7 @@ export class ProjectDisk implements Disk {
     this.ignored = ignoreRule(ignore);
     this.statter = new FileStatter(this.#locate);
     this.rescuer = new Rescuer(root);
+    this.aside = new SetAside(root, this.rescuer);
     this.tree = this.#treeFor(undefined);
   }
 
@@ -114,18 +126,20 @@ export class ProjectDisk implements Disk {
     return removeEntry(this.#locate(path));
   }
 
-  rescue(path: string, how: "move" | "copy"): string | undefined {
-    return this.rescuer.rescue(path, how);
+  entry(path: string): Entry | undefined {
+    return entryAt(this.#locate(path));
   }
 
-  unshare(path: string, since: number): void {
-    const stats = lstatSync(this.#locate(path), { throwIfNoEntry: false });
-    if (stats?.isSymbolicLink() ? stats.ctimeMs >= since : stats?.isFile() && stats.nlink > 1)
-      this.remove(path);
+  entriesBelow(dir: string): Map<string, Entry> {
+    return entriesBelow(dir, this.#locate);
   }
 
-  discardRescued(path: string): void {
-    this.rescuer.discard(path);
+  setAside(path: string, options: AsideOptions): Aside | undefined {
+    return this.aside.add(path, options);
+  }
+
+  rescue(path: string): string | undefined {
+    return this.rescuer.rescue(path);
   }
 
   readDepfile(path: string, workdir: string): ReturnType<Disk["readDepfile"]> {

@@ -3,9 +3,13 @@ import { lazyPackage } from "../base/lazy.js";
 
 const micromatch = lazyPackage<typeof import("micromatch")>("micromatch");
 
+/** Holds old outputs that lie on another file system than the state folder, while their step runs. */
+export const ASIDE_FOLDER = ".stepup-aside";
+
 /** Folders that are neither searched by wildcards nor watched as a whole. */
 export const IGNORED_FOLDERS: readonly string[] = [
   ".stepup",
+  ASIDE_FOLDER,
   ".git",
   ".hg",
   ".svn",

@@ -1,24 +1,22 @@
-// `.stepup/rescued/`: one dated folder for each file that a step would have overwritten.
-import {
-  constants,
-  copyFileSync,
-  cpSync,
-  lstatSync,
-  mkdirSync,
-  readdirSync,
-  renameSync,
-  rmSync,
-} from "node:fs";
-import { dirname } from "node:path";
+// `.stepup/rescued/`: the files that steps would have overwritten, in one dated folder for each occasion.
+import { cpSync, lstatSync, mkdirSync, renameSync, rmSync } from "node:fs";
+import { basename, dirname } from "node:path";
 import { errorCode } from "../base/errors.js";
-import { absolutePath, STATE_DIR } from "../base/paths.js";
-import { MAX_RESCUED_BYTES, MAX_RESCUED_FILES } from "../protocol/limits.js";
+import { absolutePath, STATE_DIR, toRootPath } from "../base/paths.js";
+import { MAX_RESCUED_BYTES, MAX_RESCUED_FOLDERS } from "../protocol/limits.js";
+import { entryAt, namesIn } from "./entries.js";
+import { ASIDE_FOLDER } from "./ignore.js";
 
 const RESCUED = `${STATE_DIR}rescued/`;
+
+/** A larger file on another file system is rescued there, since copying it would hold up the daemon. */
+const MAX_COPIED_BYTES = 2 ** 20;
 
 export class Rescuer {
   readonly #root: string;
   #serial = 0;
+  /** The folder for the files that are rescued in this turn of the event loop. */
+  #current: string | undefined;
   /** Folders made since the last pruning, which that spares. */
   readonly #fresh = new Set<string>();
 
@@ -26,67 +24,59 @@ export class Rescuer {
     this.#root = root;
   }
 
-  rescue(path: string, how: "move" | "copy"): string | undefined {
-    const source = absolutePath(this.#root, path);
-    const stats = lstatSync(source, { throwIfNoEntry: false });
-    if (!stats) return undefined;
-    if (stats.isSymbolicLink() && how === "move") {
-      // It holds nothing, and a step that wrote through it would overwrite its target.
-      rmSync(source);
-      return undefined;
-    }
-    const stamp = new Date().toISOString().replace(/:/g, "-").slice(0, -1);
-    const folder = `${stamp}-${++this.#serial}`;
-    const rescued = `${RESCUED}${folder}/${path.replace(/^(\/|(\.\.\/)+)/, "")}`;
+  /** Moves the file at `source`, whose place is `path`, and tells where it is now. */
+  rescue(path: string, source = absolutePath(this.#root, path)): string | undefined {
+    const entry = entryAt(source);
+    if (!entry) return undefined;
+    const name = path.replace(/^(\/|(\.\.\/)+)/, "");
+    if (this.#current === undefined || entryAt(`${this.#root}/${RESCUED}${this.#current}/${name}`))
+      this.#beginFolder();
+    const rescued = `${RESCUED}${this.#current}/${name}`;
     const target = `${this.#root}/${rescued}`;
     mkdirSync(dirname(target), { recursive: true });
-    this.#fresh.add(folder);
-    if (how === "copy") copyFileSync(source, target, constants.COPYFILE_FICLONE);
-    else move(source, target);
+    try {
+      renameSync(source, target);
+    } catch (error) {
+      if (errorCode(error) !== "EXDEV") throw error;
+      if (entry.size > MAX_COPIED_BYTES) return this.#rescueNearby(name, source);
+      cpSync(source, target, { recursive: true, preserveTimestamps: true, verbatimSymlinks: true });
+      rmSync(source, { recursive: true });
+    }
     return rescued;
   }
 
-  discard(rescued: string): void {
-    const folder = rescued.slice(RESCUED.length).split("/")[0] as string;
-    this.#fresh.delete(folder);
-    rmSync(`${this.#root}/${RESCUED}${folder}`, { recursive: true, force: true });
-  }
-
-  /** Deletes the oldest files beyond the limits, and returns their folders. */
+  /** Deletes the oldest folders beyond the limits, and returns them. */
   prune(): string[] {
     if (this.#fresh.size === 0) return [];
     const base = `${this.#root}/${RESCUED}`;
     const pruned: string[] = [];
     let bytes = 0;
-    listOrNothing(base)
+    namesIn(base)
       .sort()
       .reverse()
       .forEach((folder, newer) => {
-        for (const name of listOrNothing(base + folder, true))
-          bytes += lstatSync(`${base}${folder}/${name}`).size;
-        if (this.#fresh.has(folder) || (newer < MAX_RESCUED_FILES && bytes <= MAX_RESCUED_BYTES)) return;
+        for (const name of namesIn(base + folder, true)) bytes += lstatSync(`${base}${folder}/${name}`).size;
+        if (this.#fresh.has(folder) || (newer < MAX_RESCUED_FOLDERS && bytes <= MAX_RESCUED_BYTES)) return;
         rmSync(base + folder, { recursive: true, force: true });
         pruned.push(`${RESCUED}${folder}/`);
       });
     this.#fresh.clear();
     return pruned;
   }
-}
 
-function listOrNothing(dir: string, recursive = false): string[] {
-  try {
-    return readdirSync(dir, { recursive, encoding: "utf8" });
-  } catch {
-    return [];
+  #beginFolder(): void {
+    this.#current = `${new Date().toISOString().replace(/:/g, "-").slice(0, -1)}-${++this.#serial}`;
+    this.#fresh.add(this.#current);
+    queueMicrotask(() => {
+      this.#current = undefined;
+    });
   }
-}
 
-function move(source: string, target: string): void {
-  try {
+  #rescueNearby(name: string, source: string): string {
+    const dir = dirname(source);
+    const target = `${basename(dir) === ASIDE_FOLDER ? dir : `${dir}/${ASIDE_FOLDER}`}/${this.#current}/${name}`;
+    mkdirSync(dirname(target), { recursive: true });
     renameSync(source, target);
-  } catch (error) {
-    if (errorCode(error) !== "EXDEV") throw error;
-    cpSync(source, target, { recursive: true, preserveTimestamps: true });
-    rmSync(source, { recursive: true });
+    return toRootPath(this.#root, "./", target);
   }
 }

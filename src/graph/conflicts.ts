@@ -46,7 +46,7 @@ export function labelConflict(existing: StepNode | undefined): Conflict | undefi
 
 export function staticConflict(file: FileNode): Conflict | undefined {
   const { producer } = file;
-  if (!producer?.active) return undefined;
+  if (!producer?.active || file.folder) return undefined;
   return {
     message: `${file.path} cannot be static: it is an output of ${describe(producer)}. Drop one of the two.`,
     owners: ownersOfEdge(producer, file),
@@ -55,7 +55,7 @@ export function staticConflict(file: FileNode): Conflict | undefined {
 
 export function deferredConflict(graph: Graph, glob: DeferredGlob): Conflict | undefined {
   for (const file of graph.filesUnder(glob)) {
-    if (!file.producer?.active) continue;
+    if (!file.producer?.active || file.folder) continue;
     return {
       message:
         `The deferred glob ${glob.pattern} matches ${file.path}, an output of ${describe(file.producer)}. ` +
@@ -68,6 +68,7 @@ export function deferredConflict(graph: Graph, glob: DeferredGlob): Conflict | u
 
 export function edgeConflict(graph: Graph, proposal: Proposal): Conflict | undefined {
   for (const file of proposal.outputs) {
+    if (file.folder && file.producer === proposal.step) continue;
     const conflict = outputConflict(graph, proposal, file);
     if (conflict) return conflict;
   }
@@ -94,7 +95,7 @@ function volatileInput(file: FileNode, role: string, rival: StepNode): Conflict 
 
 function outputConflict(graph: Graph, proposal: Proposal, file: FileNode): Conflict | undefined {
   const { path, producer } = file;
-  if (producer?.active && producer !== proposal.step) {
+  if (producer?.active && producer !== proposal.step && !file.folder) {
     return {
       message: `${path} is already an output of ${describe(producer)}. Only one step can build a path.`,
       owners: ownersOfEdge(producer, file),
@@ -134,7 +135,7 @@ function outputConflict(graph: Graph, proposal: Proposal, file: FileNode): Confl
 }
 
 /** Searches downstream from the proposed outputs for one of the proposed inputs. */
-function cycleThrough(proposal: Proposal): Conflict | undefined {
+export function cycleThrough(proposal: Proposal): Conflict | undefined {
   const { inputs, outputs } = proposal;
   // Plans mostly declare along the flow or against it, and then one of these ends the search at once.
   const feedsBack = (file: FileNode): boolean => file.producer?.active === true || outputs.includes(file);

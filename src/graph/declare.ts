@@ -8,6 +8,7 @@ import type { Amendment, StepDeclaration } from "../protocol/declarations.js";
 import { globLosingSource } from "./built-folders.js";
 import {
   type Conflict,
+  cycleThrough,
   deferredConflict,
   edgeConflict,
   labelConflict,
@@ -22,6 +23,7 @@ import {
   type FileNode,
   joined,
   NONE,
+  STEP_OPTIONS,
   type StepNode,
   type StepOptions,
   stepLabel,
@@ -65,6 +67,7 @@ export function declareStep(
       detail: "its inputs or outputs are listed differently",
     });
     graph.clearProducts(step);
+    for (const { producer, folder } of edges.outputs) if (producer && !folder) inherit(step, producer);
     takeOutputs(graph, step, edges, volatile);
     graph.setDeclaredEdges(step, edges);
   }
@@ -74,11 +77,25 @@ export function declareStep(
   return step;
 }
 
+/** A step that takes over another's output is most likely that step, with an edited command. */
+function inherit(step: StepNode, predecessor: StepNode): void {
+  step.addFormerOutputs([
+    ...predecessor.formerOutputs,
+    ...predecessor.amended.outputs.map((file) => file.path),
+  ]);
+}
+
 export function declareStatic(graph: Graph, creator: StepNode, paths: readonly string[], at?: string): void {
   const files = nodesOf(graph, paths);
   resolveConflicts(graph, creator, () => firstOf(files, staticConflict));
   for (const file of files) {
-    if (file.isOutput) forgetOutput(graph, file);
+    if (file.isOutput && !file.folder) {
+      // A folder that was built is kept with all that its step wrote there.
+      const inside = file.stat?.digest && file.isDirectory ? graph.files.below(file.path) : NONE;
+      graph.setContents(file, undefined);
+      for (const other of inside) if (!other.producer) forgetOutput(graph, other);
+      forgetOutput(graph, file);
+    }
     graph.addStatic(creator, file, at);
     // The step may have just written it, and not every build has a watcher.
     graph.journal.toStat.add(file);
@@ -99,7 +116,7 @@ export function declareDeferred(graph: Graph, owner: StepNode, pattern: string, 
 export function amendStep(graph: Graph, step: StepNode, amendment: Amendment): void {
   const { edges, volatile } = resolveEdges(graph, amendment);
   const inputs = edges.inputs.filter((file) => !file.consumers.has(step));
-  const outputs = edges.outputs.filter((file) => file.producer !== step);
+  const outputs = edges.outputs.filter((file) => file.producer !== step || file.folder);
   const proposal = { label: step.label, step, creator: step.creator, volatile };
   resolveConflicts(graph, step, () =>
     edgeConflict(graph, {
@@ -190,16 +207,19 @@ function isVolatile(file: FileNode): boolean {
 }
 
 function setOptions(graph: Graph, step: StepNode, declared: StepOptions): void {
-  const { optional, block, plans, pool, depfile, timeout, cluster, at } = declared;
+  const { depfile, timeout, cluster } = declared;
   const old = step.options;
   const sameResources = timeout === old.timeout && JSON.stringify(cluster) === JSON.stringify(old.cluster);
-  const sameRole = optional === old.optional && block === old.block && plans === old.plans;
-  if (sameResources && sameRole && pool === old.pool && depfile === old.depfile && at === old.at) return;
-  step.options = { optional, block, plans, pool, depfile, timeout, cluster, at };
+  if (sameResources && STEP_OPTIONS.every((name) => name === "cluster" || declared[name] === old[name]))
+    return;
+  step.options = Object.fromEntries(
+    STEP_OPTIONS.filter((name) => declared[name] !== undefined).map((name) => [name, declared[name]]),
+  );
   graph.journal.unsavedSteps.add(step);
   const cause = { kind: "declaration", name: "", detail: "its options changed" } as const;
   if (depfile !== old.depfile) force(graph, step, cause);
-  else if (!sameResources && step.state === "FAILED") markDirty(graph, step, cause);
+  else if ((!sameResources || declared.incremental !== old.incremental) && step.state === "FAILED")
+    markDirty(graph, step, cause);
 }
 
 function takeOutputs(
@@ -211,7 +231,7 @@ function takeOutputs(
   const isListed = volatile.length > 0 ? new Set(volatile) : undefined;
   for (const file of outputs) {
     if (globLosingSource(graph, file, inputs)) graph.takenFromGlobs.add(file.path);
-    if (file.producer !== step) evictProducer(graph, file);
+    if (file.producer !== step || file.folder) evictProducer(graph, file);
     if (file.isDirectory) graph.journal.changedRoles.add(file);
     graph.setVolatile(file, isListed?.has(file) ?? false);
     for (const consumer of file.consumers) {
@@ -222,8 +242,14 @@ function takeOutputs(
   }
 }
 
-/** Takes a file from the orphan that built it. */
+/** Takes a file from the orphan that built it, or from the record of a built folder. */
 function evictProducer(graph: Graph, file: FileNode): void {
+  const { folder } = file;
+  if (folder)
+    graph.setContents(
+      folder,
+      folder.contents?.filter((other) => other !== file),
+    );
   const { producer } = file;
   if (!producer) return;
   if (producer.amended.outputs.includes(file)) {
@@ -267,7 +293,11 @@ function activate(graph: Graph, top: StepNode): void {
         continue;
       }
     }
-    if (productsConflict(graph, step)) withdraw(graph, step);
+    if (step.outputs.at(-1)?.folder && cycleThrough(proposalOf(step, step))) {
+      // The step now depends on a file that it once wrote in its folder.
+      for (const folder of step.declared.outputs) graph.setContents(folder, undefined);
+      withdraw(graph, step);
+    } else if (productsConflict(graph, step)) withdraw(graph, step);
     graph.setActive(step, true);
     for (const file of step.outputs) updateGlobsOfOutput(graph, file);
     for (const child of step.children) steps.push(child);

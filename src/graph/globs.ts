@@ -1,6 +1,6 @@
 // Keeps the matches of globs current, and runs a step again only when its complete matches change.
 import { STATE_DIR } from "../base/paths.js";
-import { straysIntoOutput } from "./built-folders.js";
+import { isHiddenInFolder } from "./built-folders.js";
 import type { Graph } from "./graph.js";
 import { markDirty } from "./invalidate.js";
 import type { FileNode, Glob } from "./nodes.js";
@@ -8,9 +8,10 @@ import type { FileNode, Glob } from "./nodes.js";
 /** Whether a path that fits a glob's patterns belongs to its matches. */
 export function mayBelongToGlob(graph: Graph, glob: Glob, path: string, onDisk: boolean): boolean {
   const file = graph.files.get(path);
+  if (file?.folder) return file.producer !== glob.owner && !isHiddenInFolder(graph, glob, path);
   if (!file?.isOutput) {
     const isOurs = graph.madeFolders.has(path) || path.startsWith(STATE_DIR);
-    return onDisk && !isOurs && !straysIntoOutput(graph, glob, path);
+    return onDisk && !isOurs && !isHiddenInFolder(graph, glob, path);
   }
   return glob.built && !file.volatile && file.producer?.active === true && file.producer !== glob.owner;
 }
@@ -47,7 +48,8 @@ export function updateGlob(
     graph.journal.maybeUnused.add(file);
   }
   graph.journal.unsavedSteps.add(owner);
-  if (!evolved) return false;
+  // A glob without names gives all its files, also while one of its patterns has none.
+  if (!evolved && (matches.usedNames.length > 0 || won.length + lost.length === 0)) return false;
 
   const detail = won[0] ? `${won[0].path} matches now` : `${lost[0]?.path} no longer matches`;
   const cause = { kind: "glob", name: matches.patterns.join(" "), detail } as const;
@@ -59,6 +61,8 @@ export function updateGlob(
 /** Tells the globs that an output gained or lost its active producer. */
 export function updateGlobsOfOutput(graph: Graph, file: FileNode): void {
   const { path } = file;
+  // Globs see the files of a built folder for as long as they are on its record.
+  if (file.folder) return;
   for (const glob of graph.globs.candidates(path)) {
     const matched = glob.files.has(file);
     if (matched === mayBelongToGlob(graph, glob, path, false)) continue;
@@ -70,5 +74,6 @@ export function updateGlobsOfOutput(graph: Graph, file: FileNode): void {
 /** The part of a step's input digest that a glob contributes. */
 export function completeMatches({ matches }: Glob): string[] {
   if (matches.patterns.length === 1) return matches.files();
-  return [...matches.matches()].flatMap((match) => match.files.flat() as string[]);
+  const paths = [...matches.matches()].flatMap((match) => match.files.flat() as string[]);
+  return paths.length > 0 || matches.usedNames.length > 0 ? paths : matches.files();
 }

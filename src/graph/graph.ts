@@ -12,8 +12,10 @@ import {
   type Glob,
   joined,
   NO_EDGES,
+  NONE,
   Products,
   StepNode,
+  TOUCHED,
 } from "./nodes.js";
 import { baseFolder, PatternIndex } from "./pattern-index.js";
 import { StepStates } from "./step-states.js";
@@ -62,8 +64,15 @@ export class Graph {
   /** Whether a file counts as static. A former output does only when a plan says so outright. */
   isSource(file: FileNode): boolean {
     if (file.producer?.active) return false;
-    if (file.isDirectory || (file.claims > 0 && !file.isOutput)) return true;
+    if (file.isDirectory) return !this.#isLeftoverFolder(file);
+    if (file.claims > 0 && !file.isOutput) return true;
     return this.deferredGlobOf(file.path) !== undefined;
+  }
+
+  /** A step that is gone made and filled the folder, and a build from scratch would not have it. */
+  #isLeftoverFolder(folder: FileNode): boolean {
+    if (!folder.stat?.digest || !folder.isDisposable) return false;
+    return !this.files.below(folder.path).some((file) => file.producer?.active);
   }
 
   isAvailable(file: FileNode): boolean {
@@ -139,17 +148,45 @@ export class Graph {
   setWritten(file: FileNode, written: string | undefined): void {
     if (file.written === written) return;
     file.written = written;
-    if (written === undefined) file.inherited = false;
-    else this.takenFromGlobs.delete(file.path);
+    if (written === undefined) {
+      file.inherited = false;
+      file.linkedBy = undefined;
+    } else this.takenFromGlobs.delete(file.path);
     this.journal.unsavedFiles.add(file);
   }
 
   setVolatile(file: FileNode, volatile: boolean): void {
     if (file.volatile === volatile) return;
+    if (volatile && file.isDisposable) file.written = TOUCHED;
     file.volatile = volatile;
     file.stat = undefined;
     this.journal.unsavedFiles.add(file);
     this.journal.toStat.add(file);
+  }
+
+  /** Records the files that a folder's step wrote there, which become its outputs. Undefined drops the record. */
+  setContents(folder: FileNode, contents: readonly FileNode[] | undefined): void {
+    if (folder.contents === contents) return;
+    const { producer } = folder;
+    for (const file of folder.contents ?? NONE) {
+      file.folder = undefined;
+      this.#setProducer(file, undefined);
+    }
+    folder.contents = contents;
+    for (const file of contents ?? NONE) {
+      file.folder = folder;
+      this.#setProducer(file, producer);
+    }
+    this.journal.unsavedFiles.add(folder);
+    this.journal.changedRoles.add(folder);
+    if (!producer) return;
+    this.#updateOutputs(producer);
+    this.demand.update(producer);
+  }
+
+  setForeign(folder: FileNode, foreign: FileNode["foreign"]): void {
+    folder.foreign = foreign;
+    this.journal.unsavedFiles.add(folder);
   }
 
   setFolderMade(dir: string, made: boolean): void {
@@ -180,7 +217,8 @@ export class Graph {
 
   #link(step: StepNode, edges: Edges): void {
     for (const file of edges.inputs) file.consumers.add(step);
-    for (const file of edges.outputs) file.producer = step;
+    for (const file of edges.outputs) this.#setProducer(file, step);
+    this.#updateOutputs(step);
     if (step.active) this.claim(edges.sources, 1);
     if (step.needed) this.demand.add(edges.inputs, 1);
     this.#markUnsaved(step);
@@ -192,13 +230,22 @@ export class Graph {
       file.consumers.delete(step);
       this.journal.maybeUnused.add(file);
     }
-    for (const file of edges.outputs) {
-      file.producer = undefined;
-      this.journal.maybeUnused.add(file);
-    }
+    for (const file of edges.outputs) this.#setProducer(file, undefined);
+    this.#updateOutputs(step);
     if (step.active) this.claim(edges.sources, -1);
     if (step.needed) this.demand.add(edges.inputs, -1);
     this.#markUnsaved(step);
+  }
+
+  #setProducer(file: FileNode, producer: StepNode | undefined): void {
+    file.producer = producer;
+    if (!producer) this.journal.maybeUnused.add(file);
+    for (const inner of file.contents ?? NONE) this.#setProducer(inner, producer);
+  }
+
+  #updateOutputs(step: StepNode): void {
+    const named = joined(step.declared.outputs, step.amended.outputs);
+    step.outputs = named.reduce((outputs, { contents = NONE }) => joined(outputs, contents), named);
   }
 
   /** A running step is stored without its products, so only its end needs a save. */
@@ -286,9 +333,9 @@ export class Graph {
     else this.poolOwners.delete(step);
   }
 
-  #setProvided(files: readonly FileNode[], backed: boolean): void {
+  #setProvided(files: readonly FileNode[], isProvided: boolean): void {
     for (const file of files) {
-      if (backed) this.states.wakeConsumers(file);
+      if (isProvided) this.states.wakeConsumers(file);
       else this.journal.maybeUnused.add(file);
     }
   }
@@ -304,6 +351,7 @@ export class Graph {
   clearProducts(step: StepNode): void {
     const { amended, products } = step;
     step.amended = NO_EDGES;
+    if (amended.outputs.length > 0) step.addFormerOutputs(amended.outputs.map((file) => file.path));
     this.states.dropSignature(step);
     this.#unlink(step, amended);
     if (!products) return;

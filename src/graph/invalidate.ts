@@ -53,7 +53,7 @@ export function recordStat(graph: Graph, file: FileNode, now: FileStat): boolean
     markDirty(graph, step, { kind: "input", name: file.path, before }, now);
     if (step.plans && !file.producer) graph.takenFromGlobs.clear();
   }
-  if (file.producer?.signature)
+  if (file.producer?.signature && !file.isUncompared)
     markDirty(graph, file.producer, { kind: "output", name: file.path, before }, now);
   return true;
 }

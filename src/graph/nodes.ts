@@ -3,7 +3,7 @@ import { isDirectoryPath } from "../base/paths.js";
 import type { NGlobMulti } from "../nglob/index.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import type { Change, LastRun, StepState } from "../protocol/facts.js";
-import { contentKey, FILE_CLOCK_LAG_MS, type FileStat } from "./fingerprint.js";
+import { contentKey, type FileStat } from "./fingerprint.js";
 
 /** The value of `FileNode.written` while a step may be writing. It equals no content, so a crash leaves nothing trusted. */
 export const UNFINISHED = "?";
@@ -35,6 +35,14 @@ export class FileNode {
   writtenTick = 0;
   /** The step whose processes may be writing it now, which need no longer be its producer. */
   writer: StepNode | undefined;
+  /** Who made the symbolic link that the last run left at this output. */
+  linkedBy: "step" | "person" | undefined;
+  /** For a built folder: the files and folders that its step wrote there. Undefined until a run has recorded them. */
+  contents: readonly FileNode[] | undefined;
+  /** For a built folder, from the start of a run to its recorded end: the other entries, each with its version. */
+  foreign: ReadonlyMap<string, string> | undefined;
+  /** The built folder that has this file among its `contents`. */
+  folder: FileNode | undefined;
 
   constructor(id: number, path: string) {
     this.id = id;
@@ -50,6 +58,18 @@ export class FileNode {
     return this.producer !== undefined || this.written !== undefined || this.volatile;
   }
 
+  /** A step names this folder as an output, and may write files in it. */
+  get isBuiltFolder(): boolean {
+    return (
+      this.isDirectory && this.producer !== undefined && !this.folder && !this.producer.options.emptyFolder
+    );
+  }
+
+  /** Merely using a built folder, such as a clone, changes some files in it. That is no reason to build it again. */
+  get isUncompared(): boolean {
+    return this.folder !== undefined && /\/(\.git|__pycache__)\//.test(this.path);
+  }
+
   get isAsWritten(): boolean {
     return this.written === contentKey(this.stat);
   }
@@ -61,6 +81,7 @@ export class FileNode {
 
   /** Tells whether the file, with this stat, holds only what a step wrote. */
   holdsStepWork(stat: FileStat | undefined): boolean {
+    if (this.linkedBy === "person") return false;
     return this.volatile ? this.written === TOUCHED : !this.inherited && this.written === contentKey(stat);
   }
 }
@@ -78,10 +99,19 @@ export const NONE: readonly never[] = Object.freeze([]);
 export const NO_EDGES: Edges = { inputs: NONE, sources: NONE, outputs: NONE, env: NONE };
 
 /** What a plan may change about a step without making it run. */
-export type StepOptions = Pick<
-  StepDeclaration,
-  "optional" | "block" | "plans" | "pool" | "depfile" | "timeout" | "cluster" | "at"
->;
+export const STEP_OPTIONS = [
+  "optional",
+  "block",
+  "plans",
+  "pool",
+  "depfile",
+  "timeout",
+  "cluster",
+  "incremental",
+  "emptyFolder",
+  "at",
+] as const;
+export type StepOptions = Pick<StepDeclaration, (typeof STEP_OPTIONS)[number]>;
 
 export interface Glob {
   readonly owner: StepNode;
@@ -189,8 +219,12 @@ export class StepNode extends StepLife {
   amended: Edges = NO_EDGES;
   products: Products | undefined;
   creator: StepNode | undefined;
+  /** The outputs that it amended in runs since its last success, and in that one. The next run must not meet them. */
+  formerOutputs: readonly string[] = NONE;
 
   // What follows is not stored.
+  /** The declared and amended outputs, with the contents of the folders among them. `Graph` keeps it current. */
+  outputs: readonly FileNode[] = NONE;
   hasPlanned = false;
   /** Where the search for a missing input resumes, so that a step with many is not searched from the start. */
   inputCursor = 0;
@@ -209,10 +243,6 @@ export class StepNode extends StepLife {
 
   get inputs(): readonly FileNode[] {
     return joined(this.declared.inputs, this.amended.inputs);
-  }
-
-  get outputs(): readonly FileNode[] {
-    return joined(this.declared.outputs, this.amended.outputs);
   }
 
   get env(): readonly string[] {
@@ -242,10 +272,8 @@ export class StepNode extends StepLife {
     return this.state === "QUEUED" || (this.state === "PENDING" && this.status.reason !== "amended-input");
   }
 
-  /** The file was last changed during this step's last attempt. */
-  mayHaveWritten({ stat }: FileNode): boolean {
-    const { startedAt = Infinity, endedAt = 0 } = this.lastRun ?? {};
-    return Boolean(stat && stat.ctime > startedAt - FILE_CLOCK_LAG_MS && stat.ctime <= endedAt + 1);
+  addFormerOutputs(paths: readonly string[]): void {
+    if (paths.length > 0) this.formerOutputs = [...new Set([...this.formerOutputs, ...paths])];
   }
 
   /** This step and the plans above it. */
@@ -257,6 +285,13 @@ export class StepNode extends StepLife {
 export function joined<Item>(first: readonly Item[], second: readonly Item[]): readonly Item[] {
   if (second.length === 0) return first;
   return first.length === 0 ? second : first.concat(second);
+}
+
+/** A step and all that it depends on through their outputs. */
+export function upstreamOf(last: StepNode): Set<StepNode> {
+  const steps = new Set([last]);
+  for (const step of steps) for (const { producer } of step.inputs) if (producer) steps.add(producer);
+  return steps;
 }
 
 /** All steps that `top` declared, directly or not, each after its creator. */

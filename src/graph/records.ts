@@ -36,11 +36,18 @@ export type FileRecord = [
   path: string,
   /** 0 before the first stat. */
   stat: FingerprintRecord | null | 0,
-  /** 0 if no step wrote it, 1 if it is as seen. */
+  /** 0 if no step wrote it, 1 if it is as `stat` has it. */
   written: string | 0 | 1,
   volatile: 0 | 1,
-  inherited?: 1,
+  inherited?: 0 | 1,
+  extras?: FileExtras,
 ];
+
+interface FileExtras {
+  linkedBy?: FileNode["linkedBy"];
+  contents?: Id[];
+  foreign?: [path: string, version: string][];
+}
 
 export type EdgesRecord = [inputs: Id[], outputs: Id[], sources?: Id[], env?: readonly string[]];
 
@@ -56,6 +63,7 @@ interface StepExtras {
   boot?: true;
   amended?: EdgesRecord;
   products?: ProductsRecord;
+  formerOutputs?: readonly string[];
   blockOverride?: boolean;
   receipt?: Signature;
   causes?: Cause[];
@@ -94,7 +102,14 @@ function fileRecord(file: FileNode): FileRecord {
   const stored = stat === undefined ? 0 : stat && fingerprintRecord(stat);
   const wrote = written === undefined ? 0 : file.isAsWritten ? 1 : written;
   const record: FileRecord = ["file", file.id, file.path, stored, wrote, file.volatile ? 1 : 0];
-  if (file.inherited) record.push(1);
+  const { linkedBy, contents, foreign } = file;
+  if (linkedBy || contents || foreign) {
+    record.push(file.inherited ? 1 : 0, {
+      linkedBy,
+      contents: contents && ids(contents),
+      foreign: foreign && [...foreign],
+    });
+  } else if (file.inherited) record.push(1);
   return record;
 }
 
@@ -130,6 +145,7 @@ function stepRecord(graph: Graph, step: StepNode): StepRecord {
     boot: graph.rootPlan === step || undefined,
     amended: finished && step.amended !== NO_EDGES ? edgesRecord(step.amended) : undefined,
     products: finished ? productsRecord(step) : undefined,
+    formerOutputs: step.formerOutputs.length > 0 ? step.formerOutputs : undefined,
     blockOverride: step.blockOverride,
     receipt: step.signature,
     causes: step.isDirty ? [...(step.causes?.values() ?? [])] : undefined,

@@ -11,6 +11,7 @@ export class Restorer {
   readonly #files = new Map<Id, FileNode>();
   readonly #steps = new Map<Id, StepNode>();
   readonly #stepRecords: StepRecord[] = [];
+  readonly #contents = new Map<FileNode, Id[]>();
 
   /** In any order. */
   add(record: NodeRecord): void {
@@ -28,6 +29,7 @@ export class Restorer {
   finish(): Graph {
     const graph = this.#graph;
     const { journal } = graph;
+    for (const [folder, ids] of this.#contents) graph.setContents(folder, ids.map(this.#file));
     this.#stepRecords.sort((a, b) => a[1] - b[1]);
     for (const record of this.#stepRecords) this.#addStep(record);
     for (const record of this.#stepRecords) {
@@ -43,6 +45,8 @@ export class Restorer {
       if (!file.producer?.active && (file.claims === 0 || file.isOutput)) journal.maybeUnused.add(file);
     }
     journal.unsavedSteps.clear();
+    journal.unsavedFiles.clear();
+    journal.changedRoles.clear();
     journal.changedSteps.clear();
     journal.savedBelow = graph.nextId;
     return graph;
@@ -54,7 +58,7 @@ export class Restorer {
     return this.#steps.get(id) ?? missing(id);
   }
 
-  #addFile({ 1: id, 2: path, 3: stat, 4: written, 5: volatile, 6: inherited }: FileRecord): void {
+  #addFile({ 1: id, 2: path, 3: stat, 4: written, 5: volatile, 6: inherited, 7: extras }: FileRecord): void {
     const file = new FileNode(id, path);
     if (stat) {
       const {
@@ -73,6 +77,11 @@ export class Restorer {
     if (written !== 0) file.written = written === 1 ? contentKey(file.stat) : written;
     file.volatile = volatile === 1;
     file.inherited = inherited === 1;
+    if (extras) {
+      file.linkedBy = extras.linkedBy;
+      file.foreign = extras.foreign && new Map(extras.foreign);
+      if (extras.contents) this.#contents.set(file, extras.contents);
+    }
     this.#graph.files.add(file);
     this.#files.set(id, file);
   }
@@ -86,6 +95,7 @@ export class Restorer {
     const graph = this.#graph;
     const step = graph.addStep(action, workdir, id);
     step.options = options;
+    step.formerOutputs = extras.formerOutputs ?? NONE;
     graph.states.restore(step, {
       status: STATUSES[state],
       blockOverride: extras.blockOverride,

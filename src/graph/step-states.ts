@@ -55,6 +55,12 @@ export class StepStates {
     ) as Counts;
   }
 
+  /** While a plan has yet to succeed, it may bring an orphan back. */
+  get arePlansDone(): boolean {
+    const { PENDING, QUEUED, RUNNING, FAILED } = this.needed;
+    return ![...PENDING, ...QUEUED, ...RUNNING, ...FAILED].some((step) => step.plans);
+  }
+
   get hasFailedPlan(): boolean {
     return [...this.needed.FAILED].some((step) => step.plans);
   }
@@ -156,7 +162,7 @@ export class StepStates {
   wakeConsumers(file: FileNode): void {
     if (this.needed.PENDING.size === 0) return;
     // Steps also wait for a folder that they do not consume.
-    for (const step of file.isDirectory ? this.needed.PENDING : file.consumers) {
+    for (const step of file.isDirectory && !file.folder ? this.needed.PENDING : file.consumers) {
       if (step.status.file === file) this.#journal.toCheck.add(step);
     }
   }

@@ -39,6 +39,8 @@ export interface Resources extends Scheduling {
   timeout?: number;
   /** Run it on the cluster, if the daemon has one. */
   cluster?: Cluster;
+  /** Leave its old outputs in place when it runs again, for a tool that updates its own work. */
+  incremental?: boolean;
 }
 
 export interface StepOptions extends Files, Resources {
@@ -75,6 +77,7 @@ export const RESOURCES: Checks<Resources> = {
     (value) => typeof value === "number" && value > 0 && value <= MAX_TIMEOUT_SECONDS,
   ),
   cluster: (value) => checkOptions("cluster", value, CLUSTER),
+  incremental: aFlag,
 };
 
 export const STEP_OPTIONS: Checks<StepOptions> = {

@@ -25,6 +25,7 @@ export interface Extras {
   /** Expanded paths, relative to the workdir, that count as static unless a step builds them. */
   readonly sources?: readonly string[];
   readonly plans?: boolean;
+  readonly emptyFolder?: boolean;
   /** We wrote the action ourselves, and every `$` in it is meant as it stands. */
   readonly verbatim?: boolean;
 }
@@ -75,6 +76,8 @@ export function addStep(scope: Scope, template: string, options: StepOptions, ex
     pool: options.pool,
     depfile: depfile && scope.toRoot(depfile, workdir),
     timeout: options.timeout,
+    incremental: options.incremental || undefined,
+    emptyFolder: extras.emptyFolder || undefined,
     cluster: options.cluster as ClusterOptions | undefined,
   });
   const inp = sources.length > 0 ? [...files.inp, ...sources] : files.inp;
@@ -103,7 +106,9 @@ export function commandStep(
       `The option inp of ${name} is undefined. A glob without names gives paths, which have no .single.`,
     );
   }
-  return addStep(scope, runner ? `${runner} ${command}` : command, options);
+  if (runner) return addStep(scope, `${runner} ${command}`, options);
+  // `step` can spell the step that `mkdir` declares.
+  return addStep(scope, command, options, { emptyFolder: /^mkdir [^;&|]+$/.test(command) });
 }
 
 /** The destination of something made from `source`, which lends its name if the destination is a folder. */
@@ -127,7 +132,7 @@ export function copyStep(scope: Scope, source: string, destination: string, opti
 export function mkdirStep(scope: Scope, dir: string, options: Scheduling): StepInfo {
   aString(dir, "The directory of mkdir");
   checkOptions("mkdir", options, SCHEDULING);
-  return addStep(scope, "mkdir ${out}", { ...options, out: asDirectory(dir) });
+  return addStep(scope, "mkdir ${out}", { ...options, out: asDirectory(dir) }, { emptyFolder: true });
 }
 
 /** `fallback` names the file if there is none yet, since a step may build it. */

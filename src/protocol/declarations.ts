@@ -34,6 +34,11 @@ export const StepDeclaration = v.strictObject({
   depfile: v.optional(v.string()),
   timeout: optional("Seconds.", v.pipe(v.number(), v.gtValue(0))),
   cluster: v.optional(ClusterOptions),
+  incremental: optional("Its old outputs stay in place when it runs again.", v.boolean()),
+  emptyFolder: optional(
+    "It only makes the folder that is its output, and writes nothing there.",
+    v.boolean(),
+  ),
   at,
 });
 export type StepDeclaration = v.InferOutput<typeof StepDeclaration>;

@@ -5,7 +5,7 @@ export const MAX_MESSAGE_BYTES = 64 * 2 ** 20;
 export const MAX_UNREAD_BYTES = 128 * 2 ** 20;
 export const STALLED_UNREAD_BYTES = 2 ** 20;
 export const STALLED_MS = 5000;
-export const MAX_RESCUED_FILES = 1000;
+export const MAX_RESCUED_FOLDERS = 1000;
 export const MAX_RESCUED_BYTES = 2 ** 30;
 /** Kept of the start, and again of the end, of each output stream of a step. */
 export const KEPT_OUTPUT_BYTES = 128 * 2 ** 10;

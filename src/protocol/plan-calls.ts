@@ -19,6 +19,7 @@ const resources = {
   pool: v.optional(text),
   timeout: v.optional(v.number()),
   cluster: v.optional(ClusterOptions),
+  incremental: flag,
 };
 const files = {
   inp: v.optional(strings),

@@ -15,12 +15,14 @@ import { errorCode, errorMessage, UserError } from "../base/errors.js";
 import { lazyPackage } from "../base/lazy.js";
 import type { Graph } from "../graph/graph.js";
 import { Restorer } from "../graph/restore.js";
+import { verified } from "./checksum.js";
+import { migrateFromFormat1 } from "./migrate.js";
 import { KEYS, keyRange, Store } from "./store.js";
 
 const level = lazyPackage<typeof import("level")>("level");
 
 /** In a file of its own, because even opening a LevelDB rewrites it, and a newer store must stay untouched. */
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 /** Another process has the store open. */
 export class StoreBusy extends UserError {}
@@ -38,7 +40,8 @@ export async function openStore(stateDir: string, warn: (message: string) => voi
   }
   let store: Store;
   try {
-    store = await load(dir, isOld);
+    // An earlier stepup must refuse the store from the moment that its migration may begin.
+    store = await load(dir, isOld, () => isOld && writeFormat(stateDir));
   } catch (error) {
     if (!(error instanceof StoreDamaged)) throw error;
     const aside = `${dir}.damaged`;
@@ -50,8 +53,13 @@ export async function openStore(stateDir: string, warn: (message: string) => voi
     );
     store = await load(dir, false);
   }
-  if (!existsSync(`${stateDir}/format`)) writeFileSync(`${stateDir}/format`, `${FORMAT_VERSION}\n`);
+  writeFormat(stateDir);
   return store;
+}
+
+function writeFormat(stateDir: string): void {
+  const [file, text] = [`${stateDir}/format`, `${FORMAT_VERSION}\n`];
+  if (!existsSync(file) || readFileSync(file, "utf8") !== text) writeFileSync(file, text);
 }
 
 /** Opens a private copy, so that reading changes nothing and keeps no daemon from starting. */
@@ -86,14 +94,18 @@ function checkFormat(stateDir: string): boolean {
   return true;
 }
 
-async function load(dir: string, isOld: boolean): Promise<Store> {
+async function load(dir: string, isOld: boolean, onLocked?: () => void): Promise<Store> {
   const db: Level = new (level().Level)(dir);
   try {
     await db.open();
+    onLocked?.();
     // LevelDB takes a cut manifest for a shorter history. The first record ever written shows what it lost.
-    if (!isOld) await db.put(KEYS.seal, "");
-    else if ((await db.get(KEYS.seal)) === undefined) throw new Error("its oldest records are gone");
+    const seal = await db.get(KEYS.seal);
+    if (seal === "") await migrateFromFormat1(db);
+    else if (!isOld) await db.put(KEYS.seal, `${FORMAT_VERSION}`);
+    else if (seal === undefined) throw new Error("its oldest records are gone");
     const [graph, outputs] = await Promise.all([readGraph(db), db.keys(keyRange(KEYS.output)).all()]);
+    for (const note of await db.values(keyRange(KEYS.note)).all()) verified(note);
     return new Store(
       db,
       graph,
@@ -113,7 +125,7 @@ async function readGraph(db: Level): Promise<Graph> {
   for (let next = values.nextv(5000), piece = await next; piece.length > 0; piece = await next) {
     next = values.nextv(5000);
     next.catch(() => {});
-    for (const text of piece) restorer.add(JSON.parse(text));
+    for (const text of piece) restorer.add(JSON.parse(verified(text)));
   }
   await values.close();
   return restorer.finish();

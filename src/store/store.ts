@@ -5,6 +5,9 @@ import { errorMessage, UserError } from "../base/errors.js";
 import type { Graph } from "../graph/graph.js";
 import { takeChangedRecords } from "../graph/records.js";
 
+import { verified, withChecksum } from "./checksum.js";
+
+/** `seal` is the first record ever written, and holds the format of the others. It is empty in format 1. */
 export const KEYS = { node: "n", output: "o", note: "x", seal: "s", busy: "b" } as const;
 
 export function keyRange(prefix: string): { gte: string; lt: string } {
@@ -77,7 +80,7 @@ export class Store {
     const key = KEYS.output + label;
     const unsaved = this.#entries.get(key);
     if (unsaved === undefined) await this.#writing;
-    const stored = this.#withOutput.has(label) ? (unsaved ?? (await this.#db.get(key))) : undefined;
+    const stored = this.#withOutput.has(label) ? (unsaved ?? (await this.#readOutput(key))) : undefined;
     const [stdout = "", stderr = ""] = JSON.parse(stored ?? "[]") as string[];
     return { stdout, stderr };
   }
@@ -90,7 +93,7 @@ export class Store {
 
   async notes(): Promise<Map<string, string>> {
     const entries = await this.#db.iterator(keyRange(KEYS.note)).all();
-    return new Map(entries.map(([key, text]) => [key.slice(KEYS.note.length), text]));
+    return new Map(entries.map(([key, text]) => [key.slice(KEYS.note.length), verified(text)]));
   }
 
   /** Saves, and takes back the mark that the first batch left for the case of a crash. */
@@ -106,6 +109,16 @@ export class Store {
     clearTimeout(this.#timer);
     this.#failed = true;
     await this.#db.close();
+  }
+
+  /** A damaged log is no reason to distrust the graph. */
+  async #readOutput(key: string): Promise<string | undefined> {
+    const value = await this.#db.get(key);
+    try {
+      return value && verified(value);
+    } catch {
+      return JSON.stringify(["", "[The stored output is damaged. Run the step again to see it.]\n"]);
+    }
   }
 
   #hasChanges(): boolean {
@@ -125,7 +138,7 @@ export class Store {
     try {
       const batch = this.#db.batch();
       const enter = (key: string, value: string | undefined): unknown =>
-        value === undefined ? batch.del(key) : batch.put(key, value);
+        value === undefined ? batch.del(key) : batch.put(key, withChecksum(value));
       for (const [key, value] of entries) enter(key, value);
       for (const [key, record] of takeChangedRecords(this.graph))
         enter(KEYS.node + key, record && JSON.stringify(record));

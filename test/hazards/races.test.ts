@@ -46,7 +46,7 @@ test("a running step is stopped as soon as a step before it has to run", async (
   early.close();
   project.write("in", "new");
   await until(() => !isAlive(reader));
-  expect(project.read("mid")).toBe("old");
+  expect(project.peek("mid")).not.toBe("new");
   early.open();
   late.open();
   expect([(await daemon.settle()).exitCode, project.read("out")]).toEqual([0, "new"]);

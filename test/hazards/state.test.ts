@@ -48,10 +48,26 @@ test("a store whose last writes are cut off opens as an earlier state", async ()
   }
 });
 
+test("a changed byte in the store is noticed, and no altered command runs", async () => {
+  const project = new Project({ "plan.ts": planOf('runsh("echo QWERTY > out", { out: "out" });') });
+  await project.build();
+  // Opening the store again turns its log into a table.
+  await project.build();
+  for (const name of readdirSync(project.path(".stepup/graph")).filter((file) => file.endsWith(".ldb"))) {
+    const bytes = readFileSync(project.path(`.stepup/graph/${name}`), "latin1");
+    project.write(`.stepup/graph/${name}`, Buffer.from(bytes.replace("QWERTY", "QWERTX"), "latin1"));
+  }
+  project.remove("out");
+  expect((await project.build()).log).toContain(
+    "The stored graph is damaged (a record does not match its checksum)",
+  );
+  expect(project.read("out")).toBe("QWERTY\n");
+});
+
 test("a store from a newer version is refused and left untouched", async () => {
   const project = new Project(FILES);
   await project.build();
-  project.write(".stepup/format", "2\n");
+  project.write(".stepup/format", "99\n");
   const snapshot = () =>
     readdirSync(project.path(".stepup/graph")).map((file) => [
       file,

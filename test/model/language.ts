@@ -1,19 +1,21 @@
 // A tiny build language for the model test, and what building it from scratch gives. Nothing here uses the engine.
 //
 // A plan file holds a JSON list of statements. A source holds a word: `bad` fails its readers, `use:PATH` makes an
-// amending reader read PATH too, and `more` makes a reader with an `extra` path write that as well.
+// amending reader read PATH too, `more` makes a reader with an `extra` path write that as well, and `idle` makes its
+// readers exit with 0 and write nothing. A step may append to its output, or refuse an old one. The step of `site/`
+// fills that folder with a page for each input that is not `a`.
 import fc from "fast-check";
 
 export const SOURCES = ["s0", "s1", "s2"];
 export const GLOBBED = ["g/a.x", "g/b.x", "g/a.y", "g/b.y"];
-export const OUTPUTS = ["o0", "o1", "o2", "out/o3", "out/o4"];
+export const OUTPUTS = ["o0", "o1", "site/", "o2", "out/o3", "out/o4"];
 export const PLANS = ["root", "p1", "p2"];
 
 const rarely = (one) => fc.nat({ max: one - 1 }).map((n) => n === one - 1);
 
 export const word = fc.oneof(
   { weight: 6, arbitrary: fc.constantFrom("a", "b", "cc", "dd", "more") },
-  { weight: 1, arbitrary: fc.constantFrom("bad", "") },
+  { weight: 1, arbitrary: fc.constantFrom("bad", "", "idle") },
   { weight: 3, arbitrary: fc.constantFrom(...SOURCES, ...OUTPUTS.slice(0, 3)).map((path) => `use:${path}`) },
 );
 
@@ -22,6 +24,7 @@ export const stepFor = (index) =>
   fc.record({
     do: fc.constant("step"),
     tool: fc.constantFrom("join", "count"),
+    writes: fc.constantFrom("over", "append", "refuse"),
     out: fc.constant(OUTPUTS[index]),
     inp: fc.uniqueArray(
       fc.oneof(
@@ -64,8 +67,14 @@ export function stepsOfGlob(statement, paths) {
   return xs.filter((x) => paths.includes(partner(x))).map((x) => step([x, partner(x)], `pair/${x[2]}`));
 }
 
-export function labelOf({ tool, inp, out, amends, extra, optional }) {
-  return JSON.stringify({ tool, inp, out, amends, extra: extra && !optional });
+export function labelOf({ tool, writes, inp, out, amends, extra, optional }) {
+  return JSON.stringify({ tool, writes, inp, out, amends, extra: extra && !optional });
+}
+
+/** What a step gets by reading a folder. */
+export function folderText(dir, files) {
+  const inside = Object.entries(files).filter(([path]) => path.startsWith(dir));
+  return inside.length > 0 ? inside.sort().join(";") : undefined;
 }
 
 export function wantedBy(step, texts) {
@@ -76,7 +85,11 @@ export function wantedBy(step, texts) {
 
 /** What a step writes, or undefined if it fails. `count` often repeats itself, which allows an early cut-off. */
 export function productOf(step, texts) {
-  if (texts.includes("bad")) return undefined;
+  if (texts.includes("bad") || texts.includes("idle")) return undefined;
+  if (step.out.endsWith("/")) {
+    const pages = texts.flatMap((text, i) => (text === "a" ? [] : [[`${step.out}${i}`, text]]));
+    return Object.fromEntries([[`${step.out}index`, "index"], ...pages]);
+  }
   const text = step.tool === "join" ? `(${texts.join(",")})` : `#${texts.join("").length % 2}`;
   return {
     [step.out]: text,
@@ -137,6 +150,7 @@ export function fromScratch(sources) {
   const contentOf = (path) => {
     if (statics.has(path)) return sources.get(path);
     const step = producerOf(path);
+    if (step && path.endsWith("/")) return folderText(path, build(step) ?? {});
     // Nobody knows of an extra output before its step has run, so wanting one does not make that step needed.
     return step && (step.out === path || !step.optional) ? build(step)?.[path] : undefined;
   };

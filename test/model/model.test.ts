@@ -34,6 +34,8 @@ class Simulation {
   /** For each label, the files that its last attempt read and wrote, if that succeeded. */
   successes = new Map();
   needless = [];
+  /** The steps that have written their extra output since the last crash or edit of a plan. */
+  amended = new Set();
   daemon;
 
   constructor(jobs, seed) {
@@ -54,6 +56,8 @@ class Simulation {
   }
 
   start() {
+    this.amended.clear();
+    this.disk.recover();
     this.disk.events.clear();
     const daemon = new MemoryDaemon(this.disk, this.records, (job, requests) => this.program(job, requests), {
       jobs: this.jobs,
@@ -67,8 +71,9 @@ class Simulation {
 
   async *program(job, requests) {
     const last = this.successes.get(job.label);
-    const unchanged = last && Object.entries(last).every(([path, text]) => this.disk.read(path) === text);
+    const unchanged = last && Object.entries(last).every(([path, text]) => this.disk.readOld(path) === text);
     if (unchanged) this.needless.push(job.label);
+    if (job.action.startsWith("plan ")) this.amended.clear();
     this.successes.delete(job.label);
     const touched = {};
     const read = (path) => {
@@ -117,7 +122,7 @@ class Simulation {
     return 0;
   }
 
-  async *step({ action, attempt }, requests, read) {
+  async *step({ action, attempt, label }, requests, read) {
     const step = JSON.parse(action);
     const texts = step.inp.map(read);
     if (texts.includes(undefined)) return 1;
@@ -127,10 +132,16 @@ class Simulation {
     yield;
     if (wanted.length > 0 && (await requests.amend(attempt, { inp: wanted })).length > 0) return 1;
     texts.push(...(step.amends === "afterwards" ? early : wanted.map(read)));
+    if (texts.includes("idle") && !texts.includes("bad")) return 0;
     const product = texts.includes(undefined) ? undefined : productOf(step, texts);
     if (!product) return 1;
-    for (const [path, text] of Object.entries(product)) {
-      if (path !== step.out) await requests.amend(attempt, { out: [path] });
+    for (const [path, fresh] of Object.entries(product)) {
+      const isAmended = path.endsWith("+");
+      if (isAmended) await requests.amend(attempt, { out: [path] });
+      // The engine learns of an amended output too late, unless this step amended it before.
+      const old = isAmended && !this.amended.has(label) ? undefined : this.disk.read(path);
+      if (old !== undefined && step.writes === "refuse") return 1;
+      const text = step.writes === "append" ? (old ?? "") + fresh : fresh;
       this.handWritten.delete(path);
       this.disk.write(path, `half of ${attempt}`);
       yield;
@@ -139,6 +150,7 @@ class Simulation {
       }
       this.disk.write(path, text);
       read(path);
+      if (isAmended) this.amended.add(label);
     }
     return 0;
   }
@@ -250,7 +262,7 @@ const action = fc.oneof(
     arbitrary: fc.record({
       kind: fc.constant("restep"),
       entry: fc
-        .nat({ max: 4 })
+        .nat({ max: OUTPUTS.length - 1 })
         .chain((i) => fc.tuple(fc.constant(i), fc.option(stepFor(i)), fc.nat({ max: 3 }))),
     }),
   },
@@ -259,7 +271,7 @@ const action = fc.oneof(
     weight: 2,
     arbitrary: fc.record({
       kind: fc.constant("tamper"),
-      path: fc.constantFrom(...OUTPUTS),
+      path: fc.constantFrom(...OUTPUTS.map((path) => path.replace(/\/$/, "/index"))),
       remove: fc.boolean(),
     }),
   },
@@ -305,7 +317,11 @@ async function simulate(first, words, steps, jobs, seed, tally) {
         steps: current.steps.with(i, [step ?? current.steps[i][0], where]),
       };
       await writePlans(moves ?? 0);
-    } else if (one.kind === "tamper" && isIdle) {
+    } else if (
+      one.kind === "tamper" &&
+      isIdle &&
+      (one.path !== "site/index" || simulation.disk.read(one.path))
+    ) {
       if (one.remove) simulation.disk.remove(one.path);
       else {
         simulation.disk.write(one.path, "by hand");

@@ -1,8 +1,9 @@
 // One try at running a step, from the last stat of its inputs to the record of how it ended.
 import { errorMessage, UserError } from "../../base/errors.js";
 import { sortedSet } from "../../base/order.js";
+import { withoutSlash } from "../../base/paths.js";
 import { amendStep, nodesOf } from "../../graph/declare.js";
-import { FILE_CLOCK_LAG_MS, IS_DIRECTORY } from "../../graph/fingerprint.js";
+import { FILE_CLOCK_LAG_MS } from "../../graph/fingerprint.js";
 import type { Graph } from "../../graph/graph.js";
 import { type FileNode, joined, NONE, type StepNode } from "../../graph/nodes.js";
 import type { Amendment } from "../../protocol/declarations.js";
@@ -69,8 +70,7 @@ export class Attempt {
     const { step } = this;
     // If we were killed, nobody would know that what it wrote is an output.
     if (step.id >= graph.journal.savedBelow) await world.save();
-    await this.#outputs.statVolatile(step.outputs.filter((file) => file.volatile));
-    await changes.restat(joined(step.inputs, this.#outputs.concerned));
+    await changes.restat(joined(step.inputs, this.#outputs.findOld()));
     if (step.state !== "QUEUED" || !graph.has(step)) return undefined;
     if (waitOf(graph, step)) {
       graph.states.makePending(step);
@@ -92,7 +92,6 @@ export class Attempt {
   /** Stats the files of an amendment. Call it before `amend`. */
   async statAmended({ inp = [], sources = [], out = [], vol = [] }: Amendment): Promise<void> {
     const { graph, changes } = this.#context;
-    if (vol.length > 0) await this.#outputs.statVolatile(nodesOf(graph, vol));
     const files = nodesOf(graph, [...inp, ...sources, ...out]);
     const unread = files.filter((file) => !file.consumers.has(this.step));
     await changes.restat(joined(unread, inTheWayOf(graph, [...out, ...vol])));
@@ -135,6 +134,9 @@ export class Attempt {
     world.report({ type: "step.started", label: step.label, reason });
     world.afterChange();
     if (error) return { code: null, error };
+    // After a kill, only the record of what a folder held before tells which files the step wrote.
+    if (this.#outputs.folders.length > 0) await world.save();
+    if (this.#stoppedFor) return { code: null };
 
     const { timeout, cluster } = step.options;
     this.#execution = world.executor.start({
@@ -146,7 +148,7 @@ export class Attempt {
       inputDigest: inputDigest(world, step),
       outputs: step.declared.outputs.filter((file) => !file.volatile).map((file) => file.path),
       cluster: this.#onCluster ? cluster : undefined,
-      protectOutputs: () => this.#outputs.protectUnfinished(),
+      protectOutputs: () => this.#outputs.preparePostponed(),
       print: (stream, bytes) => this.output.add(stream, bytes),
       setRemoteState: (text) => {
         this.remoteState = text;
@@ -198,28 +200,27 @@ export class Attempt {
     const { step } = this;
     const startedAt = exit.adoptedFrom ?? (this.startedAt as number);
     const duration = world.clock.now() - startedAt;
-    // What it did inside a folder that it builds must be known before it counts as done, also with no watcher.
-    const { folders } = this.#outputs;
+    this.#outputs.scanFolders(() => true);
+    // The step may also have changed other files in its folders, and not every build has a watcher.
+    const folders = this.#outputs.folders.map(({ path }) => withoutSlash(path));
     if (folders.length > 0) await changes.restatPaths(folders, "immediate");
     const { inputs } = step;
-    const outputs = this.#outputs.watched;
+    const outputs = this.#outputs.toStat;
     const results = await world.disk.stat(joined(inputs, outputs));
     inputs.forEach((file, i) => {
       changes.apply(file, results[i] as StatResult);
     });
     const outputStats = new Map(outputs.map((file, i) => [file, results[inputs.length + i] as StatResult]));
-    const faulty = [...outputStats].flatMap(([{ path, volatile, producer }, { stat }]) => {
-      if (volatile || producer !== step || (stat && !stat.fault)) return [];
-      if (!stat) return path;
-      return `${path} (${stat.fault}${stat.fault === IS_DIRECTORY ? `: declare it as ${path}/` : ""})`;
-    });
-    const result = this.#result(exit, faulty);
+    const result = this.#result(exit, this.#outputs.missing(outputStats));
     const { outcome, faults } = this.#context.retries.applyLimits(step, result);
     // The input that it last asked for would wake it, and the count would begin again.
     if (result.outcome === "reschedule" && outcome === "fail") graph.clearProducts(step);
-    changes.afterWriting(this.#outputs.record(outputStats, outcome === "success"), results.at(-1)?.tick ?? 0);
+    const isOutdated = result.outcome === "cancel" && result.faults[0]?.kind !== "stopped";
+    const written = this.#outputs.record(outputStats, { succeeded: outcome === "success", isOutdated });
+    changes.afterWriting(written, results.at(-1)?.tick ?? 0);
 
     if (graph.has(step)) {
+      if (outcome === "success") step.formerOutputs = NONE;
       const env = trackedValues(world, step);
       const run = {
         outcome,
@@ -263,7 +264,7 @@ export class Attempt {
     if (this.refusal !== undefined) faults.push({ kind: "refused", message: this.refusal });
     if (exit.error !== undefined) faults.push({ kind: "error", message: exit.error });
     if (faults.length === 0 && exit.code === 0 && faultyOutputs.length > 0) {
-      faults.push({ kind: "outputs-missing", paths: sortedSet(faultyOutputs) });
+      faults.push({ kind: "outputs-missing", paths: faultyOutputs });
     }
     return { outcome: faults.length === 0 && exit.code === 0 ? "success" : "fail", faults };
   }

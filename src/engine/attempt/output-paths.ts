@@ -1,4 +1,5 @@
-// Makes room for outputs and workdirs. Clean-up would come too late for what is in the way: it follows a complete build.
+// Makes the folders of outputs and workdirs, and removes former outputs that lie where those must be.
+// Clean-up would come too late for that: it follows a complete build.
 import { isDirectoryPath, parentOf, withoutSlash } from "../../base/paths.js";
 import type { Graph } from "../../graph/graph.js";
 import type { FileNode } from "../../graph/nodes.js";
@@ -20,7 +21,7 @@ export function inTheWayOf({ files }: Graph, paths: readonly string[]): FileNode
   );
 }
 
-/** Needs a fresh look at what is in the way. */
+/** Needs a fresh stat of the files that `inTheWayOf` gives. */
 export function clearWay(graph: Graph, world: World, paths: readonly string[]): void {
   const obstacles = inTheWayOf(graph, paths);
   if (obstacles.length === 0) return;
@@ -29,15 +30,16 @@ export function clearWay(graph: Graph, world: World, paths: readonly string[]): 
   for (const file of obstacles.sort((a, b) => b.path.length - a.path.length)) {
     if (file.isDirectory) folders.add(file.path);
     else if (file.volatile || file.isDisposable) disk.remove(file.path);
-    else if (file.stat && !file.stat.fault) moveAside(world, file);
+    else if (file.stat && !file.stat.fault) rescue(world, file);
+    graph.setContents(file.folder ?? file, undefined);
     graph.setWritten(file, undefined);
     for (let dir = parentOf(file.path); graph.madeFolders.has(dir); dir = parentOf(dir)) folders.add(dir);
   }
   for (const dir of [...folders].sort().reverse()) if (disk.remove(dir)) graph.setFolderMade(dir, false);
 }
 
-export function moveAside(world: World, { path }: FileNode): void {
-  const to = world.disk.rescue(path, "move");
+export function rescue(world: World, { path }: FileNode): void {
+  const to = world.disk.rescue(path);
   if (to) world.report({ type: "file.rescued", path, to });
 }
 

@@ -1,25 +1,18 @@
-// Guards the outputs of one attempt: keeps what a person wrote there, and records what the step left.
-import { parentOf, withoutSlash } from "../../base/paths.js";
-import { contentKey, FILE_CLOCK_LAG_MS, type FileStat, sameTimes } from "../../graph/fingerprint.js";
+// Guards the outputs of one attempt: takes the old ones out of the way, and records what the step left.
+// old-output.ts decides for each file, and built-folder.ts finds the files in a folder.
+import { sortedSet } from "../../base/order.js";
+import { parentOf } from "../../base/paths.js";
+import { IS_DIRECTORY } from "../../graph/fingerprint.js";
 import type { Graph } from "../../graph/graph.js";
-import { force, recordStat } from "../../graph/invalidate.js";
-import { type FileNode, joined, type StepNode, TOUCHED, UNFINISHED } from "../../graph/nodes.js";
+import { recordStat } from "../../graph/invalidate.js";
+import { type FileNode, joined, NONE, type StepNode, UNFINISHED } from "../../graph/nodes.js";
+import { MAX_LISTED } from "../../protocol/limits.js";
 import type { StatResult, World } from "../world.js";
-import { clearWay, inTheWayOf, makeFolders, moveAside } from "./output-paths.js";
+import { BuiltFolder } from "./built-folder.js";
+import { type Ending, OldOutput } from "./old-output.js";
+import { clearWay, inTheWayOf, makeFolders } from "./output-paths.js";
 
-/** A file of unknown origin is copied aside up to this size. A guess: people do not write larger ones. */
-const MAX_PRECAUTION_BYTES = 16 * 2 ** 20;
-
-interface Held {
-  before: FileStat | undefined;
-  readonly written: string | undefined;
-  /** Where a file of unknown origin is kept until we know whether the step reproduces it. */
-  precaution?: string;
-  /** The step wrote it before it amended it, so `before` shows the step's own work. */
-  isFresh?: boolean;
-}
-
-/** After a crash and a look at the disk: an output that is not as recorded may be the half of a step's work. */
+/** After a crash and a rescan: an output that is not as recorded may be half of a step's work. */
 export function distrustOutputs(graph: Graph): void {
   for (const file of graph.files.values()) {
     const isOdd = file.volatile
@@ -33,10 +26,11 @@ export class OutputGuard {
   readonly #graph: Graph;
   readonly #world: World;
   readonly #step: StepNode;
-  readonly #held = new Map<FileNode, Held>();
-  /** What lay at the paths of volatile outputs before any step had touched them as such. */
-  readonly #strangers = new Map<FileNode, FileStat>();
-  readonly #unprotected: FileNode[] = [];
+  readonly #held = new Map<FileNode, OldOutput>();
+  /** Each with the files that the step wrote there, once it has ended. */
+  readonly #folders = new Map<BuiltFolder, readonly FileNode[]>();
+  #old: readonly FileNode[] = NONE;
+  #isPostponed = false;
 
   constructor(graph: Graph, world: World, step: StepNode) {
     this.#graph = graph;
@@ -44,139 +38,130 @@ export class OutputGuard {
     this.#step = step;
   }
 
-  /** The files that `prepare` needs a fresh look at. */
-  get concerned(): readonly FileNode[] {
-    return joined(this.#step.outputs, inTheWayOf(this.#graph, this.#places));
+  /** The folders that the step builds, and has to leave on record before it starts. */
+  get folders(): FileNode[] {
+    return Array.from(this.#folders.keys(), ({ folder }) => folder);
   }
 
-  /** The directories among the outputs, without their slash. */
-  get folders(): string[] {
-    return this.#step.outputs.flatMap((file) => (file.isDirectory ? withoutSlash(file.path) : []));
+  /** Finds all that earlier runs left, and returns the files that `prepare` needs a fresh stat of. */
+  findOld(): readonly FileNode[] {
+    const { outputs, formerOutputs } = this.#step;
+    for (const file of outputs) if (file.isBuiltFolder) this.#addFolder(file);
+    const former = formerOutputs.flatMap((path) => this.#graph.files.get(path) ?? []);
+    const unrecorded = [...this.#folders.keys()].flatMap((folder) => folder.unrecordedOutputs());
+    const others = [...former, ...unrecorded].filter((file) => !file.producer && file.written !== undefined);
+    this.#old = others.length > 0 ? [...new Set(others)] : NONE;
+    return joined(joined(outputs, this.#old), inTheWayOf(this.#graph, this.#places));
   }
 
-  /** For files that are or become volatile. Call it before `prepare` or `add`. */
-  async statVolatile(files: readonly FileNode[]): Promise<void> {
-    const unknown = files.filter(({ written }) => written !== TOUCHED && written !== UNFINISHED);
-    if (unknown.length === 0) return;
-    for (const [i, { stat }] of (await this.#world.disk.stat(unknown)).entries()) {
-      this.#strangers.set(unknown[i] as FileNode, stat);
-    }
-  }
-
-  /** The files that `record` needs a look at. */
-  get watched(): FileNode[] {
-    return Array.from(this.#held).flatMap(([file, { before }]) => (file.volatile && !before ? [] : file));
-  }
-
-  /** Just before the step starts. A cluster job may be writing its outputs already. */
+  /** Just before the step starts. */
   prepare(onCluster: boolean): void {
     const step = this.#step;
     clearWay(this.#graph, this.#world, this.#places);
-    makeFolders(this.#graph, this.#world, step.workdir);
-    for (const file of step.outputs) {
-      const held = this.#hold(file);
-      if (onCluster && held.written === UNFINISHED) this.#unprotected.push(file);
-      else this.#makeWritable(file, held);
+    this.#holdOld();
+    // A cluster job of an earlier daemon may be writing these outputs, and is adopted with its files.
+    this.#isPostponed = onCluster && [...this.#held.values()].some(({ written }) => written === UNFINISHED);
+    if (!this.#isPostponed) this.#setAside();
+    else makeFolders(this.#graph, this.#world, step.workdir);
+  }
+
+  /** Does what `prepare` postponed, once it is certain that no cluster job is adopted or still writing. */
+  async preparePostponed(): Promise<void> {
+    if (!this.#isPostponed) return;
+    this.#isPostponed = false;
+    this.#old = [...this.#folders.keys()].flatMap((folder) => folder.unrecordedOutputs());
+    this.#holdOld();
+    const files = this.toStat;
+    for (const [i, { stat }] of (await this.#world.disk.stat(files)).entries()) {
+      if (!files[i]?.isDirectory) recordStat(this.#graph, files[i] as FileNode, stat);
     }
-    for (const file of step.declared.outputs) makeFolders(this.#graph, this.#world, parentOf(file.path));
+    this.#setAside();
   }
 
-  /** Does what `prepare` left out, once it is certain that no cluster job is adopted or still writing. */
-  async protectUnfinished(): Promise<void> {
-    const files = this.#unprotected.splice(0);
-    if (files.length === 0) return;
-    const results = await this.#world.disk.stat(files);
-    files.forEach((file, i) => {
-      const held = this.#held.get(file) as Held;
-      if (!file.volatile) held.before = results[i]?.stat;
-      this.#makeWritable(file, held);
-    });
-  }
-
-  /** For outputs that the running step amends. It may have written them by now, so none is moved. */
+  /** For outputs that the running step amends. */
   add(files: readonly FileNode[], startedAt: number): void {
     for (const file of files) {
       if (this.#held.has(file)) continue;
       clearWay(this.#graph, this.#world, [file.path]);
-      const held = this.#hold(file);
-      const { before, written } = held;
-      held.isFresh = Boolean(before && before.ctime >= startedAt - FILE_CLOCK_LAG_MS);
-      if (before && !held.isFresh && written !== contentKey(before)) this.#copyAside(file, held);
+      this.#hold(file).keepCopy(startedAt);
       makeFolders(this.#graph, this.#world, parentOf(file.path));
+      if (file.isBuiltFolder) this.#addFolder(file).begin(startedAt);
     }
   }
 
-  /** After the step's processes have ended, with looks at the `watched` files. Returns all that was held. */
-  record(results: ReadonlyMap<FileNode, StatResult>, succeeded: boolean): FileNode[] {
-    const graph = this.#graph;
-    for (const [file, held] of this.#held) {
-      file.writer = undefined;
-      if (file.producer?.state === "PENDING") graph.journal.toCheck.add(file.producer);
-      const result = results.get(file);
-      if (result) this.#recordOne(file, held, result, succeeded);
-      else if (file.written === UNFINISHED) graph.setWritten(file, TOUCHED);
+  /** After the step's processes have ended. Adds the files that it wrote in its folders to the outputs. */
+  scanFolders(didWrite: (path: string) => boolean): void {
+    for (const folder of this.#folders.keys()) {
+      const written = folder.written(didWrite);
+      this.#folders.set(folder, written);
+      for (const file of written) if (!this.#held.has(file)) this.#hold(file);
     }
+  }
+
+  /** The files that `missing` and `record` need a stat of. */
+  get toStat(): FileNode[] {
+    return [...this.#held.keys()].filter((file) => !file.volatile);
+  }
+
+  /** The outputs that the step had to make and did not, each with the cause if there is something at its path. */
+  missing(results: ReadonlyMap<FileNode, StatResult>): string[] {
+    const faulty = [...results].flatMap(([{ path, producer, folder }, { stat }]) => {
+      if (producer !== this.#step || folder || (stat && !stat.fault)) return [];
+      if (!stat) return path;
+      return `${path} (${stat.fault}${stat.fault === IS_DIRECTORY ? `: declare it as ${path}/` : ""})`;
+    });
+    return sortedSet(faulty);
+  }
+
+  /** Records what the step left, and deals with the old outputs. Returns all files that were held. */
+  record(results: ReadonlyMap<FileNode, StatResult>, how: Omit<Ending, "rescued">): FileNode[] {
+    const ending: Ending = { ...how, rescued: [] };
+    const folders = new Set(this.folders);
+    for (const [file, old] of this.#held) if (!folders.has(file)) old.finish(results.get(file), ending);
+    for (const [built, written] of this.#folders) {
+      const digest = built.finish(written, ending);
+      const result = results.get(built.folder);
+      const stat = result?.stat && !result.stat.fault ? { ...result.stat, digest } : result?.stat;
+      this.#held.get(built.folder)?.finish(result && { ...result, stat: stat ?? null }, ending);
+    }
+    this.#reportRescued(ending.rescued);
     return [...this.#held.keys()];
   }
 
-  #recordOne(
-    file: FileNode,
-    { before, written, precaution, isFresh }: Held,
-    { stat, tick }: StatResult,
-    succeeded: boolean,
-  ): void {
-    const graph = this.#graph;
-    file.statTick = tick;
-    file.writtenTick = tick;
-    if (!file.volatile) recordStat(graph, file, stat);
-    // We do not look into a folder, so no digest tells that it came out the same.
-    if (file.isDirectory && succeeded) {
-      for (const step of file.consumers)
-        force(graph, step, { kind: "input", name: file.path, detail: "built again" });
-    }
-
-    const untouched = !isFresh && Boolean(before && stat && sameTimes(before, stat));
-    const ours = !untouched || (succeeded && !file.volatile && file.producer === this.#step);
-    // A plan may have made the file static in the meantime.
-    if (file.written === UNFINISHED) {
-      const left = file.volatile ? TOUCHED : contentKey(stat);
-      graph.setWritten(file, stat ? (ours ? left : written) : undefined);
-      file.inherited = untouched && !file.isDirectory && (written === undefined ? ours : file.inherited);
-    }
-    if (precaution === undefined) return;
-    if (stat?.digest === before?.digest) this.#world.disk.discardRescued(precaution);
-    else this.#world.report({ type: "file.rescued", path: file.path, to: precaution });
+  #addFolder(file: FileNode): BuiltFolder {
+    const known = [...this.#folders.keys()].find(({ folder }) => folder === file);
+    const folder = known ?? new BuiltFolder(this.#graph, this.#world, this.#step, file);
+    this.#folders.set(folder, NONE);
+    return folder;
   }
 
-  #hold(file: FileNode): Held {
-    const held = { before: file.volatile ? this.#strangers.get(file) : file.stat, written: file.written };
-    this.#held.set(file, held);
-    file.writer = this.#step;
-    this.#graph.setWritten(file, UNFINISHED);
-    return held;
+  #holdOld(): void {
+    const old = this.#old.filter((file) => !file.producer && !file.writer && file.written !== undefined);
+    for (const file of joined(this.#step.outputs, old)) if (!this.#held.has(file)) this.#hold(file);
   }
 
-  #makeWritable(file: FileNode, held: Held): void {
-    this.#protect(file, held);
-    // The last run may have left a link to a source here, which this one would write through.
-    if (held.written === undefined || file.isDirectory) return;
-    this.#world.disk.unshare(file.path, (this.#step.lastRun?.startedAt ?? 0) - FILE_CLOCK_LAG_MS);
+  #hold(file: FileNode): OldOutput {
+    const old = new OldOutput(this.#graph, this.#world, this.#step, file);
+    this.#held.set(file, old);
+    return old;
   }
 
-  #protect(file: FileNode, held: Held): void {
-    const { before, written } = held;
-    if (!before || file.isDirectory) return;
-    if (written === undefined || file.inherited) this.#copyAside(file, held);
-    else if (written === contentKey(before)) return;
-    // Only its mode differs, which a command that overwrites it would leave as it is.
-    else if (written.startsWith(`${before.digest}${before.fault ?? ""}:`)) this.#world.disk.remove(file.path);
-    else if (written === UNFINISHED) held.precaution = this.#world.disk.rescue(file.path, "move");
-    else moveAside(this.#world, file);
+  #setAside(): void {
+    const { options, workdir, declared } = this.#step;
+    const inPlace = Boolean(options.incremental || options.emptyFolder);
+    // A folder can go only after what it holds.
+    const deepestFirst = [...this.#held.values()].sort((a, b) => b.file.path.length - a.file.path.length);
+    for (const old of deepestFirst) old.setAside(inPlace);
+    makeFolders(this.#graph, this.#world, workdir);
+    for (const file of declared.outputs) makeFolders(this.#graph, this.#world, parentOf(file.path));
+    for (const folder of this.#folders.keys()) folder.begin();
   }
 
-  #copyAside({ path }: FileNode, held: Held): void {
-    const size = held.before?.size ?? 0;
-    if (size > 0 && size <= MAX_PRECAUTION_BYTES) held.precaution = this.#world.disk.rescue(path, "copy");
+  #reportRescued(rescued: Ending["rescued"]): void {
+    for (const file of rescued.slice(0, MAX_LISTED)) this.#world.report({ type: "file.rescued", ...file });
+    if (rescued.length <= MAX_LISTED) return;
+    const text = `${rescued.length - MAX_LISTED} more files were rescued to the same folder.`;
+    this.#world.report({ type: "notice", level: "warning", text });
   }
 
   get #places(): string[] {

@@ -1,5 +1,5 @@
 // Finds changed files and globs. A file event is only a hint of what to stat; the stat decides.
-import { parentOf, withoutSlash } from "../../base/paths.js";
+import { withoutSlash } from "../../base/paths.js";
 import { describeDifference, sameTimes } from "../../graph/fingerprint.js";
 import { updateGlob } from "../../graph/globs.js";
 import type { Graph } from "../../graph/graph.js";
@@ -90,7 +90,7 @@ export class ChangeDetector {
     if (fresh.length > 0) this.restatSoon(fresh);
   }
 
-  /** Like `refresh`, and busy until then. */
+  /** Like `restat`, and busy until then. */
   restatSoon(files: readonly FileNode[]): void {
     this.#track(this.restat(files));
   }
@@ -139,9 +139,7 @@ export class ChangeDetector {
     globDifferences: () => readonly GlobDifference[],
     how: StatMode,
   ): Promise<void> {
-    const graph = this.#graph;
-    const isPicky = how === "debounced" && graph.files.hasDirectories;
-    const wanted = this.#statable(isPicky ? files.filter((file) => !isBeingFilled(graph, file.path)) : files);
+    const wanted = this.#statable(files);
     const results = await this.#world.disk.stat(wanted);
     // Nothing below waits, so no step starts between a file's change and its glob's.
     if (this.#backlog && how === "debounced") {
@@ -190,8 +188,8 @@ export class ChangeDetector {
     };
     return {
       glob,
-      deleted: deleted.filter((path) => !isBeingFilled(this.#graph, path) && !isBrieflyGone(path)),
-      added: added.filter((path) => !isBeingFilled(this.#graph, path) && !isUnwritten(path)),
+      deleted: deleted.filter((path) => !isBrieflyGone(path)),
+      added: added.filter((path) => !isUnwritten(path)),
     };
   }
 
@@ -244,16 +242,4 @@ export class ChangeDetector {
       this.#listener.requestTurn();
     });
   }
-}
-
-/** It is new in a folder that a step is writing, or that step's earlier work. The step's end is the time to look. */
-function isBeingFilled({ files }: Graph, path: string): boolean {
-  if (!files.hasDirectories) return false;
-  for (let dir = parentOf(path); dir !== ""; dir = parentOf(dir)) {
-    const writer = files.get(dir)?.writer;
-    if (!writer) continue;
-    const file = files.get(path);
-    return !file?.stat || (writer.mayHaveWritten(file) && !file.consumers.has(writer));
-  }
-  return false;
 }

@@ -19,9 +19,11 @@ export function scanGlob(graph: Graph, disk: Disk, glob: Glob, tree: Tree = disk
     for (const path of scanPattern(single, tree, disk.ignored)) {
       if (mayBelongToGlob(graph, glob, path, true)) found.add(path);
     }
-    if (!glob.built) continue;
-    for (const { path } of graph.files.below(baseFolder(single.pattern))) {
-      if (mayBelongToGlob(graph, glob, path, false) && glob.matches.mayMatch(path)) found.add(path);
+    if (!glob.built && !graph.files.hasDirectories) continue;
+    // What steps build counts whether or not it is on the disk just now.
+    for (const { path, folder } of graph.files.below(baseFolder(single.pattern))) {
+      const fitsPattern = glob.built ? glob.matches.mayMatch(path) : folder && fits(disk, glob, path);
+      if (fitsPattern && mayBelongToGlob(graph, glob, path, false)) found.add(path);
     }
   }
   return found;

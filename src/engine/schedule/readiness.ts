@@ -77,8 +77,9 @@ function waitForFolders(graph: Graph, step: StepNode): Wait | undefined {
     if (folder) return waitForFile(graph, folder, false);
   }
   for (const file of step.declared.inputs) {
+    // The files on a folder's record have a producer. Without a record, any of them may be the step's.
     const folder = file.producer ? undefined : unfinishedFolder(graph, step, parentOf(file.path));
-    if (folder?.producer?.mayHaveWritten(file)) return waitForFile(graph, folder, false);
+    if (folder?.isBuiltFolder && !folder.contents) return waitForFile(graph, folder, false);
   }
   return undefined;
 }
@@ -88,7 +89,13 @@ function unfinishedFolder(graph: Graph, step: StepNode, first: string): FileNode
   for (let dir = first; dir !== ""; dir = parentOf(dir)) {
     const folder = graph.files.get(dir);
     const maker = folder?.producer;
-    if (maker?.needed && maker.state !== "SUCCEEDED" && ![...maker.lineage()].includes(step)) return folder;
+    if (
+      maker?.needed &&
+      !folder?.folder &&
+      maker.state !== "SUCCEEDED" &&
+      ![...maker.lineage()].includes(step)
+    )
+      return folder;
   }
   return undefined;
 }

@@ -107,7 +107,8 @@ export class Scheduler {
       graph.states.wait(step, wait.file, wait.amended === true);
       if (wait.amended && step.isDirty) this.#rechecks.noteDirtyWaiter(step);
     } else if (canSkip(world, graph, step)) {
-      for (const file of step.outputs) if (!file.volatile) graph.setWritten(file, contentKey(file.stat));
+      for (const file of step.outputs)
+        if (!file.volatile && !file.isUncompared) graph.setWritten(file, contentKey(file.stat));
       graph.states.skip(step);
       world.report({ type: "step.skipped", label: step.label });
     } else if (loopFault) this.#failUnstarted(step, loopFault);

@@ -30,7 +30,14 @@ export function inputDigest(world: Digester, step: StepNode): string {
 }
 
 function outputDigest(world: Digester, step: StepNode): string {
-  return world.digest(listFiles(step.outputs, step.amended.outputs.length === 0));
+  const { outputs, declared } = step;
+  if (outputs === declared.outputs) return world.digest(listFiles(outputs, true));
+  return world.digest(
+    listFiles(
+      outputs.filter((file) => !file.isUncompared),
+      false,
+    ),
+  );
 }
 
 export function signatureOf(world: Digester, step: StepNode): Signature {

@@ -42,6 +42,8 @@ function stepOf(
     kind: "step",
     action: folder.action(role, ...words),
     workdir: folder.here,
+    // The steps around the jobs read what they wrote last time.
+    incremental: role !== "job" || undefined,
     ...fields,
     inp: [...needs.inp, ...(fields.inp ?? [])],
     sources: [...needs.sources, ...(fields.sources ?? [])],
@@ -140,7 +142,10 @@ export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<st
     current.amend({ sources: [...read].filter((path) => existsSync(absolutePath(folder.root, path))) });
   }
   declareAll([
-    ...list.jobs.map((job, i) => stepOf(pipeline, "job", [facts.name, ...job.key], jobs[i] as StepFields)),
+    ...list.jobs.map((job, i) => {
+      const fields = request.standalone?.touchFilesOnly ? { ...jobs[i], incremental: true } : jobs[i];
+      return stepOf(pipeline, "job", [facts.name, ...job.key], fields as StepFields);
+    }),
     stepOf(pipeline, "done", [facts.name], {
       inp: [folder.jobs(facts.name).path, ...jobs.flatMap(({ out = [] }) => out)],
       out: [folder.manifest(facts.name).path],
@@ -229,5 +234,16 @@ export function jobFields(
     if (folder.isStandalone) sources.push(folder.request.path);
     else inp.push(...facts.parents.map((parent) => folder.manifest(parent).path));
   }
-  return { inp, sources, out, pool: facts.limit?.pool, cluster: cluster as StepFields["cluster"], at };
+  // Such a job is shown its old outputs, or may leave them as they are.
+  const incremental =
+    definition.check !== undefined || job.patterns.length + job.inPlace.length > 0 || undefined;
+  return {
+    inp,
+    sources,
+    out,
+    incremental,
+    pool: facts.limit?.pool,
+    cluster: cluster as StepFields["cluster"],
+    at,
+  };
 }

@@ -117,7 +117,7 @@ def tell(method: str, name: str, arguments: dict[str, Any]) -> Any:
 
 
 def declare(name: str, /, **arguments: Any) -> StepInfo:
-    for flag in ("optional", "block"):
+    for flag in ("optional", "block", "incremental"):
         # Any value is a flag in Python, such as the result of `getenv`.
         arguments[flag] = True if arguments.get(flag) else None
     answer = tell("plan.step", name, arguments)

@@ -104,6 +104,7 @@ def step(
     depfile: PathArg | None = None,
     timeout: float | None = None,
     cluster: _Cluster | None = None,
+    incremental: bool = False,
 ) -> StepInfo:
     """Declare a step. An action that starts with no known word is a shell command.
 
@@ -121,6 +122,7 @@ def step(
         depfile: A make-style file that the command writes. What it lists become inputs.
         timeout: Fail it if it runs longer than this many seconds.
         cluster: What it asks of Slurm: `cpus`, `mem`, `time`, `partition` and `args`.
+        incremental: Leave its old outputs in place, for a tool that updates its own work.
     """
     return declare(
         "step",
@@ -133,6 +135,7 @@ def step(
         depfile=depfile and os.fspath(depfile),
         timeout=timeout,
         cluster=cluster,
+        incremental=incremental,
     )
 
 
@@ -150,6 +153,7 @@ def runsh(
     depfile: PathArg | None = None,
     timeout: float | None = None,
     cluster: _Cluster | None = None,
+    incremental: bool = False,
 ) -> StepInfo:
     """Declare a shell command. The options are those of `step`."""
     options = dict(locals())
@@ -171,6 +175,7 @@ def runpy(
     depfile: PathArg | None = None,
     timeout: float | None = None,
     cluster: _Cluster | None = None,
+    incremental: bool = False,
 ) -> StepInfo:
     """Declare a run of a Python script, with arguments but no shell, and the options of `step`.
 
@@ -253,6 +258,7 @@ def call(
     pars: Mapping[str, Any] | None = None,
     _timeout: float | None = None,
     _cluster: _Cluster | None = None,
+    _incremental: bool = False,
     **kwargs: Any,
 ) -> StepInfo:
     """Declare a call of an executable with `kwargs` and `pars`. Write one with `stepup.core.call`.
@@ -265,7 +271,7 @@ def call(
         out: The file for the result, True for `PREFIX_out.FMT`, or False for none. By default that
             file is written if there is a result. In a list, further outputs follow.
         _timeout: The `timeout` of `step`. Without the underscore it is an argument of the call.
-        _cluster: Likewise for `cluster`.
+        _cluster, _incremental: Likewise for the options of those names.
     """
     from ._call_step import declare_call, split_files
 
@@ -282,6 +288,7 @@ def call(
         "block": bool(block),
         "timeout": _timeout,
         "cluster": _cluster,
+        "incremental": bool(_incremental),
     }
     return declare_call(options, fmt, {**kwargs, **(pars or {})})
 
