@@ -1,4 +1,4 @@
-// A long-lived /bin/sh that runs one command after another, each in a subshell.
+// A long-lived /bin/sh that runs one command after another, each in a subshell unless it cannot change the shell.
 //
 // Spawning from the daemon costs four times what ninja pays for a whole step; forking a small shell costs less
 // than ninja does. The subshell keeps folder, variables and traps to itself. The shell leads a session of its
@@ -12,6 +12,7 @@ import type { Stream } from "../engine/world.js";
 import { withoutOwnDescriptors } from "./descriptors.js";
 import { poll, readOrWait } from "./pipes.js";
 import { ATTEMPT_VARIABLE, send } from "./processes.js";
+import { isSimpleCommand } from "./simple-command.js";
 import type { Trace } from "./trace.js";
 
 /** With this much from the tracer in one poll, its FIFO might be full before the next. */
@@ -58,6 +59,7 @@ export class Shell {
   session: number | undefined;
   readonly trace: Trace | undefined;
   readonly #child: ChildProcess;
+  readonly #env: NodeJS.ProcessEnv;
   readonly #paths: string[];
   readonly #redirections: string;
   #fds: number[] = [];
@@ -67,6 +69,7 @@ export class Shell {
 
   /** The FIFOs are made at `stem` plus a suffix. */
   constructor(cwd: string, env: NodeJS.ProcessEnv, stem: string, options: ShellOptions = {}) {
+    this.#env = env;
     this.#paths = PIPES.map((name) => `${stem}.${name}`);
     const [stdout, stderr, presence] = this.#paths.map(quote);
     this.#redirections = `</dev/null >${stdout} 2>${stderr} 9>${presence}`;
@@ -91,12 +94,17 @@ export class Shell {
   /** Resolves with the exit code when the command ends, whatever it leaves running. */
   async run({ script, workdir, env, print }: Command): Promise<number> {
     if (this.#ready) await this.#ready;
-    const exports = Object.entries(env).map(([name, value]) => `${name}=${quote(value)}`);
+    const variables = Object.entries(env)
+      .map(([name, value]) => `${name}=${quote(value)}`)
+      .join(" ");
     const enter =
       workdir === "./" ? "" : `cd ${quote(workdir.startsWith("/") ? workdir : `./${workdir}`)} && `;
-    const status = this.#ask(
-      `(${enter}export ${exports.join(" ")} && ${invocation(script)}) ${this.#redirections}`,
-    );
+    // Without `hash -r`, the shell would miss a program that has come earlier on the PATH since the last command.
+    const line =
+      !enter && isSimpleCommand(script, this.#env)
+        ? `hash -r; { eval ${quote(`${variables} ${script}`)}; }`
+        : `(${enter}export ${variables} && ${invocation(script)})`;
+    const status = this.#ask(`${line} ${this.#redirections}`);
     return this.readUntil(status, print);
   }
 

@@ -35,3 +35,41 @@ test.for(["sh", "bash"])("%s counts the lines of each command from one, and keep
     expect(output).toMatch(/^a\\\n é\|\n'\n\|.*\b3: .*no-such-program/);
   }
 });
+
+test.for(["sh", "bash"])(
+  "in %s, a command that needs no subshell leaves nothing for the next",
+  async (name) => {
+    needs("bash");
+    const project = new Project({
+      "late/tool": "#!/bin/sh\necho late $TEXT",
+      crash: "#!/bin/sh\nkill -SEGV $$",
+      a: "a",
+    });
+    const PATH = `${project.path("early")}:${project.path("late")}:${process.env.PATH}`;
+    const env = { ...project.env, PATH, "BASH_FUNC_leak%%": "() { export TEXT=leaked; }" };
+    const shell = new Shell(project.dir, env, `${project.outside}/shell`, { program: `/bin/${name}` });
+    onTestFinished(() => shell.retire());
+    const run = async (script, variables = { OTHER: "" }) => {
+      let output = "";
+      const print = (_, bytes) => (output += Buffer.from(bytes));
+      return [await shell.run({ script, workdir: "./", env: variables, print }), output];
+    };
+    expect(await run("tool", { TEXT: "it's\nset" })).toEqual([0, "late it's set\n"]);
+    project.write("early/tool", "#!/bin/sh\necho early $TEXT");
+    for (const script of [
+      "leak",
+      "cd late",
+      "export TEXT=leaked",
+      "TEXT=leaked",
+      "exit 1",
+      "cat < a > 'b c' 2>&1",
+    ])
+      await run(script);
+    expect(await run("tool")).toEqual([0, "early\n"]);
+    expect(await run("cat - 'b c'")).toEqual([0, "a"]);
+    expect(await run("./crash")).toEqual([139, expect.stringContaining("Segmentation fault")]);
+    expect(await run("no-such-program")).toEqual([127, expect.stringMatching(/\b1: .*no-such-program/)]);
+    expect((await run("cat a > no/folder"))[1]).toContain("no/folder");
+    expect(shell.reusable).toBe(true);
+  },
+);
