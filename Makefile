@@ -1,6 +1,6 @@
 PREFIX ?= /usr/local
 BIN := node_modules/.bin
-SOURCES := $(shell find src -name '*.ts' -o -name '*.css')
+SOURCES := $(shell find src -name '*.ts' -o -name '*.cts' -o -name '*.css')
 PAGES := $(patsubst man/%.md,build/man/%,$(wildcard man/*.md))
 
 .PHONY: all test lint check demo demo-native bench soak test-slurm test-install man install uninstall clean

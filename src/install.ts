@@ -10,6 +10,9 @@ export function entryPath(name: string): string {
   return `${packageDir}dist/${name}.js`;
 }
 
+/** The built form of `src/entries/step.cts`, which starts `runjs`. */
+export const RUNJS_PATH = `${packageDir}dist/step.cjs`;
+
 export function packageVersion(): string {
   return JSON.parse(readFileSync(`${packageDir}package.json`, "utf8")).version;
 }

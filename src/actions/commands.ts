@@ -3,17 +3,16 @@ import { accessSync, closeSync, constants, openSync, readSync, statSync } from "
 import { UserError } from "../base/errors.js";
 import { absolutePath, fromRootPath } from "../base/paths.js";
 import { quote, splitWords } from "../base/shell.js";
-import { entryPath } from "../install.js";
+import { entryPath, RUNJS_PATH } from "../install.js";
+import { hookFlags } from "../plan/loader/register-hooks.js";
 import { NO_PYTHON, PYTHON, PYTHON_MAIN } from "../plan/python.js";
 
-/** What the script loader needs of Node. */
-const NODE_FLAGS =
-  "--experimental-vm-modules --experimental-import-meta-resolve --disable-warning=ExperimentalWarning";
-
-/** A command that runs one of our entries with the script loader at hand. */
-function nodeCommand(entry: string, args: readonly string[]): string {
-  return `exec ${quote(process.execPath)} ${NODE_FLAGS} ${[entryPath(entry), ...args].map(quote).join(" ")}`;
+function nodeCommand(args: readonly string[]): string {
+  return `exec ${[process.execPath, ...args].map(quote).join(" ")}`;
 }
+
+/** The flag `--require` passes our hooks on to the worker threads and forked processes of a script. */
+const RUNJS = [...hookFlags(), "--require", RUNJS_PATH, RUNJS_PATH];
 
 /** Commands of our own that are actions too. */
 const SUBCOMMANDS = new Set(["render-jinja", "make-inventory", "check-inventory", "zip-inventory"]);
@@ -31,9 +30,9 @@ export function commandOf(action: string, dir: string): string {
   const [word, rest] = firstWordOf(action);
   if ((word === "runjs" || word === "runpy") && rest.trim() === "")
     throw new UserError(`${word} needs the path of a script.`);
-  if (word === "runjs") return nodeCommand("runjs", splitWords(rest));
+  if (word === "runjs") return nodeCommand([...RUNJS, ...splitWords(rest)]);
   if (word === "runpy") return pythonCommand(dir, splitWords(rest));
-  if (SUBCOMMANDS.has(word)) return nodeCommand("cli", splitWords(action));
+  if (SUBCOMMANDS.has(word)) return nodeCommand([entryPath("cli"), ...splitWords(action)]);
   const command = word === "runsh" ? rest : action;
   const [, quoted, bare] = LITERAL_PROGRAM.exec(command) ?? [];
   const program = quoted ?? bare;

@@ -1,28 +1,20 @@
-// The process of a `runjs` step: `runjs.js SCRIPT ARG...`.
-import { existsSync } from "node:fs";
+// The process of a `runjs` step: `step.cjs SCRIPT ARG...`. Node's flags name that file too, so the worker threads
+// and forked processes of a script load it before their own main module, and get the hooks alone.
 import { resolve } from "node:path";
-import { UserError } from "../base/errors.js";
-import { exitWithFailure } from "../plan/loader/failure.js";
-import { runMain } from "../plan/loader/import.js";
+import { assignmentOf } from "../actions/pipeline-action.js";
+import { RUNJS_PATH } from "../install.js";
+import { installHooks } from "../plan/loader/hooks.js";
+import { runMain } from "../plan/loader/main-module.js";
 import { showSourceInStackTraces } from "../plan/loader/places.js";
 
-/** Node exits with this code, and before version 21 without a word. */
-const UNSETTLED_AWAIT = 13;
+async function runScript(): Promise<void> {
+  const [given = ""] = process.argv.splice(2, 1);
+  process.argv[1] = resolve(given);
+  // A pipeline must mute its script before any module of the script runs, whatever the order of the imports.
+  if (assignmentOf(process.argv.slice(2))) await import("./pipeline.js");
+  setImmediate(runMain, given);
+}
 
 showSourceInStackTraces();
-process.on("uncaughtException", (error) => {
-  // A script that listens for these itself decides what follows.
-  if (process.listenerCount("uncaughtException") === 1) exitWithFailure(error);
-});
-
-const [, , given = ""] = process.argv;
-if (!existsSync(given)) exitWithFailure(new UserError(`There is no script ${given}.`));
-const script = resolve(given);
-process.argv.splice(1, 2, script);
-const reportDeadlock = (): void => {
-  if (process.exitCode === UNSETTLED_AWAIT)
-    process.stderr.write(`${given} awaits a promise that nothing is left to settle.\n`);
-};
-process.once("exit", reportDeadlock);
-await runMain(script).catch(exitWithFailure);
-process.off("exit", reportDeadlock);
+installHooks();
+if (process.argv[1] === RUNJS_PATH) void runScript();

@@ -5,7 +5,7 @@ import { UserError } from "../base/errors.js";
 import { toPlain } from "../formats/python-values.js";
 import { loadVariables } from "../formats/variables.js";
 import { aFlag, aString, checkOptions, isRecord, type Paths, splitOptions, toList } from "./arguments.js";
-import { requireModule } from "./loader/require.js";
+import { requireVariableFile } from "./loader/hooks.js";
 import { runPythonVariables } from "./python.js";
 import { session } from "./session.js";
 import { variableFilesAmendment } from "./sources.js";
@@ -21,7 +21,7 @@ export interface LoadnsOptions {
 export function runVariableFile(path: string, dirOut: string): Record<string, unknown> {
   if (!existsSync(path)) throw new UserError(`Cannot read ${path}: there is no such file.`);
   if (path.endsWith(".py")) return runPythonVariables(path, dirOut);
-  const { default: defaults, ...named } = requireModule(resolve(path));
+  const { default: defaults, ...named } = requireVariableFile(resolve(path));
   if (defaults !== undefined && !isRecord(defaults)) {
     throw new UserError(`${path}: the default export of a variable file must be an object.`);
   }

@@ -170,8 +170,8 @@ export class Project {
     return started;
   }
 
-  start(args, options = {}) {
-    return this.spawn(process.execPath, [STEPUP, ...args], options);
+  start(args, { node = process.execPath, ...options } = {}) {
+    return this.spawn(node, [STEPUP, ...args], options);
   }
 
   run(...args) {

@@ -2,7 +2,7 @@
 import { writeFileSync } from "node:fs";
 import { type Assignment, BREAK_EXIT_CODE } from "../../actions/pipeline-action.js";
 import { errorMessage, UserError } from "../../base/errors.js";
-import { describeFailure } from "../../plan/loader/import.js";
+import { describeFailure } from "../../plan/loader/failure.js";
 import { loadedSources } from "../../plan/loader/sources.js";
 import { endSession, InputNotFoundError, session } from "../../plan/session.js";
 import { oneLine } from "../../wording/text.js";

@@ -2,6 +2,7 @@
 import { UserError } from "../../base/errors.js";
 import { RpcError } from "../../protocol/errors.js";
 import { isLoggedAlready, session } from "../session.js";
+import { explainImportError } from "./import-errors.js";
 import { isInPackage, readSource, SourceError, shown } from "./sources.js";
 
 const FRAME = /^ {4}at (?:.*? \()?(\/.*):(\d+):\d+\)?$/gm;
@@ -15,7 +16,8 @@ export function describeFailure(error: unknown): string {
     return `The script threw ${process.getBuiltinModule("node:util").inspect(error)}\n`;
   const hasPlace =
     error instanceof SourceError || (error instanceof RpcError && (error.data as { at?: string })?.at);
-  if (hasPlace) return `${error.message}\n`;
+  const placed = hasPlace ? error : explainImportError(error);
+  if (placed) return `${placed.message}\n`;
 
   const frames = [...String(error.stack).matchAll(FRAME)];
   const [, file, line] = frames.find((frame) => !isInPackage(frame[1] as string)) ?? [];

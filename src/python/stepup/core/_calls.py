@@ -19,10 +19,7 @@ Paths: TypeAlias = "PathArg | Iterable[Paths]"
 # What most options are. An array of NumPy would refuse to be compared with it.
 _DEFAULT: Any = ()
 _VARIABLE = re.compile(r"\$\{?(\w+)", re.ASCII)
-_CALLER = {
-    "attempt": _rpc.attempt(),
-    "here": os.environ.get("HERE", ".") if _rpc.in_step() else ".",
-}
+_HERE = os.environ.get("HERE", ".") if _rpc.in_step() else "."
 _shown_files: dict[str, str] = {}
 
 
@@ -73,7 +70,7 @@ def _mentioned_variables(arguments: dict[str, Any]) -> dict[str, str]:
 def _params_of(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
     """Arguments that are None are left to their defaults."""
     call = {key: value for key, value in arguments.items() if value is not None}
-    params: dict[str, Any] = {**_CALLER, "call": call}
+    params: dict[str, Any] = {"attempt": _rpc.attempt(), "here": _HERE, "call": call}
     if variables := _mentioned_variables(call):
         params["env"] = variables
     if at := place():
