@@ -3,15 +3,11 @@
 // On Linux, @parcel/watcher loses track of folders that are made in one go or moved, and drops events without a
 // word when the kernel's queue overflows. Only unsubscribing first mends that, and a rescan covers the gap.
 import { lstatSync } from "node:fs";
-import type { AsyncSubscription, Event } from "@parcel/watcher";
+import type { Event } from "@parcel/watcher";
 import { errorCode, errorMessage } from "../base/errors.js";
-import { lazyPackage } from "../base/lazy.js";
-import { IGNORED_FOLDERS } from "../files/ignore.js";
 import type { WatchRegistry } from "../files/stat.js";
 import { DirectWatches } from "./direct.js";
-
-type Subscribe = typeof import("@parcel/watcher").subscribe;
-const parcel = lazyPackage<{ subscribe: Subscribe }>("@parcel/watcher");
+import { type Subscription, subscribe as subscribeInHelper } from "./subscription.js";
 
 /** A change that made no event at all is found by a rescan this much later, which keeps us within a minute. */
 const RESCAN_MS = 55_000;
@@ -33,10 +29,10 @@ export interface WatchListener {
 export class Watcher {
   readonly #root: string;
   readonly #listener: WatchListener;
-  readonly #subscribe: Subscribe;
+  readonly #subscribe: typeof subscribeInHelper;
   readonly #direct: DirectWatches;
   #polling: boolean;
-  #subscription: AsyncSubscription | undefined;
+  #subscription: Subscription | undefined;
   #hints = new Set<string>();
   #eventsSinceRescan = 0;
   #needsResubscribe = false;
@@ -45,11 +41,11 @@ export class Watcher {
   #restUntil = 0;
   #closed = false;
 
-  constructor(root: string, listener: WatchListener, poll: boolean, subscribe?: Subscribe) {
+  constructor(root: string, listener: WatchListener, poll: boolean, subscribe = subscribeInHelper) {
     this.#root = root;
     this.#listener = listener;
     this.#polling = poll;
-    this.#subscribe = subscribe ?? ((...args) => parcel().subscribe(...args));
+    this.#subscribe = subscribe;
     this.#direct = new DirectWatches(
       root,
       (path) => this.#note(path),
@@ -143,14 +139,8 @@ export class Watcher {
     await this.#unsubscribe();
     if (this.#polling) return;
     try {
-      this.#subscription = await this.#subscribe(
-        this.#root,
-        (error, events) => this.#onEvents(error, events),
-        {
-          // Without a name it looks for Watchman, and starts it.
-          backend: process.platform === "linux" ? "inotify" : "fs-events",
-          ignore: IGNORED_FOLDERS.flatMap((name) => [name, `**/${name}/**`]),
-        },
+      this.#subscription = await this.#subscribe(this.#root, (error, events) =>
+        this.#onEvents(error, events),
       );
     } catch (error) {
       if (this.#fallBackAtLimit(error)) return;
