@@ -3,6 +3,7 @@ import { lstatSync, type Stats, statSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { setImmediate } from "node:timers/promises";
 import type { Piscina } from "piscina";
+import { addressSpaceLimit } from "../base/address-space.js";
 import { lazyPackage } from "../base/lazy.js";
 import type { StatRequest, StatResult } from "../engine/world.js";
 import { entryPath } from "../install.js";
@@ -17,6 +18,10 @@ const LARGE_REQUEST_BYTES = 16 * 2 ** 20;
 const TINY_FILE_BYTES = 64 * 2 ** 10;
 const SLICE_MS = 5;
 const THREAD_IDLE_MS = 5000;
+/** V8 would reserve 512 MB for the compiled code of each thread. */
+const THREAD_CODE_MB = 32;
+/** Under `ulimit -v`, each thread needs this much of the limit. It takes a tenth, which leaves the rest to the graph. */
+const LIMIT_PER_THREAD_BYTES = 2 ** 30;
 
 /** Is told what we are about to read, so that no later change to it goes unnoticed. */
 export interface WatchRegistry {
@@ -93,7 +98,11 @@ export class FileStatter {
     this.#pool ??= new (piscina().Piscina)({
       filename: entryPath("hash-worker"),
       minThreads: 0,
-      maxThreads: this.#threads,
+      maxThreads: Math.max(
+        1,
+        Math.min(this.#threads, Math.floor(addressSpaceLimit() / LIMIT_PER_THREAD_BYTES)),
+      ),
+      resourceLimits: { codeRangeSizeMb: THREAD_CODE_MB },
       idleTimeout: THREAD_IDLE_MS,
     });
     const tick = ++this.#tick;

@@ -1,7 +1,7 @@
 // The commands that query the graph, with or without a daemon.
 import { readFileSync, writeFileSync } from "node:fs";
 import type { Command } from "commander";
-import { errorMessage, UserError } from "../../base/errors.js";
+import { UserError } from "../../base/errors.js";
 import { absolutePath } from "../../base/paths.js";
 import type { Caller } from "../../protocol/methods.js";
 import { describeFault, describeLink, remedyFor } from "../../wording/phrases.js";
@@ -109,7 +109,7 @@ async function printLog(caller: Caller, step: string): Promise<void> {
 const MAX_DRAWN_NODES = 2000;
 
 async function drawSvgs(root: string, files: readonly string[]): Promise<string[]> {
-  const viz = await (await import("@viz-js/viz")).instance();
+  const { drawSvg } = await import("../../exec/graphviz.js");
   return files
     .filter((file) => file.endsWith(".dot"))
     .map((file) => {
@@ -121,11 +121,7 @@ async function drawSvgs(root: string, files: readonly string[]): Promise<string[
         );
       }
       const svg = file.replace(/dot$/, "svg");
-      try {
-        writeFileSync(absolutePath(root, svg), viz.renderString(dot, { format: "svg" }));
-      } catch (error) {
-        throw new UserError(`Cannot draw ${svg}: ${errorMessage(error)}`);
-      }
+      writeFileSync(absolutePath(root, svg), drawSvg(dot, svg));
       return svg;
     });
 }

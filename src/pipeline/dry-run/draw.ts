@@ -1,6 +1,7 @@
 // Draws the tasks of a pipeline.
 import { spawnSync } from "node:child_process";
 import { errorCode, UserError } from "../../base/errors.js";
+import { drawSvg } from "../../exec/graphviz.js";
 import type { Selection } from "../tasks/registry.js";
 import type { Forecast } from "./forecast.js";
 
@@ -42,7 +43,7 @@ export function toDot(
 /** Only formats other than DOT and SVG need Graphviz. */
 export async function render(dot: string, format: string): Promise<string | Buffer> {
   if (format === "dot") return dot;
-  if (format === "svg") return (await (await import("@viz-js/viz")).instance()).renderString(dot, { format });
+  if (format === "svg") return drawSvg(dot, "the pipeline");
   const { error, status, stdout, stderr } = spawnSync("dot", [`-T${format}`], {
     input: dot,
     maxBuffer: Infinity,
