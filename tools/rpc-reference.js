@@ -100,7 +100,7 @@ const reference = [
 ].join("\n");
 
 const text = readFileSync(page, "utf8");
-const updated = text.replace(/^## METHODS\n[\s\S]*?(?=^## SEE ALSO)/m, () => `${reference}\n`);
+const updated = text.replace(/^## METHODS\n[\s\S]*?(?=^## LIMITS)/m, () => `${reference}\n`);
 if (!process.argv.includes("--check")) writeFileSync(page, updated);
 else if (updated !== text) {
   console.error('man/stepup-rpc.7.md is out of date. Run "node tools/rpc-reference.js".');

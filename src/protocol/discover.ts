@@ -83,11 +83,14 @@ export function describeProtocol(version: string): OpenRpcDocument {
         name,
         summary,
         paramStructure: "by-name",
-        params: Object.entries(properties).map(([param, schema]) => ({
-          name: param,
-          required: required.includes(param),
-          schema: schema as JsonSchema,
-        })),
+        // OpenRPC demands that required params come first.
+        params: Object.entries(properties)
+          .map(([param, schema]) => ({
+            name: param,
+            required: required.includes(param),
+            schema: schema as JsonSchema,
+          }))
+          .sort((one, other) => Number(other.required) - Number(one.required)),
         result: { name: "result", schema: schemaOf(result) },
       };
     }),

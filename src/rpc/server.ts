@@ -37,8 +37,13 @@ function failure(id: JSONRPCID, code: number, message: string, data?: unknown): 
   return { jsonrpc: "2.0", id, error: { code, message, data } };
 }
 
+/** JSON.parse has rounded a larger number, and an answer with that id could be taken for another call's. */
 function isId(id: unknown): id is JSONRPCID {
-  return id === null || typeof id === "string" || typeof id === "number";
+  return (
+    id === null ||
+    typeof id === "string" ||
+    (typeof id === "number" && Math.abs(id) <= Number.MAX_SAFE_INTEGER)
+  );
 }
 
 /** What keeps a value from being a request. */
@@ -49,7 +54,10 @@ function flawOf(value: unknown): string | undefined {
   if (typeof method !== "string") return "method must be a string";
   if (params === null || (params !== undefined && typeof params !== "object"))
     return "params must be an object, or be left out";
-  return id === undefined || isId(id) ? undefined : "id must be a string, a number or null";
+  if (id === undefined || isId(id)) return undefined;
+  return typeof id === "number"
+    ? "an id of 2^53 or more must be sent as a string"
+    : "id must be a string, a number or null";
 }
 
 function isRequest(value: unknown): value is JSONRPCRequest {

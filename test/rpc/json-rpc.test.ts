@@ -34,6 +34,15 @@ test("every kind of example in the specification gets its answer", async () => {
     "no params, and a string id": [call("five", "build.resume"), result("five", {})],
     "a null id": [call(null, "build.resume"), result(null, {})],
     "an id of zero": [call(0, "build.resume"), result(0, {})],
+    "the largest exact id": [call(2 ** 53 - 1, "build.resume"), result(2 ** 53 - 1, {})],
+    "an id that would be rounded": [
+      '{"jsonrpc": "2.0", "method": "build.resume", "id": 9007199254740993}',
+      error(null, -32600),
+    ],
+    "an infinite id in a batch": [
+      '[{"jsonrpc": "2.0", "method": "build.resume", "id": -1e999}]',
+      [error(null, -32600)],
+    ],
     "a notification": [notify("build.resume", {}), NONE],
     "a notification of no method": [notify("foobar"), NONE],
     "a notification with bad params": [notify("steps.get", [1, 2]), NONE],

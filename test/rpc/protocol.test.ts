@@ -1,5 +1,6 @@
 // The daemon keeps to what `rpc.discover` says, and its events join its snapshots without a gap.
 import { expect, test } from "vitest";
+import { describeProtocol } from "../../src/protocol/discover.js";
 import { Project, planOf, until } from "../rig/project.js";
 import { exampleOf, faultsOf } from "./json-schema.js";
 import { Wire } from "./wire.js";
@@ -191,5 +192,12 @@ test("snapshots taken during a build, with the events after them, give the final
     expect(new Set([...steps.values()].filter((step) => !step.orphan))).toEqual(new Set(final.steps));
     const printed = wire.events.filter((one) => one.type === "step.output" && one.seq > log.seq);
     expect(log.stdout + printed.map(({ text }) => text).join("")).toBe(stdout);
+  }
+});
+
+test("required params come before optional ones, as OpenRPC demands", () => {
+  for (const { name, params } of describeProtocol("0").methods) {
+    const required = params.map((param) => param.required);
+    expect(required, name).toEqual(required.toSorted().reverse());
   }
 });
