@@ -4,7 +4,7 @@ import type { Execution, Exit, Job } from "../engine/world.js";
 import { awaitsStatus, describeState, type Evidence, exitOf } from "./exit-status.js";
 import type { Status, Task } from "./job-folder.js";
 import { isStuck, type Listing } from "./monitor.js";
-import { type Answer, resourceArguments } from "./sbatch.js";
+import { type Answer, batchSignalOf, resourceArguments } from "./sbatch.js";
 import { type Site, Submission } from "./submission.js";
 
 /** How long NFS may by default show a stale folder (`acdirmax` in nfs(5)), and a little more. */
@@ -90,7 +90,7 @@ export class ClusterRun implements Execution {
     const submission = new Submission(this.#site, { label, inputDigest, outputs, writes, submittedAt });
     this.submission = submission;
     await submission.record();
-    await submission.folder.create(task);
+    await submission.folder.create(task, batchSignalOf(resources));
     return this.#isStopped ? undefined : submission.send(resources);
   }
 

@@ -1,6 +1,6 @@
 // The folder on the shared file system through which a job and the daemon talk.
 //
-//   batch            the script for sbatch, the same for all jobs
+//   batch            the script for sbatch
 //   command          the step's command. The job renames it to `running`, which only one can do
 //   outputs          the files whose sizes the job reports
 //   status           "started", "stopped" if it got TERM, and "exit CODE SIZE...", a line each
@@ -15,27 +15,7 @@ import { dirname } from "node:path";
 import { errorCode } from "../base/errors.js";
 import { quote } from "../base/shell.js";
 import type { Stream } from "../engine/world.js";
-
-/** The files whose sizes come first in the status. */
-const LOGS = ["stdout", "stderr", "sources"] as const;
-
-// No text of the user's is in here: sbatch would look for directives in it, and refuse some line endings.
-const BATCH_SCRIPT = `#!/bin/sh
-folder=$1
-# Outliving the command keeps all its processes in Slurm's sight.
-trap 'echo stopped >>"$folder/status"' TERM
-command -p mv "$folder/command" "$folder/running" || exit
-echo started >>"$folder/status"
-# Started so, the shell words its errors as it does for a local step.
-/bin/sh -c '. "$1"' /bin/sh "$folder/running"
-code=$?
-. "$folder/outputs"
-sizes=$(for file in ${LOGS.map((name) => `"$folder/${name}"`).join(" ")} "$@"; do
-  if [ -f "$file" ] && [ -r "$file" ]; then command -p wc -c <"$file"; else echo -; fi
-done)
-echo exit $code $sizes >>"$folder/status"
-exit $code
-`;
+import { batchScript, LOGS } from "./batch-script.js";
 
 export interface Task {
   readonly script: string;
@@ -68,13 +48,14 @@ export class JobFolder {
     return `${this.path}/${name}`;
   }
 
-  async create({ script, dir, variables, outputs }: Task): Promise<void> {
+  /** `signal` is one that Slurm will send to the batch script, and that is meant for the command. */
+  async create({ script, dir, variables, outputs }: Task, signal?: number): Promise<void> {
     const exports = Object.entries({ ...variables, STEPUP_SOURCES_FILE: this.file("sources") }).map(
       ([name, value]) => `${name}=${quote(value)}`,
     );
     await mkdir(this.path, { recursive: true });
     for (const name of [...LOGS, "status"] as const) await writeFile(this.file(name), "");
-    await writeFile(this.file("batch"), BATCH_SCRIPT);
+    await writeFile(this.file("batch"), batchScript(signal));
     await writeFile(this.file("outputs"), `set -- ${outputs.map(quote).join(" ")}\n`);
     await writeFile(
       this.file("command"),

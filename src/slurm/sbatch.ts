@@ -1,4 +1,5 @@
 // What we tell sbatch, and what its answer means.
+import { constants } from "node:os";
 import { UserError } from "../base/errors.js";
 import type { ClusterOptions } from "../protocol/declarations.js";
 import type { JobFolder } from "./job-folder.js";
@@ -10,13 +11,21 @@ const RESERVED: Readonly<Record<string, string | undefined>> = {
   chdir: "D",
   clusters: "M",
   error: "e",
+  help: "h",
   "job-name": "J",
   output: "o",
   requeue: undefined,
   "test-only": undefined,
+  usage: "u",
+  version: "V",
   wait: "W",
   wrap: undefined,
 };
+
+/** The one-letter options that take no value. Another option may follow them in the same word, as in `-va1-3`. */
+const SWITCHES = "[HOQsv]";
+const OPTION = new RegExp(`^--([^=]+)|^-(?!-)${SWITCHES}*(.?)`);
+const AWAITS_VALUE = new RegExp(`^(--[^=]+|-${SWITCHES}*(?!${SWITCHES})[^-])$`);
 
 /** Failures of the connection, as Slurm and the C library word them. The request may have arrived. */
 const CONNECTION_TROUBLE =
@@ -32,9 +41,9 @@ export function resourceArguments({ cpus, mem, time, partition, args = [] }: Clu
 }
 
 function checkArgument(arg: string, previous = ""): void {
-  const [, long, short] = /^--([^=]+)|^-([^-])/.exec(arg) ?? [];
-  if (long === undefined && short === undefined) {
-    if (/^(--[^=]+|-[^-])$/.test(previous)) return;
+  const [, long, short] = OPTION.exec(arg) ?? [];
+  if (arg === "-" || (long === undefined && short === undefined)) {
+    if (arg !== "--" && AWAITS_VALUE.test(previous)) return;
     throw new UserError(`cluster.args holds "${arg}", which is no option. Write each like "--qos=high".`);
   }
   // sbatch takes abbreviations.
@@ -46,6 +55,16 @@ function checkArgument(arg: string, previous = ""): void {
       `cluster.args holds "${arg}", but stepup cannot follow a job with --${reserved}. Remove it.`,
     );
   }
+}
+
+/** The number of the signal that `--signal=B:...` has Slurm send to the batch script alone. */
+export function batchSignalOf(resources: readonly string[]): number | undefined {
+  const values = resources.flatMap((arg, i) => {
+    const match = /^--si(?:g|gn|gna|gnal)?(?:=(.*))?$/.exec(arg);
+    return match ? (match[1] ?? resources[i + 1] ?? "") : [];
+  });
+  const [, name] = /^R?BR?:(?:SIG)?(\w+)/.exec(values.at(-1)?.toUpperCase() ?? "") ?? [];
+  return Number(name) || constants.signals[`SIG${name}` as NodeJS.Signals];
 }
 
 /** Of two equal options the later counts, so a step can choose another `--export`. */

@@ -366,3 +366,13 @@ test("a pipeline sends the jobs of a task to the cluster", async () => {
   expect(statesOf(project)).toEqual(["COMPLETED", "COMPLETED"]);
   expect((await project.build(...ON_SLURM)).started).toEqual([]);
 });
+
+test("the signal before the time limit reaches the command, which can then succeed", async () => {
+  const cluster = { time: "2", args: ["--signal=B:USR1@110"] };
+  const project = new Project({
+    "plan.ts": planOf(clusterStep("./work.sh", "saved", { cluster })),
+    "work.sh": "#!/bin/sh\ntrap 'touch saved; kill $!; exit 0' USR1\nsleep 600 & wait\n",
+  });
+  expect((await project.build(...ON_SLURM)).code).toBe(0);
+  expect(statesOf(project)).toEqual(["COMPLETED"]);
+});

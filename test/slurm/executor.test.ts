@@ -1,11 +1,11 @@
 // What one real node cannot show, with a scripted controller and a clock that leaps to its next timer.
 import { execFileSync, spawnSync } from "node:child_process";
 import { appendFileSync, mkdtempSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { constants, tmpdir } from "node:os";
 import { expect, onTestFinished, test } from "vitest";
 import { SlurmExecutor } from "../../src/slurm/executor.js";
 import { Monitor } from "../../src/slurm/monitor.js";
-import { resourceArguments } from "../../src/slurm/sbatch.js";
+import { batchSignalOf, resourceArguments } from "../../src/slurm/sbatch.js";
 import { until } from "../rig/project.js";
 
 const AWAY = { code: 1, stdout: "", stderr: "error: Unable to contact slurm controller (connect failure)" };
@@ -272,6 +272,12 @@ test("arguments that would hide a job from us are refused, however they are spel
     "--job-n",
     "-Jx",
     "--array=1-3",
+    "-va1-3",
+    "-HvW",
+    "-sJ",
+    "--help",
+    "-V",
+    "-",
     "-o",
     "--wait",
     "script.sh",
@@ -282,4 +288,20 @@ test("arguments that would hide a job from us are refused, however they are spel
   }
   const args = ["--qos", "high", "-A", "lab", "--wait-all-nodes=1", "--exclusive"];
   expect(resourceArguments({ mem: "1G --x", args })).toEqual(["--mem=1G --x", ...args]);
+});
+
+test("in a bundle of letters, what follows an option with a value is that value", () => {
+  for (const args of [["-vAarray"], ["-vA", "lab"], ["-vv", "-pa"]])
+    expect(resourceArguments({ args })).toEqual(args);
+  expect(() => resourceArguments({ args: ["-v", "script.sh"] })).toThrow("is no option");
+});
+
+test.for([
+  [["--signal=B:USR1@60"], "SIGUSR1"],
+  [["--sig", "RB:sigusr2"], "SIGUSR2"],
+  [["--signal=B:USR1", "--signal=B:15@5"], "SIGTERM"],
+  [["--signal=USR1@60"], "none"],
+  [["--signal=R:USR1"], "none"],
+])("the signal for the batch script in %j is %s", ([args, name]) => {
+  expect(batchSignalOf(args)).toBe(constants.signals[name]);
 });
