@@ -3,6 +3,7 @@ import { randomUUID } from "node:crypto";
 import { existsSync, rmSync } from "node:fs";
 import { hostname } from "node:os";
 import { dirname } from "node:path";
+import { setTimeout as delay } from "node:timers/promises";
 import { UserError } from "../base/errors.js";
 import { STATE_DIR } from "../base/paths.js";
 import { endFamily, familyOfDaemon } from "../exec/processes.js";
@@ -12,6 +13,8 @@ import type { Store } from "../store/store.js";
 import type { EventBus } from "./event-bus.js";
 import type { DaemonOptions } from "./options.js";
 import { defaultStateDir, stateDirOf } from "./project.js";
+
+const STORE_PATIENCE_MS = 5000;
 
 export class AlreadyRunning extends UserError {
   constructor(root: string, pid?: number) {
@@ -33,12 +36,7 @@ export async function claimProject(
   refuseOtherHost(root);
   const stateDir = stateDirOf(root, options.stateDir);
   const isFirst = !existsSync(`${stateDir}/graph`);
-  const store = await openStore(stateDir, (text) => say("warning", text)).catch((error) => {
-    const holder = readAddress(root);
-    throw error instanceof StoreBusy
-      ? new AlreadyRunning(root, holder?.stopped ? undefined : holder?.pid)
-      : error;
-  });
+  const store = await takeStore(root, stateDir, (text) => say("warning", text));
   if (isFirst && !options.guest && existsSync(`${root}/${STATE_DIR}graph.db`)) {
     say(
       "startup",
@@ -77,7 +75,25 @@ export async function claimProject(
   };
 }
 
-function refuseOtherHost(root: string): void {
+/** Waits a little for a holder that is no daemon, such as `stepup block`. */
+async function takeStore(root: string, stateDir: string, warn: (text: string) => void): Promise<Store> {
+  const deadline = performance.now() + STORE_PATIENCE_MS;
+  for (;;) {
+    try {
+      return await openStore(stateDir, warn);
+    } catch (error) {
+      if (!(error instanceof StoreBusy)) throw error;
+    }
+    const holder = readAddress(root);
+    const answering = holder && !holder.stopped && (await openSocket(holder.socket).catch(() => undefined));
+    if (answering) answering.destroy();
+    if (answering || performance.now() > deadline)
+      throw new AlreadyRunning(root, answering ? holder.pid : undefined);
+    await delay(20);
+  }
+}
+
+export function refuseOtherHost(root: string): void {
   const previous = readAddress(root);
   if (!previous?.host || previous.stopped || previous.root !== root || previous.host === hostname()) return;
   throw new UserError(

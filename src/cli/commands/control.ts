@@ -1,6 +1,6 @@
 // The commands that control a running daemon.
 import type { Command } from "commander";
-import type { Client } from "../../rpc/client.js";
+import { type Client, tryConnect } from "../../rpc/client.js";
 import { oneLine } from "../../wording/text.js";
 import type { Project } from "../project.js";
 
@@ -10,6 +10,8 @@ const STEP_COMMANDS = {
   unblock: ["let blocked steps run", "Unblocked"],
   cancel: ["stop running or queued steps", "Cancelled"],
 } as const;
+
+type StepCommand = keyof typeof STEP_COMMANDS;
 
 export function addControlCommands(program: Command, project: Project): void {
   const add = (
@@ -58,18 +60,29 @@ export function addControlCommands(program: Command, project: Project): void {
       .command(name)
       .description(description)
       .argument("<steps...>", "labels, outputs or globs over outputs")
-      .action((steps: string[]) =>
-        project.withDaemon(async (client) => {
-          for (const text of steps) {
-            const method = `steps.${name as keyof typeof STEP_COMMANDS}` as const;
-            const { labels } = await project.onStep(text, (step) => client.call(method, { step }));
-            if (labels.length === 0)
-              console.log(`Nothing to ${name}: ${oneLine(text)} is neither running nor queued.`);
-            for (const label of labels) console.log(`${done}: ${oneLine(label)}`);
-          }
-        }),
-      );
+      .action(async (steps: string[]) => {
+        for (const text of steps) {
+          const labels = await project.onStep(text, (step) => actOnStep(project, name as StepCommand, step));
+          if (labels.length === 0)
+            console.log(`Nothing to ${name}: ${oneLine(text)} is neither running nor queued.`);
+          for (const label of labels) console.log(`${done}: ${oneLine(label)}`);
+        }
+      });
   }
+}
+
+/** Resolves with the labels of the steps that it acted on. Blocks are stored, so they need no daemon. */
+async function actOnStep(project: Project, name: StepCommand, step: string): Promise<string[]> {
+  const call = async (client: Client): Promise<string[]> =>
+    (await client.call(`steps.${name}`, { step })).labels;
+  const client = await tryConnect(project.root);
+  if (client) return call(client).finally(() => client.close());
+  if (name === "block" || name === "unblock") {
+    const { setStoredBlock } = await import("../../daemon/offline-blocks.js");
+    const labels = await setStoredBlock(project.root, step, name === "block");
+    if (labels) return labels;
+  }
+  return project.withDaemon(call);
 }
 
 /** A daemon that is already stopping may not answer. */
