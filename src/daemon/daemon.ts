@@ -23,6 +23,7 @@ import { EventBus, type Listener } from "./event-bus.js";
 import { type Executors, startExecutors } from "./executors.js";
 import { healthCheckOf } from "./health.js";
 import { keepHeapTight, limitHeapGrowth } from "./heap.js";
+import { isReached, unreachedError } from "./local-plan.js";
 import { LogFiles } from "./log-files.js";
 import type { Controls } from "./methods/handlers.js";
 import { targetOf } from "./methods/selectors.js";
@@ -54,6 +55,8 @@ export class Daemon implements Controls {
   #end: (error?: unknown) => void = () => {};
   #healthError: () => Error | undefined = () => undefined;
   #shutdowns = 0;
+  /** Why the daemon left, in order, without building. */
+  #refusal: Error | undefined;
 
   /** Resolves once the socket answers. Nothing is built until `run`. */
   static async open(options: DaemonOptions, listener: Listener): Promise<Daemon> {
@@ -146,6 +149,8 @@ export class Daemon implements Controls {
       await Promise.race([catchUp(this.root, engine, this.#options.plan), this.#ended]);
       if (this.store.wasInterrupted && !this.#idleMark.wasSet) distrustOutputs(engine.graph);
       if (tellsStages) this.#say("startup", "Taking up failed and unfinished steps");
+      const { localPlan } = this.#options;
+      if (localPlan) engine.runPlansFirst(() => this.#checkReached(localPlan));
       engine.start();
       await this.#ended;
     } catch (error) {
@@ -157,6 +162,7 @@ export class Daemon implements Controls {
     clearInterval(health);
     await this.#close(failure === undefined);
     if (failure !== undefined) throw failure;
+    if (this.#refusal) throw this.#refusal;
     return engine.exitCode;
   }
 
@@ -223,6 +229,15 @@ export class Daemon implements Controls {
     this.#healthError = healthCheckOf(this.#address);
     this.#say("director", `Listening on ${this.socket} (stepup ${packageVersion()})`);
     if (this.preview) this.#say("director", `Serving ${this.preview.folder} at ${this.preview.url}`);
+  }
+
+  #checkReached(plan: string): boolean {
+    const { graph } = this.engine;
+    const { PENDING, FAILED } = graph.states.counts;
+    const plansSucceeded = PENDING + FAILED === 0;
+    if (!isReached(graph, plan, plansSucceeded))
+      this.#refusal = unreachedError(this.root, plan, plansSucceeded);
+    return !this.#refusal;
   }
 
   #createWatcher(poll: boolean): Watcher {

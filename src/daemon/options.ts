@@ -14,6 +14,8 @@ export interface DaemonOptions extends Pick<Settings, "mode" | "jobs" | "clean" 
   readonly root: string;
   /** Stands in for the project's plan file. */
   readonly plan?: StepDeclaration;
+  /** The plan of the folder that the user is in, if that is not the root: see local-plan.ts. */
+  readonly localPlan?: string;
   /** None means everything. */
   readonly targets: readonly string[];
   readonly ignore: readonly string[];

@@ -39,6 +39,7 @@ export class Engine {
   #build: Build | undefined;
   #lastBuild: Build | undefined;
   #lastChangeAt = -Infinity;
+  #mayGoOnAfterPlans: (() => boolean) | undefined;
   /** While above zero, a rescan is incomplete and nothing is decided. */
   #rescans = 1;
   #isTurnRequested = false;
@@ -83,6 +84,12 @@ export class Engine {
     this.setRootPlan(plan);
     detectChangedVariables(this.graph, this.world);
     await this.changes.rescan("immediate");
+  }
+
+  /** Before `start`. The first build runs only plans, and then asks `mayGoOn`. If not, the engine stops. */
+  runPlansFirst(mayGoOn: () => boolean): void {
+    this.#mayGoOnAfterPlans = mayGoOn;
+    this.targets.narrowToPlans();
   }
 
   start(): void {
@@ -230,6 +237,17 @@ export class Engine {
 
   #tryToEnd(build: Build): boolean {
     if (!this.#isHeld && (this.scheduler.resolveWhenIdle() || this.graph.journal.changedRoles.size > 0)) {
+      this.requestTurn();
+      return false;
+    }
+    const mayGoOn = this.#mayGoOnAfterPlans;
+    if (mayGoOn && this.phase !== "stopping") {
+      this.#mayGoOnAfterPlans = undefined;
+      if (mayGoOn()) this.targets.forgetRequests();
+      else {
+        this.#build = undefined;
+        this.stop();
+      }
       this.requestTurn();
       return false;
     }

@@ -59,6 +59,11 @@ export class TargetSet {
     this.#want({ ...this.current, targets: merged(this.current.targets, targets) });
   }
 
+  /** Until `forgetRequests`, only plans and what they need are wanted. */
+  narrowToPlans(): void {
+    this.#want({ all: false, targets: [] });
+  }
+
   addEverything(): void {
     this.#want({ all: true, targets: this.initial.targets });
   }

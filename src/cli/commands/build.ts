@@ -3,6 +3,7 @@ import { existsSync, writeFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import type { Command } from "commander";
 import { UserError } from "../../base/errors.js";
+import { isReachedBy, unreachedError } from "../../daemon/local-plan.js";
 import type { DaemonOptions } from "../../daemon/options.js";
 import { stampKey } from "../../daemon/options.js";
 import { rootPlanOf } from "../../daemon/project.js";
@@ -11,7 +12,7 @@ import type { Forecast } from "../../protocol/facts.js";
 import { type Client, connectTo, tryConnect } from "../../rpc/client.js";
 import { formatEntry, LOGGED_EVENTS, NOTHING_TO_DO, PLAIN } from "../../wording/log.js";
 import { describeHold, describeReason } from "../../wording/phrases.js";
-import { ConsoleLog } from "../output/console-log.js";
+import { ConsoleLog, nameRoot, printNotice } from "../output/console-log.js";
 import { Timeline } from "../output/timeline.js";
 import { askProject, type Project } from "../project.js";
 import { type DaemonFlags, daemonOptions, withDaemonFlags } from "./daemon-flags.js";
@@ -28,6 +29,7 @@ export function addBuildCommand(program: Command, project: Project): void {
     .action(async (targets: string[], flags: BuildFlags) => {
       const options = daemonOptions(project, "build", targets, flags);
       if (!flags.dryRun) project.refuseInsideStep("build");
+      nameRoot(options.root, flags.progress && !flags.dryRun);
       process.exitCode = await (flags.dryRun ? dryRun(options) : build(options, flags));
     });
 }
@@ -60,20 +62,13 @@ async function build(options: DaemonOptions, flags: BuildFlags): Promise<number>
 
 /** Tells whether the last build's stamp shows that there is nothing to do, and then says so. */
 function reportIfStamped(options: DaemonOptions, progress: boolean): boolean {
-  const { root, targets } = options;
-  const steps = targets.length > 0 ? undefined : checkStamp(root, stampKey(options, rootPlanOf(root).action));
+  const { root, targets, localPlan } = options;
+  const steps =
+    targets.length > 0 || localPlan
+      ? undefined
+      : checkStamp(root, stampKey(options, rootPlanOf(root).action));
   if (steps === undefined) return false;
-  const log = new ConsoleLog({ progress });
-  log.print({
-    type: "notice",
-    level: "director",
-    text: NOTHING_TO_DO,
-    seq: 0,
-    time: Date.now(),
-    done: steps,
-    total: steps,
-  });
-  log.close();
+  printNotice(NOTHING_TO_DO, progress, steps);
   return true;
 }
 
@@ -88,6 +83,12 @@ async function handOver(
     throw new UserError(
       `Another stepup build (process ${pid}) is already running in ${options.root}. Let it finish.`,
     );
+  }
+  const { localPlan } = options;
+  if (localPlan && !(await isReachedBy(client, localPlan))) {
+    // The daemon may not have seen the latest edit of a plan yet.
+    await client.call("build.wait");
+    if (!(await isReachedBy(client, localPlan))) throw unreachedError(options.root, localPlan, true);
   }
   const log = new ConsoleLog({ ...options.verbosity, progress });
   const timeline = new Timeline();

@@ -2,6 +2,7 @@
 import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { localPlanOf } from "../../daemon/local-plan.js";
 import { type DaemonOptions, DEFAULT_CLUSTER_JOBS } from "../../daemon/options.js";
 import type { Project } from "../project.js";
 
@@ -55,6 +56,7 @@ export function daemonOptions(
 ): DaemonOptions {
   return {
     root: project.root,
+    localPlan: project.explicitRoot === undefined ? localPlanOf(project.root, project.here) : undefined,
     mode,
     targets: targets.map((text) => project.selector(text)),
     jobs: flags.jobs ?? availableParallelism(),

@@ -5,9 +5,12 @@ import { setTimeout as delay } from "node:timers/promises";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { UserError } from "../../base/errors.js";
 import { STATE_DIR } from "../../base/paths.js";
+import { isReachedBy } from "../../daemon/local-plan.js";
+import type { DaemonOptions } from "../../daemon/options.js";
 import { entryPath } from "../../install.js";
 import { readAddress } from "../../rpc/address.js";
 import { tryConnect } from "../../rpc/client.js";
+import { nameRoot } from "../output/console-log.js";
 import type { Project } from "../project.js";
 import { hasTerminal } from "./attach.js";
 import { type DaemonFlags, daemonOptions, withDaemonFlags } from "./daemon-flags.js";
@@ -48,10 +51,11 @@ export function addWatchCommand(program: Command, project: Project, startDir: st
         preview,
       };
       if (flags.detach && !flags.detached) {
-        await detach(options.root, startDir);
+        await detach(options, startDir);
         if (preview) await printPreview(options.root);
         return;
       }
+      nameRoot(options.root, flags.progress);
       const show = flags.detached ? "nothing" : flags.tui && hasTerminal() ? "tui" : "log";
       process.exitCode = await (await import("../serve.js")).serve(options, {
         show,
@@ -61,7 +65,7 @@ export function addWatchCommand(program: Command, project: Project, startDir: st
 }
 
 /** Starts this very command again in a session of its own, and returns when its socket answers. */
-async function detach(root: string, startDir: string): Promise<void> {
+async function detach({ root, localPlan }: DaemonOptions, startDir: string): Promise<void> {
   const { spawn } = await import("node:child_process");
   const errors = `${root}/${STATE_DIR}daemon.err`;
   mkdirSync(`${root}/${STATE_DIR}`, { recursive: true });
@@ -74,7 +78,7 @@ async function detach(root: string, startDir: string): Promise<void> {
     stdio: ["ignore", "ignore", fd],
   });
   closeSync(fd);
-  while (readAddress(root)?.pid !== child.pid) {
+  while (readAddress(root)?.pid !== child.pid || (localPlan && !(await hasReached(root, localPlan)))) {
     if (child.exitCode !== null || child.signalCode !== null) {
       const message = readFileSync(errors)
         .subarray(known)
@@ -95,4 +99,13 @@ async function printPreview(root: string): Promise<void> {
   const client = await tryConnect(root);
   const info = await client?.call("daemon.info").finally(() => client.close());
   if (info?.preview) console.log(`Serving ${info.preview.folder} at ${info.preview.url}`);
+}
+
+/** Until then, the daemon may still leave with an error that the user has to see. */
+async function hasReached(root: string, plan: string): Promise<boolean> {
+  const client = await tryConnect(root);
+  if (!client) return false;
+  return isReachedBy(client, plan)
+    .catch(() => false)
+    .finally(() => client.close());
 }

@@ -60,6 +60,18 @@ export class ConsoleLog {
   }
 }
 
+/** Prints a line in the log's form, where no daemon is there to say it. `steps` is the count before the line. */
+export function printNotice(text: string, progress: boolean, steps = 0): void {
+  const log = new ConsoleLog({ progress });
+  log.print({ type: "notice", level: "director", text, seq: 0, time: Date.now(), done: steps, total: steps });
+  log.close();
+}
+
+/** Paths in the log are relative to the root, and the user may not expect the one that was found. */
+export function nameRoot(root: string, progress: boolean): void {
+  if (root !== process.cwd()) printNotice(`The project's root is ${root}`, progress);
+}
+
 export const DAEMON_LOST = "The daemon went away without stopping in order.";
 
 /** Prints events, of all types if none is given, until the daemon or our reader leaves. Any other end is a failure. */
