@@ -6,7 +6,7 @@ const TOKEN = /(\\+)([ \t#:\n]?)|\$\$|#[^\n]*|[\s\S]/g;
 
 /** The distinct prerequisites of all rules, in order of appearance. `shownAs` names the file in messages. */
 export function parseDepfile(text: string, shownAs: string): string[] {
-  const source = `${text.replace(/^\ufeff/, "").replaceAll("\r\n", "\n")}\n`;
+  const source = `${text.replace(/^\ufeff/, "").replace(/\r\n?/g, "\n")}\n`;
   const prerequisites = new Set<string>();
   let word = "";
   let part = "start" as "start" | "targets" | "prerequisites";

@@ -21,6 +21,7 @@ test.each([
   ["", []],
   ["a.o:", []],
   ["a.o b.o : x y\nc.o: y z", ["x", "y", "z"]],
+  ["a.o: x \\\r y # note\r\rb.o: z\ry:\r", ["x", "y", "z"]],
   ["\ufeffa.o: x \\\r\n y\r\n\r\ny:\r\n", ["x", "y"]],
   ["a.o:\\\n x\\\n y \\", ["x", "y"]],
   ["# made by hand\na.o: x # not y\n", ["x"]],
@@ -51,7 +52,7 @@ test("escaped names come back as they were", () => {
     fc.property(
       name,
       fc.uniqueArray(name),
-      fc.constantFrom(" ", " \\\n ", " \\\r\n "),
+      fc.constantFrom(" ", " \\\n ", " \\\r\n ", " \\\r "),
       (target, names, gap) => {
         const rules = [
           [`${escaped(target)}:`, ...names.map(escaped)].join(gap),
