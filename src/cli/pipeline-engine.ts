@@ -7,6 +7,7 @@ import { ProjectDisk } from "../files/disk.js";
 import {
   type BuildCommand,
   type EngineMessage,
+  type KeepCommand,
   lacksOnlyOutputs,
   type StatusCommand,
 } from "../pipeline/standalone/engine-protocol.js";
@@ -23,9 +24,11 @@ export async function runCommand(command: BuildCommand | StatusCommand, send: Se
   const onOpen = (daemon: Daemon): void => {
     const { graph } = daemon.engine;
     const cleanUp = prepareCleanUp(graph, new ProjectDisk(root, []), command.tasks);
+    const kept: string[] = [];
+    process.on("message", ({ keep }: KeepCommand) => kept.push(...keep));
     forceTasks(graph, command.forced);
     daemon.bus.listen((event) => {
-      if (event.type === "build.finished" && event.exitCode === 0) cleanUp();
+      if (event.type === "build.finished" && event.exitCode === 0) cleanUp(kept);
       follow(daemon, command, event, send);
     });
     // The script has ended, so nobody waits for the build.

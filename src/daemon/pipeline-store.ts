@@ -22,20 +22,21 @@ export function forceTasks(graph: Graph, tasks: readonly string[]): void {
 
 /**
  * Call it before the build, and its result after a complete one. That drops the jobs that these tasks no longer
- * have, and deletes what they no longer make.
+ * have, and deletes what they no longer make. The tasks given to the result are spared.
  */
 export function prepareCleanUp(
   graph: Graph,
   disk: Pick<Disk, "remove">,
   tasks: readonly string[],
-): () => void {
+): (kept: readonly string[]) => void {
   // The engine forgets a job of another task if one of ours reads its output, yet its files are not outdated.
   const selected = new Set(stepsOf(graph.steps.values(), tasks));
   const foreign = new Set(
     [...graph.steps.values()].flatMap((step) => (selected.has(step) ? [] : step.outputs)),
   );
-  return () => {
-    for (const step of stepsOf(graph.states.orphans, tasks)) if (!step.creator) graph.removeStep(step);
+  return (kept) => {
+    const cleaned = tasks.filter((task) => !kept.includes(task));
+    for (const step of stepsOf(graph.states.orphans, cleaned)) if (!step.creator) graph.removeStep(step);
     for (const file of [...graph.journal.maybeUnused]) {
       if (!file.isOutput || file.producer) continue;
       if (!foreign.has(file) && file.isAsWritten && disk.remove(file.path)) recordStat(graph, file, null);

@@ -12,6 +12,12 @@ export type { RunOptions } from "../pipeline/run-options.js";
 export { blackHoleLogger, type Logger, stderrLogger } from "../pipeline/run-options.js";
 export { registerCleanup } from "../pipeline/steps/cleanup.js";
 export {
+  combinations,
+  combinationsWithReplacement,
+  permutations,
+  product,
+} from "../pipeline/tasks/combinatorics.js";
+export {
   addInputs,
   combine,
   type Filter,
@@ -22,7 +28,9 @@ export {
   suffix,
   touchFile,
 } from "../pipeline/tasks/indicators.js";
+export { pipelineGetTaskNames } from "../pipeline/tasks/registry.js";
 export {
+  activeIf,
   checkIfUptodate,
   collate,
   files,

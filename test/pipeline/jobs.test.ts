@@ -32,8 +32,8 @@ describe("parameters", () => {
       ],
       fresh(),
     );
-    expect(callsOf(p.merge(["in", first], "all", fresh()))).toEqual([[["in", "b", ["z", "y"]], "all"]]);
-    expect(callsOf(p.merge(p.outputFrom(first.name), "all", fresh()))).toEqual([[["b", ["z", "y"]], "all"]]);
+    expect(callsOf(p.merge(["in", first], "all", fresh()))).toEqual([[["in", ["z", "y"], "b"], "all"]]);
+    expect(callsOf(p.merge(p.outputFrom(first.name), "all", fresh()))).toEqual([[[["z", "y"], "b"], "all"]]);
   });
 
   test("the output of a task that has one job by nature is not wrapped", () => {

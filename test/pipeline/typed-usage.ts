@@ -79,3 +79,21 @@ p.follows(
   p.task({ posttask: p.touchFile("done") }, function last() {}),
 )();
 await p.pipelineRun([link], { multiprocess: 5, logger: p.stderrLogger });
+
+const fits = p.product(compile, p.formatter(), ["a", "b"], p.formatter(), "x", 3, function fit(pair, out, n) {
+  is<[string, string]>()(pair);
+  is<string>()(out);
+  is<number>()(n);
+});
+p.product("a", p.formatter(), "b", p.formatter(), "c", p.formatter(), "x", function triple([a, b, c], out) {
+  `${a}${b}${c}${out}`.length;
+});
+p.combinations(fits, p.formatter(), 2, "x", { activeIf: [true, () => false] }, function pairs(two, out) {
+  is<string[]>()(two);
+  is<string>()(out);
+});
+p.permutations(fits, p.formatter(), 2, p.addInputs("y"), "x", function added([two, y]) {
+  two.concat(y);
+});
+is<string[]>()(p.pipelineGetTaskNames());
+p.activeIf(true, () => false, compile)("a.c", "a.o");

@@ -12,7 +12,7 @@ import { jobsOfTask, runsEveryTime } from "../steps/declare.js";
 import { argumentsOf, runCheck } from "../steps/run-job.js";
 import { PipelineFolder } from "../steps/state-folder.js";
 import { changedSinceDigest, earlierOutputs, unselectedTasks } from "../steps/unselected-tasks.js";
-import { ancestorsOf, type Selection, taskNamed } from "../tasks/registry.js";
+import { ancestorsOf, isActive, type Selection, taskNamed } from "../tasks/registry.js";
 
 export interface Forecast {
   /** The task has a dirty job, or follows a task that runs. */
@@ -43,7 +43,8 @@ export async function forecast(
     const { name } = facts;
     const built = new Set([...ancestorsOf(tasks, facts)].flatMap((other) => results.get(other)?.files ?? []));
     const glob = inputGlob(scope, new Set([...built, ...earlier]), sources);
-    const list = await jobsOfTask(facts, { glob, outputsOf: (other) => results.get(other) as TaskOutputs });
+    const resolver = { glob, outputsOf: (other: string) => results.get(other) as TaskOutputs };
+    const list = await jobsOfTask(facts, resolver, isActive(taskNamed(name)));
     const made = (job: Job): readonly string[] => folder.stamp(name, job).peek()?.made ?? [];
     const filesOf = (job: Job): string[] => [...job.outputs, ...made(job)].map((file) => folder.toRoot(file));
     results.set(name, { ...outputsOf(list, made), files: list.jobs.flatMap(filesOf) });
@@ -70,7 +71,7 @@ export async function forecast(
       if (depth === "upstream too") for (const path of filesOf(job)) remade.add(path);
     }
     const follows = depth === "upstream too" && facts.parents.some((parent) => forecasts.get(parent)?.runs);
-    forecasts.set(name, { runs: follows || dirtyJobs.length > 0, dirtyJobs });
+    forecasts.set(name, { runs: !list.isInactive && (follows || dirtyJobs.length > 0), dirtyJobs });
   }
   return forecasts;
 }

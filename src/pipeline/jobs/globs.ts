@@ -5,11 +5,22 @@ import { NGlobMulti } from "../../nglob/index.js";
 import type { Scope } from "../../plan/scope.js";
 import { GlobPatterns } from "../../plan/sources.js";
 
+/**
+ * As in a shell, a hidden name matches only a part of the pattern that starts with a dot. Each such part takes one
+ * hidden name, so a path with more of them has given one to another wildcard.
+ */
+function withoutHidden(pattern: string, paths: readonly string[]): string[] {
+  const countHidden = (path: string): number => path.match(/(?:^|\/)\./g)?.length ?? 0;
+  const allowed = countHidden(pattern);
+  return paths.filter((path) => countHidden(path) <= allowed);
+}
+
 /** The files on disk that match, whoever wrote them. */
 export function filesOnDisk(pattern: string): string[] {
   const matches = NGlobMulti.fromPatterns([pattern]);
   matches.glob();
-  return sortedSet(matches.files().filter((name) => !isDirectoryPath(name) && !name.startsWith(STATE_DIR)));
+  const files = matches.files().filter((name) => !isDirectoryPath(name) && !name.startsWith(STATE_DIR));
+  return sortedSet(withoutHidden(pattern, files));
 }
 
 /**
@@ -26,7 +37,9 @@ export function inputGlob(
     const patterns = new GlobPatterns(scope, pattern);
     const matcher = NGlobMulti.fromPatterns(patterns.inRoot);
     const paths = [...sources(patterns.inRoot), ...[...built].filter((path) => matcher.mayMatch(path))];
-    return sortedSet(patterns.translate(paths));
+    const names = patterns.translate(withoutHidden(patterns.inRoot[0] as string, paths));
+    // A folder has a slash only if the pattern has, so that filters see the name that Ruffus would give them.
+    return sortedSet(pattern.endsWith("/") ? names : names.map((name) => name.replace(/(?<=.)\/$/, "")));
   };
   return (pattern) => {
     if (!known.has(pattern)) known.set(pattern, expand(pattern));

@@ -1,10 +1,11 @@
 // Works out the jobs of a task from its spec and from the outputs of the tasks before it.
 import { escapeGlob } from "../../nglob/index.js";
 import { indicates } from "../tasks/indicators.js";
-import type { ItemSpec, JobSpec } from "../tasks/job-spec.js";
+import type { ItemSpec, JobSpec, TupleKind } from "../tasks/job-spec.js";
 import { isGlob, type Job, jobsOf, outputIndex, type Row } from "./job.js";
-import { asList, mapNames, serialized, sortedAsText, splice } from "./parameters.js";
+import { asList, mapNames, namesIn, serialized, sortedAsText, splice } from "./parameters.js";
 import { substituteFor, type Use } from "./substitute.js";
+import { tuplesOf } from "./tuples.js";
 
 /** What a task expands to as an input. */
 export interface TaskOutputs {
@@ -25,6 +26,8 @@ export interface JobList {
   readonly single: boolean;
   /** The items, if there are some and the filter took none of them. */
   readonly rejected?: readonly unknown[];
+  /** Set if `activeIf` has switched the task off. */
+  readonly isInactive?: true;
 }
 
 /** `generated` are the rows that a function of the script gave. */
@@ -49,7 +52,7 @@ export function listJobs(spec: JobSpec, resolver: Resolver, generated: readonly 
     case "split":
       return list([[expandWhole(spec.input, resolver), spec.output, ...spec.extras]], kind !== "split");
     default: {
-      const items = sortedAsText(asList(expand(spec.input, resolver)));
+      const items = itemsOf(spec, resolver);
       const rows = items.flatMap((item) => rowsFor(item, spec, resolver));
       if (items.length > 0 && rows.length === 0) return { ...list([]), rejected: items };
       const single = kind === "transform" && isSingle(spec.input, resolver);
@@ -67,9 +70,27 @@ export function outputsOf(
   const items = jobs.flatMap((job): unknown[] => {
     if (index === undefined) return [];
     if (kind !== "split" && kind !== "subdivide" && job.patterns.length === 0) return [job.args[index]];
-    return [...new Set([...job.outputs, ...made(job)])];
+    // A list of names among the outputs of a split stays one item.
+    const groups = asList(job.args[index]).filter(
+      (entry) => Array.isArray(entry) && !namesIn(entry).some(isGlob),
+    );
+    const grouped = new Set(namesIn(groups));
+    return [...groups, ...new Set([...job.outputs, ...made(job)].filter((name) => !grouped.has(name)))];
   });
   return { items: sortedAsText(items), single: single && items.length === 1 };
+}
+
+function itemsOf({ kind, input, filter }: ItemSpec, resolver: Resolver): unknown[] {
+  const listed = (given: unknown): unknown[] => asList(expand(given, resolver));
+  if (filter.indicates !== "formatters") return sortedAsText(listed(input));
+  // As in Ruffus, the items of a tuple are not sorted.
+  const pools = filter.each.map((_, i) => listed(kind === "product" ? asList(input)[i] : input));
+  const fitting = filter.each.map((formatter, i) =>
+    (pools[i] ?? []).filter((item) => substituteFor(formatter, item)),
+  );
+  if (fitting.every((pool) => pool.length > 0)) return tuplesOf(kind as TupleKind, fitting);
+  // One tuple that does not fit, for the warning to show.
+  return pools.every((pool) => pool.length > 0) ? [pools.map(([first]) => first)] : [];
 }
 
 function isSingle(input: unknown, resolver: Resolver): boolean {
@@ -117,13 +138,14 @@ function rowsFor(item: unknown, spec: ItemSpec, resolver: Resolver): Row[] {
   return [[input, output, ...extras]];
 }
 
+/** A job gets an input once, even if `inputs` has given it to several items. */
 function collated(rows: readonly Row[]): Row[] {
-  const groups = new Map<string, [items: unknown[], ...rest: unknown[]]>();
+  const groups = new Map<string, { items: Map<string, unknown>; rest: unknown[] }>();
   for (const [item, ...rest] of rows) {
     const key = serialized(rest);
-    const group = groups.get(key);
-    if (group) group[0].push(item);
-    else groups.set(key, [[item], ...rest]);
+    const group = groups.get(key) ?? { items: new Map(), rest };
+    groups.set(key, group);
+    group.items.set(serialized(item), item);
   }
-  return [...groups.values()];
+  return Array.from(groups.values(), ({ items, rest }) => [[...items.values()], ...rest]);
 }

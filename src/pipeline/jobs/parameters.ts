@@ -2,6 +2,7 @@
 import { inspect } from "node:util";
 import { UserError } from "../../base/errors.js";
 import { compareText } from "../../base/order.js";
+import { toRepr } from "../../formats/python-values.js";
 import { isRecord } from "../../plan/arguments.js";
 
 /** The strings at any depth of lists, in order. */
@@ -38,8 +39,14 @@ export function show(value: unknown): string {
   return Array.isArray(value) ? `[${value.map(show).join(", ")}]` : inspect(value, { breakLength: Infinity });
 }
 
+function asPythonText(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(asPythonText).join(", ")}]`;
+  return typeof value === "string" ? toRepr(value) : show(value);
+}
+
+/** Ruffus sorts items by how Python prints them. */
 export function sortedAsText<Item>(items: readonly Item[]): Item[] {
-  const keyed = items.map((item) => ({ item, text: namesIn(item).join("\0") || show(item) }));
+  const keyed = items.map((item) => ({ item, text: typeof item === "string" ? item : asPythonText(item) }));
   return keyed.sort((a, b) => compareText(a.text, b.text)).map(({ item }) => item);
 }
 

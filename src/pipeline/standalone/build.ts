@@ -1,6 +1,7 @@
 // Builds a pipeline for a script that runs by itself, with an engine and a store of its own.
 import { randomUUID } from "node:crypto";
 import { mkdirSync, rmSync } from "node:fs";
+import { parsePipelineAction } from "../../actions/pipeline-action.js";
 import { UserError } from "../../base/errors.js";
 import { openSocket, readAddress } from "../../rpc/address.js";
 import { forecast } from "../dry-run/forecast.js";
@@ -9,8 +10,9 @@ import type { RunOptions } from "../run-options.js";
 import { removeRegistered, takeRegistered } from "../steps/cleanup.js";
 import type { PipelineFolder } from "../steps/state-folder.js";
 import { unselectedTasks } from "../steps/unselected-tasks.js";
-import { type Selection, type TaskFacts, taskNamed } from "../tasks/registry.js";
+import { ancestorsOf, isActive, type Selection, type TaskFacts, taskNamed } from "../tasks/registry.js";
 import { askEngine, standaloneFolder } from "./engine-process.js";
+import type { KeepCommand } from "./engine-protocol.js";
 import { Progress } from "./progress.js";
 
 let latestRun: Promise<unknown> = Promise.resolve();
@@ -59,11 +61,34 @@ async function build(selection: Selection, options: RunOptions): Promise<void> {
       lenient,
       interruptAtFailure: options.exceptionsTerminateImmediately ?? false,
     },
-    (message) => progress.follow(message),
+    (message, reply) => {
+      progress.follow(message);
+      const step = message.type === "step.started" ? parsePipelineAction(message.label) : undefined;
+      if (step?.role === "plan" && step.script === folder.script)
+        answerActiveIf(folder, tasks, step.task, reply);
+    },
   );
   const failures = progress.finish();
   if (failures.length > 0) throw new RethrownJobError(failures.slice(0, multiprocess));
   removeRegistered(folder, takeRegistered());
+}
+
+/** Tells the step that works out the task's jobs whether the task is active. */
+function answerActiveIf(
+  folder: PipelineFolder,
+  tasks: Selection["tasks"],
+  task: string,
+  reply: (command: KeepCommand) => void,
+): void {
+  const definition = taskNamed(task);
+  if (definition.conditions.length === 0) return;
+  const active = isActive(definition);
+  if (!active) {
+    // Switching a task off for one run must not cost its results, or those that came from them.
+    const later = [...tasks.values()].filter((facts) => ancestorsOf(tasks, facts).has(task));
+    reply({ keep: [task, ...later.map(({ name }) => name)] });
+  }
+  folder.activeIfAnswer(task).write(active);
 }
 
 /** The engine would refuse too, but only after we had replaced the request of the run that is going on. */

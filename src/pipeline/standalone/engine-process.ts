@@ -8,7 +8,7 @@ import { UserError } from "../../base/errors.js";
 import { entryPath } from "../../install.js";
 import { PipelineFolder } from "../steps/state-folder.js";
 import { STANDALONE_VARIABLE } from "../worker/worker.js";
-import type { BuildCommand, EngineMessage, StatusCommand } from "./engine-protocol.js";
+import type { BuildCommand, EngineMessage, KeepCommand, StatusCommand } from "./engine-protocol.js";
 
 export function standaloneFolder(): PipelineFolder {
   const [, script] = process.argv;
@@ -23,7 +23,7 @@ export function standaloneFolder(): PipelineFolder {
 export async function askEngine(
   folder: PipelineFolder,
   command: BuildCommand | StatusCommand,
-  listener: (message: EngineMessage) => void,
+  listener: (message: EngineMessage, reply: (command: KeepCommand) => void) => void,
 ): Promise<void> {
   const child = fork(entryPath("pipeline-engine"), {
     execArgv: [],
@@ -34,7 +34,7 @@ export async function askEngine(
   const receive = (message: EngineMessage): void => {
     try {
       if (message.type === "error") throw new UserError(message.message);
-      if (errors.length === 0) listener(message);
+      if (errors.length === 0) listener(message, (reply) => child.send(reply, () => {}));
     } catch (error) {
       errors.push(error);
       if (message.type !== "error") child.kill("SIGTERM");

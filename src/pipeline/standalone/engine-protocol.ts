@@ -18,6 +18,11 @@ export interface BuildCommand {
   readonly interruptAtFailure: boolean;
 }
 
+/** Sent during a build: the jobs that these tasks lack in this run keep their records and outputs. */
+export interface KeepCommand {
+  readonly keep: readonly string[];
+}
+
 export interface StatusCommand {
   readonly kind: "status";
   readonly root: string;

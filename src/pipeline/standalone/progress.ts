@@ -51,7 +51,13 @@ export class Progress {
     }
     const { role, task } = step;
     if (event.type === "step.finished") this.#finishStep(step, event);
-    else if (event.type === "step.started" && role === "done" && this.#isLogged(task)) this.#announce(task);
+    else if (
+      event.type === "step.started" &&
+      role === "done" &&
+      this.#isLogged(task) &&
+      !this.#isInactive(task)
+    )
+      this.#announce(task);
     else if (event.type === "step.skipped" && role === "done") this.#close(task);
     // A job with a check of its own starts in order to ask it, and may then have nothing to do.
     else if (event.type === "step.started" && role === "job" && !taskNamed(task).check) this.#announce(task);
@@ -106,8 +112,12 @@ export class Progress {
     return names.some((name) => this.#ran.has(name));
   }
 
+  #isInactive(task: string): boolean {
+    return this.#index.listOf(task).isInactive === true;
+  }
+
   #close(task: string): void {
-    if (!this.#isLogged(task)) return;
+    if (!this.#isLogged(task) || this.#isInactive(task)) return;
     const ran = this.#announce(task);
     const { kind, jobs } = this.#index.listOf(task);
     for (const job of jobs) {

@@ -1,5 +1,6 @@
 // Turns tasks and jobs into steps. One step declares a step for each task, and that declares the task's jobs.
 import { existsSync, mkdirSync, statSync } from "node:fs";
+import { setTimeout } from "node:timers/promises";
 import type { Role } from "../../actions/pipeline-action.js";
 import { errorCode, UserError } from "../../base/errors.js";
 import { absolutePath, asDirectory } from "../../base/paths.js";
@@ -12,7 +13,7 @@ import { type JobList, listJobs, type Resolver } from "../jobs/list-jobs.js";
 import { checkData } from "../jobs/parameters.js";
 import { warningsAbout } from "../jobs/warnings.js";
 import { checkRows } from "../tasks/job-spec.js";
-import { ancestorsOf, type Definition, type TaskFacts, taskNamed } from "../tasks/registry.js";
+import { ancestorsOf, type Definition, isActive, type TaskFacts, taskNamed } from "../tasks/registry.js";
 import type { Manifest, PipelineFolder, Request } from "./state-folder.js";
 import { earlierOutputs, writeDigestFiles } from "./unselected-tasks.js";
 
@@ -87,7 +88,8 @@ export function declareTasks(pipeline: Pipeline): void {
   declareAll(steps);
 }
 
-export async function jobsOfTask(facts: TaskFacts, resolver: Resolver): Promise<JobList> {
+export async function jobsOfTask(facts: TaskFacts, resolver: Resolver, active: boolean): Promise<JobList> {
+  if (!active) return { kind: facts.recipe.kind, jobs: [], single: false, isInactive: true };
   const { generator } = taskNamed(facts.name);
   if (!generator) return listJobs(facts.recipe, resolver);
   const given = await generator();
@@ -101,6 +103,23 @@ async function collect(stream: AsyncIterable<unknown>): Promise<unknown[]> {
   const items: unknown[] = [];
   for await (const item of stream) items.push(item);
   return items;
+}
+
+/** How often a worker checks for the answer of the script, which comes within a few tens of milliseconds. */
+const POLL_MS = 5;
+
+/**
+ * A standalone script evaluates the conditions itself when it sees this step start. A worker cannot, since it lacks
+ * what the script has done to its variables after the first `pipelineRun`.
+ */
+async function isActiveNow(folder: PipelineFolder, task: string): Promise<boolean> {
+  const definition = taskNamed(task);
+  if (!folder.isStandalone || definition.conditions.length === 0) return isActive(definition);
+  for (;;) {
+    const answer = folder.activeIfAnswer(task).peek();
+    if (answer !== undefined) return answer;
+    await setTimeout(POLL_MS);
+  }
 }
 
 /** Returns warnings. */
@@ -123,10 +142,10 @@ export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<st
   for (const spec of facts.folders) {
     for (const job of listJobs(spec, resolver).jobs) for (const dir of job.outputs) makeFolder(dir);
   }
-  const list = await jobsOfTask(facts, resolver);
+  const list = await jobsOfTask(facts, resolver, await isActiveNow(folder, facts.name));
   refuseSharedOutputs(folder, list);
-  const { kind, single } = list;
-  folder.jobs(facts.name).write({ kind, single, jobs: list.jobs, promptedIn: promptedIn(pipeline, facts) });
+  const { rejected: _, ...stored } = list;
+  folder.jobs(facts.name).write({ ...stored, promptedIn: promptedIn(pipeline, facts) });
 
   const inputs = list.jobs.flatMap((job) => job.inputs.map((name) => folder.toRoot(name)));
   const digestFiles = await writeDigestFiles(
@@ -134,7 +153,8 @@ export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<st
     facts.name,
     inputs.filter((path) => earlier.has(path) && !built.has(path)),
   );
-  const builtAs = (path: string): string | undefined => (built.has(path) ? path : digestFiles.get(path));
+  const builtAs = (path: string): string | undefined =>
+    [path, `${path}/`].find((one) => built.has(one)) ?? digestFiles.get(path);
   const jobs = list.jobs.map((job) => jobFields(folder, facts, job, builtAs));
   // A parent may have written these without naming them. This makes the engine restat them.
   if (facts.parents.length > 0) {
@@ -152,7 +172,7 @@ export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<st
       at: facts.at,
     }),
   ]);
-  return warningsAbout(facts.recipe, list, resolver);
+  return list.isInactive ? [] : warningsAbout(facts.recipe, list, resolver);
 }
 
 /** The engine would report this conflict too, but name steps and not jobs. */

@@ -101,7 +101,7 @@ function touch(name: string): void {
 
 /** Returns warnings. */
 export async function finishTask({ folder }: Pipeline, task: string, list: JobList): Promise<string[]> {
-  for (const action of taskNamed(task).posttasks) {
+  for (const action of list.isInactive ? [] : taskNamed(task).posttasks) {
     if (typeof action === "function") await action();
     else for (const name of action.files) touch(name);
   }

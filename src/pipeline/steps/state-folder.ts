@@ -140,6 +140,11 @@ export class PipelineFolder {
     return `${this.activityDir}/${fileName(task)}`;
   }
 
+  /** Whether a task with `activeIf` is active in this standalone run. */
+  activeIfAnswer(task: string): DataFile<boolean> {
+    return new DataFile(this.root, `${this.#dir}active/${fileName(task)}=answer`);
+  }
+
   digestFile(task: string, path: string): DataFile<string> {
     return this.#fileOf(task, `input-${shortDigest(path)}`);
   }

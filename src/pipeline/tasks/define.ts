@@ -4,7 +4,7 @@ import { aCount, aList, aString, checkOptions, expect, isRecord, wrongType } fro
 import { callSite } from "../../plan/loader/places.js";
 import { RESOURCES } from "../../plan/options.js";
 import { asList, checkData } from "../jobs/parameters.js";
-import { indicates, isIndicator } from "./indicators.js";
+import { aFolder, indicates, isIndicator } from "./indicators.js";
 import { type JobSpec, mkdirSpec } from "./job-spec.js";
 import {
   type AnyFunction,
@@ -27,7 +27,8 @@ const TASK_OPTIONS = {
   jobsLimit: aList,
   checkIfUptodate: aFunction,
   cluster: RESOURCES.cluster,
-  outputDir: aString,
+  outputDir: aFolder,
+  activeIf: () => {},
 };
 
 /** Parses the arguments before the options. */
@@ -81,6 +82,8 @@ function applyOptions(definition: Definition, options: TaskOptions): void {
       throw wrongType("A posttask", "a function or made by touchFile", action);
     definition.posttasks.push(action as () => unknown);
   }
+  // An unset variable is a false condition, and not a missing option.
+  if ("activeIf" in options) definition.conditions.push(...asList(options.activeIf));
   if (options.jobsLimit !== undefined) facts.limit = limitOf(facts.name, asList(options.jobsLimit));
   if (options.outputDir !== undefined) facts.recipe = withOutputDir(facts.recipe, options.outputDir);
   definition.check = options.checkIfUptodate ?? definition.check;

@@ -1,6 +1,7 @@
 // Indicators, as Ruffus calls them, say what an argument of a task means. They are data, to reach workers.
 import { errorMessage, UserError } from "../../base/errors.js";
-import { aString, checkOptions, isRecord, toList, wrongType } from "../../plan/arguments.js";
+import { checkOptions, expect, isRecord, toList, wrongType } from "../../plan/arguments.js";
+import { compilePythonRegex } from "./python-regex.js";
 
 /** Made by `suffix`. */
 export interface Suffix {
@@ -82,31 +83,35 @@ export function isFilter(value: unknown): value is Filter {
   return indicates(value, "suffix", "regex", "formatter");
 }
 
-/** A string may name its groups as Python does. */
+/** Empty for the working folder. */
+export const aFolder = expect("a string", (value) => typeof value === "string");
+
 function toRegExp(pattern: unknown, owner: string): RegExp {
   if (pattern instanceof RegExp) return new RegExp(pattern, pattern.flags.replace(/[gy]/g, ""));
   if (typeof pattern !== "string")
     throw wrongType(`The pattern of ${owner}`, "a string or a RegExp", pattern);
   try {
-    return new RegExp(pattern.replaceAll("(?P<", "(?<").replace(/\(\?P=(\w+)\)/g, "\\k<$1>"));
+    return compilePythonRegex(pattern);
   } catch (error) {
-    throw new UserError(`${owner}: ${errorMessage(error)}`);
+    // JavaScript's message quotes the rewritten pattern, which the user has never seen.
+    const cause = errorMessage(error).replace(/^Invalid regular expression: .*: /s, "");
+    throw new UserError(`${owner}: Invalid regular expression ${JSON.stringify(pattern)}: ${cause}.`);
   }
 }
 
 /**
  * Selects the items whose name has this ending. An output is the rest of the name plus the text given for it;
- * `"\\1"` stands for that rest anywhere. `outputDir` replaces the folder of the outputs.
+ * `"\\1"` stands for that rest anywhere. `outputDir` replaces the folder in that rest.
  */
 export function suffix(ending: string, options: { outputDir?: string } = {}): Suffix {
   if (typeof ending !== "string") throw wrongType("The ending of suffix", "a string", ending);
-  checkOptions("suffix", options, { outputDir: aString });
+  checkOptions("suffix", options, { outputDir: aFolder });
   return { indicates: "suffix", ending, outputDir: options.outputDir };
 }
 
 /**
  * Selects the items in whose name the pattern occurs. The output and each extra string replace every match, with
- * `"\\1"`, `"\\g<0>"` and `"\\g<name>"` for its groups.
+ * `"\\1"`, `"\\g<0>"` and `"\\g<name>"` for its groups. A pattern that is text is read as Python reads it.
  */
 export function regex(pattern: string | RegExp): Regex {
   return { indicates: "regex", pattern: toRegExp(pattern, "regex") };

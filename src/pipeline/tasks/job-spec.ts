@@ -1,12 +1,29 @@
 // Parses the arguments of a task into a spec: the data from which its jobs are worked out.
 import { UserError } from "../../base/errors.js";
-import { toList, wrongType } from "../../plan/arguments.js";
-import { type Filter, indicates, isFilter, isIndicator, type Modifier, regex } from "./indicators.js";
+import { aCount, toList, wrongType } from "../../plan/arguments.js";
+import {
+  type Filter,
+  type Formatter,
+  indicates,
+  isFilter,
+  isIndicator,
+  type Modifier,
+  regex,
+} from "./indicators.js";
+
+export type TupleKind = "product" | "permutations" | "combinations" | "combinationsWithReplacement";
+
+/** The filter for items that are tuples: a formatter for each position. */
+export interface TupleFilter {
+  readonly indicates: "formatters";
+  readonly each: readonly Formatter[];
+}
 
 export interface ItemSpec {
-  readonly kind: "transform" | "collate" | "subdivide";
+  readonly kind: "transform" | "collate" | "subdivide" | TupleKind;
+  /** For a product, a list with the input of each position. */
   readonly input: unknown;
-  readonly filter: Filter;
+  readonly filter: Filter | TupleFilter;
   readonly modifier: Modifier | undefined;
   readonly output: unknown;
   readonly extras: readonly unknown[];
@@ -66,16 +83,59 @@ function checkGiven(owner: string, role: string, value: unknown): void {
 
 export function itemSpec(kind: ItemSpec["kind"], args: readonly unknown[]): ItemSpec {
   const [input, filter, ...rest] = args;
-  const modifier = indicates(rest[0], "inputs", "addInputs") ? (rest.shift() as Modifier) : undefined;
-  need(kind, rest, 1, "inputs, a filter and an output");
+  need(kind, args, 3, "inputs, a filter and an output");
   if (!isFilter(filter))
     throw wrongType(`The second argument of ${kind}`, "made by suffix, regex or formatter", filter);
   if (kind === "collate" && filter.indicates === "suffix")
     throw new UserError(
       "With suffix no two items have the same output. Give collate a regex or a formatter.",
     );
-  const [output, ...extras] = rest;
   checkGiven(kind, "input", input);
+  return withOutput(kind, input, filter, rest);
+}
+
+/** A longer tuple is a slip: its task would have one job or far too many. */
+const MAX_TUPLE_SIZE = 1000;
+
+export function tupleSpec(kind: TupleKind, args: readonly unknown[]): ItemSpec {
+  const [input, filter, size] = args;
+  if (!indicates(filter, "formatter"))
+    throw wrongType(`The second argument of ${kind}`, "made by formatter", filter);
+  if (kind !== "product") {
+    checkGiven(kind, "input", input);
+    aCount(size, `The third argument of ${kind}, the number of items in a job,`);
+    if (Number(size) > MAX_TUPLE_SIZE)
+      throw new UserError(`A job of ${kind} can have at most ${MAX_TUPLE_SIZE} items, not ${size}.`);
+    return withOutput(
+      kind,
+      input,
+      { indicates: "formatters", each: Array<Formatter>(Number(size)).fill(filter) },
+      args.slice(3),
+    );
+  }
+  const [inputs, each, rest] = [[] as unknown[], [] as Formatter[], [...args]];
+  while (isFilter(rest[1])) {
+    const [one, formatter] = rest.splice(0, 2);
+    checkGiven(kind, "input", one);
+    if (!indicates(formatter, "formatter"))
+      throw new UserError("Each filter of product must be a formatter.");
+    inputs.push(one);
+    each.push(formatter);
+  }
+  return withOutput(kind, inputs, { indicates: "formatters", each }, rest);
+}
+
+/** `args` are a modifier if there is one, the output and the extras. */
+function withOutput(
+  kind: ItemSpec["kind"],
+  input: unknown,
+  filter: ItemSpec["filter"],
+  args: readonly unknown[],
+): ItemSpec {
+  const rest = [...args];
+  const modifier = indicates(rest[0], "inputs", "addInputs") ? (rest.shift() as Modifier) : undefined;
+  need(kind, rest, 1, "inputs, a filter and an output");
+  const [output, ...extras] = rest;
   checkPlaces(kind, [input, modifier?.values], rest);
   return { kind, input, filter, modifier, output, extras };
 }

@@ -29,6 +29,8 @@ export interface Definition {
   readonly facts: TaskFacts;
   readonly work: AnyFunction;
   readonly posttasks: (TouchFile | (() => unknown))[];
+  /** Those of `activeIf`. */
+  readonly conditions: unknown[];
   check?: AnyFunction;
   generator?: () => unknown;
 }
@@ -38,6 +40,23 @@ const byFunction = new Map<AnyFunction, Definition>();
 
 export function definedTasks(): ReadonlyMap<string, Definition> {
   return byName;
+}
+
+/** The names of all tasks, in the order of their definition. It runs nothing. */
+export function pipelineGetTaskNames(): string[] {
+  return [...byName.keys()];
+}
+
+/** Evaluates the conditions of `activeIf`. */
+export function isActive({ conditions, facts }: Definition): boolean {
+  return conditions.every((condition) => {
+    const value = typeof condition === "function" ? condition() : condition;
+    if (value instanceof Promise)
+      throw new UserError(
+        `A condition of the task ${facts.name} is asynchronous. Make it return true or false.`,
+      );
+    return value;
+  });
 }
 
 /** Any function becomes a task when it is first used as one. */
@@ -50,7 +69,7 @@ export function definitionOf(work: AnyFunction): Definition {
   if (byName.has(name))
     throw new UserError(`There are two tasks named ${name}. Rename one, or give it the option name.`);
   const facts: TaskFacts = { name, recipe: { kind: "plain" }, parents: [], folders: [] };
-  const definition = { facts, work, posttasks: [] };
+  const definition = { facts, work, posttasks: [], conditions: [] };
   byName.set(name, definition);
   byFunction.set(work, definition);
   return definition;

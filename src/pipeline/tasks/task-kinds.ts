@@ -11,6 +11,7 @@ import {
 } from "./indicators.js";
 import { checkRows, filesReSpec, itemSpec, parallelSpec, wholeSpec } from "./job-spec.js";
 import type {
+  Condition,
   IsSingle,
   Item,
   Parameter,
@@ -253,6 +254,14 @@ export function jobsLimit<Given extends Work<never[]>>(
 ): Given;
 export function jobsLimit(...args: unknown[]): unknown {
   return withOption("jobsLimit", args.slice(0, -1), args.at(-1));
+}
+
+/** Adds the option `activeIf` to a task. */
+export function activeIf<Given extends Work<never[]>>(
+  ...args: [...conditions: Condition[], work: Given]
+): Given;
+export function activeIf(...args: unknown[]): unknown {
+  return withOption("activeIf", args.slice(0, -1), args.at(-1));
 }
 
 /** Adds the option `checkIfUptodate` to a task. */

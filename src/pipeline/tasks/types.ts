@@ -21,6 +21,8 @@ export type TaskRef = string | Work<never[]>;
 /** Whether the job must run, with the reason or without. */
 export type Staleness = boolean | readonly [mustRun: boolean, reason: string];
 
+export type Condition = boolean | (() => boolean);
+
 export type Posttask = (() => unknown) | TouchFile;
 
 /** Goes just before the function of a task. */
@@ -37,6 +39,8 @@ export interface TaskOptions<Args extends unknown[] = Unchecked[]> {
   jobsLimit?: number | readonly [limit: number, name: string];
   /** Decides in place of the files whether a job must run. It gets the job's arguments, and true means run. */
   checkIfUptodate?: (...args: Args) => Staleness | Promise<Staleness>;
+  /** Unless all are true, the task has no jobs and no outputs. A function is called when the task starts. */
+  activeIf?: Condition | readonly Condition[];
   /** For a task with `suffix`: the folder of the outputs, in place of that of each input. */
   outputDir?: string;
   /** Runs its jobs on the cluster, if there is one. */
