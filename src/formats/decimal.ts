@@ -1,10 +1,10 @@
 // Exact decimal digits of a float. toFixed and its kin round ties away from zero, where Python rounds to even.
 
 /** `magnitude` times ten to the `power`, rounded to a whole number. */
-export function scaleAndRound(magnitude: number, power: number): bigint {
+export function scaleAndRound(magnitude: number | bigint, power: number): bigint {
   let whole = magnitude;
   let denominator = 1n;
-  for (; !Number.isInteger(whole); whole *= 2) denominator *= 2n;
+  for (; typeof whole === "number" && !Number.isInteger(whole); whole *= 2) denominator *= 2n;
   const numerator = BigInt(whole) * 10n ** BigInt(Math.max(power, 0));
   denominator *= 10n ** BigInt(Math.max(-power, 0));
   const quotient = numerator / denominator;

@@ -1,20 +1,22 @@
 // Writes JSON byte for byte as Python's json.dumps does, because step labels hold it and
 // plans in both languages must give the same labels.
 import { UserError } from "../base/errors.js";
-import { Float, floatText, isPlainObject, numberText } from "./python-values.js";
+import { Float, floatText, isNumeric, isPlainObject, numberText } from "./python-values.js";
 
 interface DumpOptions {
   /** Spaces per level. Without it the text is one line. */
   indent?: number;
   /** What messages call the value, such as `args`. */
   name?: string;
+  /** Also write Maps with text keys, bigints, NaN and Infinity, as a template needs. */
+  isLenient?: boolean;
 }
 
 // Python's own reader gives up near this depth.
 const MAX_DEPTH = 500;
 
 /** Whole numbers are written as integers, and properties that are `undefined` are left out. */
-export function dumpJson(value: unknown, { indent, name = "value" }: DumpOptions = {}): string {
+export function dumpJson(value: unknown, { indent, name = "value", isLenient }: DumpOptions = {}): string {
   const ancestors = new Map<object, string>();
 
   function dump(item: unknown, place: string): string {
@@ -22,7 +24,8 @@ export function dumpJson(value: unknown, { indent, name = "value" }: DumpOptions
     if (typeof item === "string") return dumpString(item);
     if (typeof item === "number" && Number.isFinite(item)) return numberText(item);
     if (item instanceof Float && Number.isFinite(item.value)) return floatText(item.value);
-    if (!Array.isArray(item) && !isPlainObject(item)) {
+    if (isLenient && isNumeric(item)) return String(item instanceof Float ? item.value : item);
+    if (!Array.isArray(item) && !isPlainObject(item) && !(isLenient && item instanceof Map)) {
       throw new UserError(
         `${place} is ${describe(item)}, which JSON cannot hold. ` +
           "Use only strings, finite numbers, booleans, null, arrays and plain objects.",
@@ -40,7 +43,7 @@ export function dumpJson(value: unknown, { indent, name = "value" }: DumpOptions
     // Array.from, unlike map, visits the holes of a sparse array.
     const members = Array.isArray(item)
       ? Array.from(item, (member, index) => dump(member, `${place}[${index}]`))
-      : Object.entries(item)
+      : (item instanceof Map ? [...item] : Object.entries(item))
           .filter(([, member]) => member !== undefined)
           .map(([key, member]) => `${dumpString(key)}: ${dump(member, place + accessor(key))}`);
     ancestors.delete(item);

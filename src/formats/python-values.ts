@@ -16,6 +16,36 @@ export class Float {
   }
 }
 
+/** Text for which Python has a type of its own. To all but a few operations it is just its text. */
+export class TypedText {
+  constructor(
+    /** `markup` is escaped already, and `path` comes from pathlib. */
+    readonly type: "markup" | "path" | "datetime",
+    readonly text: string,
+    /** What code outside templates gets. */
+    readonly written = text,
+  ) {}
+
+  toString(): string {
+    return this.text;
+  }
+}
+
+class Omitted {
+  *[Symbol.iterator](): Iterator<never> {}
+
+  toString(): string {
+    return "";
+  }
+}
+
+/** In a template, a false inline `if` without `else`. It is undefined, yet may be used as what is empty. */
+export const OMITTED = new Omitted();
+
+export function untyped(value: unknown): unknown {
+  return value instanceof TypedText ? value.text : value;
+}
+
 export function isPlainObject(value: unknown): value is Record<string, unknown> {
   if (typeof value !== "object" || value === null) return false;
   const prototype = Object.getPrototypeOf(value);
@@ -52,6 +82,9 @@ export function asDict(value: unknown): Map<unknown, unknown> | undefined {
 /** With numbers for Floats and objects for Maps, as JavaScript code expects. */
 export function toPlain(value: unknown): unknown {
   if (value instanceof Float) return value.value;
+  if (value instanceof TypedText) return value.written;
+  if (value === OMITTED) return undefined;
+  if (value instanceof Set) return new Set(Array.from(value, toPlain));
   if (Array.isArray(value)) return value.map(toPlain);
   if (!(value instanceof Map)) return value;
   return Object.fromEntries(Array.from(value, ([key, item]) => [toText(key), toPlain(item)]));
@@ -68,6 +101,8 @@ export function toText(value: unknown): string {
     const items = value.map(toRepr).join(", ");
     return Object.isFrozen(value) ? `(${items}${value.length === 1 ? "," : ""})` : `[${items}]`;
   }
+  if (value instanceof Set) return value.size === 0 ? "set()" : `{${Array.from(value, toRepr).join(", ")}}`;
+  if (value instanceof Uint8Array) return `b${quoted(Buffer.from(value).toString("latin1"), /[^ -[\]-~]/g)}`;
   const dict = asDict(value);
   if (dict === undefined) return String(value);
   return `{${Array.from(dict, ([key, item]) => `${toRepr(key)}: ${toRepr(item)}`).join(", ")}}`;
@@ -77,12 +112,20 @@ const SHORT_ESCAPES: Record<string, string> = { "\\": "\\\\", "\n": "\\n", "\r":
 
 /** Python's `repr`. */
 export function toRepr(value: unknown): string {
-  if (typeof value !== "string") return toText(value);
-  const escaped = value.replace(
-    /[\\\p{Cc}]/gu,
-    (character) => SHORT_ESCAPES[character] ?? `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`,
-  );
-  return value.includes("'") && !value.includes('"') ? `"${escaped}"` : `'${escaped.replaceAll("'", "\\'")}'`;
+  if (value instanceof TypedText && value.type !== "datetime")
+    return `${value.type === "path" ? "PosixPath" : "Markup"}(${toRepr(value.text)})`;
+  if (value === OMITTED) return "Undefined";
+  const text = untyped(value);
+  return typeof text === "string" ? quoted(text, /(?! )[\\\p{C}\p{Z}]/gu) : toText(value);
+}
+
+function quoted(text: string, unprintable: RegExp): string {
+  const escaped = text.replace(unprintable, (character) => {
+    const hex = (character.codePointAt(0) as number).toString(16);
+    const [letter, size] = hex.length <= 2 ? ["x", 2] : hex.length <= 4 ? ["u", 4] : ["U", 8];
+    return SHORT_ESCAPES[character] ?? `\\${letter}${hex.padStart(size, "0")}`;
+  });
+  return text.includes("'") && !text.includes('"') ? `"${escaped}"` : `'${escaped.replaceAll("'", "\\'")}'`;
 }
 
 /** A value as a message shows it. */

@@ -2,18 +2,22 @@
 import { createRequire } from "node:module";
 import type * as Yaml from "yaml";
 import { errorMessage, UserError } from "../base/errors.js";
-import { Float, narrowInteger } from "./python-values.js";
+import { dateTimeText } from "./date-time.js";
+import { Float, narrowInteger, TypedText, tuple } from "./python-values.js";
 
 /** What an unquoted scalar must also match to get the type. Otherwise `y`, `08`, `e1` and `.` would not be text. */
 const STRICTER: Record<string, RegExp> = {
   "tag:yaml.org,2002:bool": /^../,
-  "tag:yaml.org,2002:int": /^(?![-+]?0\d*[89:])/,
+  "tag:yaml.org,2002:int": /^(?![-+]?0[\d_]*[89:])/,
   "tag:yaml.org,2002:float": /^[-+]?(?:\d|\.[\dinIN])/,
   "tag:yaml.org,2002:timestamp": /^$/,
 };
 
-// PyYAML takes `1e-3` for text. We take it for the number that was meant, and print it as PyYAML would.
-const UNSIGNED_OR_POINTLESS_EXPONENT = /^[^.]*e|e\d/i;
+// PyYAML takes `1e-3` and `-.5` for text. We take them for the numbers that were meant, and print them as written.
+const TEXT_TO_PYYAML = /^[^.]*e|e\d|^[-+]\.\d/i;
+
+const SET = "tag:yaml.org,2002:set";
+const PAIRS = ["tag:yaml.org,2002:omap", "tag:yaml.org,2002:pairs"];
 
 // Enough for any file written by hand, too few for aliases that multiply each other.
 const MAX_ALIASES = 10_000;
@@ -38,9 +42,20 @@ export function readYaml(text: string, shownAs: string): unknown {
     throw refuse(fault.pos[0], "a second document starts here. Keep one per file.");
   if (fault !== undefined) throw refuse(fault.pos[0], `${fault.message}. Correct the YAML there.`);
 
+  class TupleNode extends yaml.YAMLSeq {
+    constructor({ key, value }: Yaml.Pair) {
+      super();
+      this.items = [key, value];
+    }
+
+    override toJSON(...args: Parameters<Yaml.YAMLSeq["toJSON"]>): unknown[] {
+      return tuple(...super.toJSON(...args)) as unknown[];
+    }
+  }
+
   const anchors = new Map<string, unknown>();
   yaml.visit(document, {
-    Node(_, node, ancestors) {
+    Node(key, node, ancestors) {
       if (yaml.isAlias(node)) {
         const target = anchors.get(node.source);
         if (target !== undefined && !ancestors.some((ancestor) => ancestor === target)) return;
@@ -50,11 +65,20 @@ export function readYaml(text: string, shownAs: string): unknown {
         );
       }
       if (node.anchor !== undefined) anchors.set(node.anchor, node);
+      // PyYAML gives a list of tuples for both.
+      if (yaml.isSeq(node) && PAIRS.includes(node.tag ?? "")) {
+        node.items = node.items.map((pair) => (yaml.isPair(pair) ? new TupleNode(pair) : pair));
+        node.toJSON = yaml.YAMLSeq.prototype.toJSON;
+      }
+      if (yaml.isMap(node)) node.items.sort(node.tag === SET ? byInteger : mergesFirst);
       if (!yaml.isScalar(node)) return;
       const { value, source = "" } = node;
+      const time =
+        node.type === "PLAIN" && !node.tag && key !== "key" && /^\d{4}-/.test(source) && dateTimeText(source);
+      if (time) node.value = new TypedText("datetime", time, source);
       if (typeof value === "bigint") node.value = narrowInteger(value);
       if (typeof value === "number")
-        node.value = new Float(value, UNSIGNED_OR_POINTLESS_EXPONENT.test(source) ? source : undefined);
+        node.value = new Float(value, TEXT_TO_PYYAML.test(source) ? source : undefined);
     },
   });
   try {
@@ -62,6 +86,19 @@ export function readYaml(text: string, shownAs: string): unknown {
   } catch (error) {
     throw new UserError(`${shownAs}: ${errorMessage(error)}. Check its aliases and << keys.`);
   }
+}
+
+const keyOf = ({ key }: Yaml.Pair): Partial<Yaml.Scalar> => key ?? {};
+
+/** Python lists a set of small integers in rising order. The order of any other set differs from run to run. */
+function byInteger(a: Yaml.Pair, b: Yaml.Pair): number {
+  const [x, y] = [keyOf(a).value, keyOf(b).value];
+  return typeof x === "bigint" && typeof y === "bigint" ? Number(x - y) : 0;
+}
+
+/** PyYAML puts the keys that `<<` brings before the mapping's own. */
+function mergesFirst(a: Yaml.Pair, b: Yaml.Pair): number {
+  return Number(keyOf(b).source === "<<") - Number(keyOf(a).source === "<<");
 }
 
 function tighten(tag: Yaml.Tags[number]): Yaml.Tags[number] {

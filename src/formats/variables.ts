@@ -1,11 +1,10 @@
 // Reads variable files: JSON, TOML and YAML here, and programs through the caller.
-import { createRequire } from "node:module";
 import { extname } from "node:path";
-import type * as Toml from "smol-toml";
 import { UserError } from "../base/errors.js";
 import { readTextFile } from "../base/text-file.js";
-import { Float, isPlainObject, narrowInteger, toPlain, toText } from "./python-values.js";
+import { toPlain, toText } from "./python-values.js";
 import { readJson } from "./read-json.js";
+import { readToml } from "./read-toml.js";
 import { readYaml } from "./read-yaml.js";
 
 type Variables = Record<string, unknown>;
@@ -69,25 +68,5 @@ function refuseDeep<Result>(shownAs: string, read: () => Result): Result {
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
     throw new UserError(`${shownAs}: a value contains itself or is nested too deeply. Flatten it.`);
-  }
-}
-
-function readToml(text: string, shownAs: string): unknown {
-  const toml: typeof Toml = createRequire(import.meta.url)("smol-toml");
-  const convert = (value: unknown): unknown => {
-    if (typeof value === "number") return new Float(value);
-    if (typeof value === "bigint") return narrowInteger(value);
-    if (value instanceof Date)
-      return value.toISOString().replace("T", " ").replace(".000", "").replace("Z", "+00:00");
-    if (Array.isArray(value)) return value.map(convert);
-    if (!isPlainObject(value)) return value;
-    return new Map(Object.entries(value).map(([key, item]) => [key, convert(item)]));
-  };
-  try {
-    return convert(toml.parse(text, { integersAsBigInt: true }));
-  } catch (error) {
-    if (!(error instanceof toml.TomlError)) throw error;
-    const cause = error.message.replace(/^Invalid TOML document: |\n.*/gs, "");
-    throw new UserError(`${shownAs}:${error.line}: ${cause}. Correct the TOML at column ${error.column}.`);
   }
 }

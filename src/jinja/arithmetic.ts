@@ -21,9 +21,11 @@ function numeric(
 ) {
   const [x, y] = [toNumber(a), toNumber(b)];
   if (isFloat(a) || isFloat(b)) return new Float(floats(x, y));
-  return narrowInteger(
-    integers(typeof a === "bigint" ? a : BigInt(x), typeof b === "bigint" ? b : BigInt(y)),
-  );
+  return narrowInteger(integers(toBigInt(a), toBigInt(b)));
+}
+
+function toBigInt(integer: unknown): bigint {
+  return typeof integer === "bigint" ? integer : BigInt(Number(integer));
 }
 
 function divisor(value: unknown): unknown {
@@ -33,7 +35,9 @@ function divisor(value: unknown): unknown {
 
 const isSequence = (value: unknown) => typeof value === "string" || Array.isArray(value);
 const like = (model: unknown, items: unknown[]) => (Object.isFrozen(model) ? tuple(...items) : items);
-const floatModulo = (x: number, y: number) => (x % y !== 0 && x < 0 !== y < 0 ? (x % y) + y : x % y);
+/** As in Python, the result has the sign of the divisor, even if it is zero. */
+const floatModulo = (x: number, y: number) =>
+  x % y === 0 ? 0 * Math.sign(y) : x < 0 !== y < 0 ? (x % y) + y : x % y;
 const integerModulo = (x: bigint, y: bigint) => ((x % y) + y) % y;
 
 export function add(a: unknown, b: unknown): unknown {
@@ -77,14 +81,21 @@ export function multiply(a: unknown, b: unknown): unknown {
 }
 
 export function divide(a: unknown, b: unknown): unknown {
-  return new Float(toNumber(a) / toNumber(divisor(b)));
+  const [x, y] = [toNumber(a), toNumber(divisor(b))];
+  if (isFloat(a) || isFloat(b) || (typeof a !== "bigint" && typeof b !== "bigint")) return new Float(x / y);
+  // Long integers are divided first and rounded after, with far more digits than a float holds.
+  const [numerator, denominator] = [toBigInt(a), toBigInt(b)];
+  const places = String(denominator).length + 40;
+  return new Float(
+    x === 0 ? x / y : Number(`${(numerator * 10n ** BigInt(places)) / denominator}e-${places}`),
+  );
 }
 
 export function floorDivide(a: unknown, b: unknown): unknown {
   return numeric(
     a,
     divisor(b),
-    (x, y) => Math.round((x - floatModulo(x, y)) / y),
+    (x, y) => Math.round((x - floatModulo(x, y)) / y) || 0 * (x / y),
     (x, y) => (x - integerModulo(x, y)) / y,
   );
 }
@@ -96,6 +107,8 @@ export function modulo(a: unknown, b: unknown): unknown {
 export function power(a: unknown, b: unknown): unknown {
   // Unlike the ** of V8, the parser of number literals gives the nearest float to a power of ten.
   const floats = (x: number, y: number) => (x === 10 && Number.isInteger(y) ? Number(`1e${y}`) : x ** y);
+  if (toNumber(a) < 0 && Math.abs(toNumber(b) % 1) > 0)
+    throw new UserError("this power of a negative number is complex. Test the sign first.");
   if (toNumber(b) < 0) return new Float(floats(toNumber(divisor(a)), Number(b)));
   return numeric(a, b, floats, (x, y) => x ** BigInt(checkSize(Number(y))));
 }

@@ -1,17 +1,18 @@
-// Calls with Python's keyword arguments, which Nunjucks passes as a marked object after the others.
+// Calls with Python's keyword arguments.
 import { errorMessage, UserError } from "../base/errors.js";
-import { brief, isPlainObject, toPlain } from "../formats/python-values.js";
+import { brief, toPlain } from "../formats/python-values.js";
 import { present, wrongKind } from "./values.js";
 
 export type Callable = (...args: unknown[]) => unknown;
 
-type Keywords = Record<string, unknown>;
+/** The keyword arguments of a call, which come after the others. */
+export class Keywords extends Map<string, unknown> {}
 
-export function splitArguments(args: unknown[]): [positional: unknown[], keywords: Keywords] {
+type Named = Record<string, unknown>;
+
+export function splitArguments(args: unknown[]): [positional: unknown[], keywords: Named] {
   const last = args.at(-1);
-  if (!isPlainObject(last) || !Object.hasOwn(last, "__keywords")) return [args, {}];
-  const { __keywords, ...keywords } = last;
-  return [args.slice(0, -1), keywords];
+  return last instanceof Keywords ? [args.slice(0, -1), Object.fromEntries(last)] : [args, {}];
 }
 
 /** Lets `run` be called by position or keyword. `parameters` names them all, separated by spaces. */
@@ -24,7 +25,7 @@ export function takes(parameters: string, run: Callable): Callable {
   };
 }
 
-export function checkArguments(names: string[], positional: unknown[], keywords: Keywords): void {
+export function checkArguments(names: string[], positional: unknown[], keywords: Named): void {
   const stray = Object.keys(keywords).find((name) => names.indexOf(name) < positional.length);
   if (stray === undefined && positional.length <= names.length) return;
   const cause =
@@ -50,9 +51,7 @@ export function builtIn(callable: Callable): Callable {
 export function call(callee: unknown, ...args: unknown[]): unknown {
   if (typeof callee !== "function") throw wrongKind(callee, "a function");
   if (isBuiltIn(callee)) return callee(...args);
-  const [positional, keywords] = splitArguments(args);
-  const all = positional === args ? args : [...positional, new Map(Object.entries(keywords))];
-  const plain = all.map((arg) => toPlain(present(arg)));
+  const plain = args.map((arg) => toPlain(present(arg)));
   let result: unknown;
   try {
     result = callee(...plain);

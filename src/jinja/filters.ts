@@ -1,17 +1,19 @@
 // Jinja2's filters. Nunjucks has some by these names, but they round, sort and print as JavaScript does.
 import { UserError } from "../base/errors.js";
-import { scaleAndRound } from "../formats/decimal.js";
 import { formatPercent } from "../formats/format-string.js";
 import { dumpJson } from "../formats/python-json.js";
-import { asDict, Float, isFloat, isNumeric, narrowInteger, toText, tuple } from "../formats/python-values.js";
+import { asDict, Float, isNumeric, toText, tuple, untyped } from "../formats/python-values.js";
 import { add, checkSize, multiply } from "./arithmetic.js";
 import { type Callable, splitArguments, takes } from "./calls.js";
-import { item, range, TEXT_METHODS } from "./members.js";
+import { item, range, splitLines, TEXT_METHODS } from "./members.js";
+import { round, toFloat, toInt } from "./numbers.js";
 import { testNamed } from "./predicates.js";
+import { escaped, isMarkup, markup, refuseMarkup } from "./typed-text.js";
 import {
   compare,
   isEqual,
   isTrue,
+  isUndefined,
   Missing,
   present,
   toDict,
@@ -20,6 +22,7 @@ import {
   toNumber,
   wrongKind,
 } from "./values.js";
+import { wrapParagraph } from "./wordwrap.js";
 
 /** Follows a dotted path such as `author.name`; no path gives the value itself. */
 function pick(value: unknown, path: unknown): unknown {
@@ -31,7 +34,7 @@ function pick(value: unknown, path: unknown): unknown {
 function sortKey(value: unknown, path: unknown, isCaseSensitive: unknown): unknown {
   if (typeof path === "string" && path.includes(","))
     return path.split(",").map((part) => sortKey(value, part, isCaseSensitive));
-  const key = present(pick(value, path));
+  const key = untyped(present(pick(value, path)));
   return typeof key === "string" && !isTrue(isCaseSensitive) ? key.toLowerCase() : key;
 }
 
@@ -81,41 +84,13 @@ function groupBy(items: unknown, path: unknown, isCaseSensitive: unknown): unkno
   });
 }
 
-function round(value: unknown, precision: number, method: unknown): unknown {
-  const number = toNumber(value);
-  if (method === "ceil" || method === "floor")
-    return new Float(Math[method](number * 10 ** precision) / 10 ** precision + 0);
-  if (method !== "common") throw wrongKind(method, "common, ceil or floor");
-  if (!Number.isFinite(number) || (!isFloat(value) && precision >= 0) || precision > 400) return value;
-  const places = Math.max(precision, -400);
-  const rounded = Math.sign(number) * Number(`${scaleAndRound(Math.abs(number), places)}e${-places}`);
-  return isFloat(value) ? new Float(rounded) : rounded;
-}
-
-function parseNumber(value: unknown): number | undefined {
-  if (isNumeric(value)) return Number(value);
-  const text = typeof value === "string" ? value.trim().replaceAll("_", "") : "";
-  return /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i.test(text) ? Number(text) : undefined;
-}
-
-function escapeHtml(value: unknown): string {
-  const entities: Record<string, string> = {
-    "&": "&amp;",
-    "<": "&lt;",
-    ">": "&gt;",
-    '"': "&#34;",
-    "'": "&#39;",
-  };
-  return toText(value).replace(/[&<>"']/g, (character) => entities[character] ?? character);
-}
-
 function sortedForJson(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(sortedForJson);
   const dict = asDict(present(value));
-  if (dict === undefined) return value;
-  return Object.fromEntries(
-    [...dict.keys()].sort(compare).map((key) => [toText(key), sortedForJson(dict.get(key))]),
-  );
+  if (dict === undefined) return untyped(value);
+  const keyText = (key: unknown): string =>
+    key === null || isNumeric(key) ? dumpJson(key, { isLenient: true }) : toText(key);
+  return new Map([...dict.keys()].sort(compare).map((key) => [keyText(key), sortedForJson(dict.get(key))]));
 }
 
 const asMethod =
@@ -123,13 +98,14 @@ const asMethod =
   (value, ...args) =>
     TEXT_METHODS[name](toText(value))(...args);
 const length = takes("value", (value) => toList(value).length);
+const escapeHtml = takes("value", (value) => markup(escaped(isMarkup(value) ? value : toText(value))));
 const string = takes("value", toText);
 const fallBack = takes("value default_value boolean", (value, fallback = "", ifFalse = false) =>
-  value instanceof Missing || (isTrue(ifFalse) && !isTrue(value)) ? fallback : value,
+  isUndefined(value) || (isTrue(ifFalse) && !isTrue(value)) ? fallback : value,
 );
 
 const FILTERS: Record<string, Callable> = {
-  abs: takes("value", (value) => multiply(value, toNumber(value) < 0 ? -1 : 1)),
+  abs: takes("value", (value) => multiply(value, 1 / toNumber(value) < 0 || toNumber(value) < 0 ? -1 : 1)),
   batch: takes("value linecount fill_with", (value, count, fill) => {
     const [items, size] = [toList(value), toInteger(count)];
     if (size < 1) throw wrongKind(count, "a positive number");
@@ -144,13 +120,10 @@ const FILTERS: Record<string, Callable> = {
   dictsort: takes("value case_sensitive by reverse", (value, isCaseSensitive, by, isReversed) =>
     sort(applyFilter("items", [value]), isReversed, isCaseSensitive, by === "value" ? 1 : 0),
   ),
-  e: takes("value", escapeHtml),
-  escape: takes("value", escapeHtml),
+  e: escapeHtml,
+  escape: escapeHtml,
   first: takes("value", (value) => firstOf(toList(value))),
-  float: takes("value default", (value, fallback = new Float(0)) => {
-    const number = parseNumber(value);
-    return number === undefined ? fallback : new Float(number);
-  }),
+  float: takes("value default", (value, fallback = new Float(0)) => toFloat(value) ?? fallback),
   format: (format, ...args) => {
     const [positional, keywords] = splitArguments(args);
     return formatPercent(toText(format), positional === args ? tuple(...args) : keywords);
@@ -158,14 +131,15 @@ const FILTERS: Record<string, Callable> = {
   groupby: takes("value attribute case_sensitive", groupBy),
   indent: takes("value width first blank", (value, width = 4, first = false, blank = false) => {
     const margin = typeof width === "string" ? width : toText(multiply(" ", width));
-    const indented = toText(value).replace(isTrue(blank) ? /\n/g : /\n(?=[^\n])/g, () => `\n${margin}`);
+    const indented = splitLines(`${toText(value)}\n`)
+      .map((line, at) => (at > 0 && (line !== "" || isTrue(blank)) ? margin + line : line))
+      .join("\n");
     return isTrue(first) ? margin + indented : indented;
   }),
-  int: takes("value default", (value, fallback = 0) => {
-    if (typeof value === "bigint") return value;
-    const number = parseNumber(value) ?? Number.NaN;
-    return Number.isFinite(number) ? narrowInteger(BigInt(Math.trunc(number))) : fallback;
-  }),
+  int: takes(
+    "value default base",
+    (value, fallback = 0, base = 10) => toInt(value, toInteger(base)) ?? fallback,
+  ),
   items: takes("value", (value) => Array.from(toDict(value), (entry) => tuple(...entry))),
   join: takes("value d attribute", (value, separator = "", path = null) =>
     toList(value)
@@ -190,7 +164,7 @@ const FILTERS: Record<string, Callable> = {
   round: takes("value precision method", (value, precision = 0, method = "common") =>
     round(value, toInteger(precision), method),
   ),
-  safe: string,
+  safe: takes("value", markup),
   select: selecting(true, false),
   selectattr: selecting(true, true),
   sort: takes("value reverse case_sensitive attribute", sort),
@@ -199,21 +173,25 @@ const FILTERS: Record<string, Callable> = {
     toList(value).reduce((total, each) => add(total, pick(each, path)), start),
   ),
   title: takes("value", (value) =>
-    toText(value).replace(/[^-\s({[<]+/g, (word) => toText(TEXT_METHODS.capitalize(word)())),
+    toText(value).replace(
+      /([^-\s({[<])([^-\s({[<]*)/gu,
+      (_, first, rest) => first.toUpperCase() + rest.toLowerCase(),
+    ),
   ),
   tojson: takes("value indent", (value, indent) =>
-    dumpJson(sortedForJson(value), { indent: indent == null ? undefined : toInteger(indent) }).replace(
-      /[<>&']/g,
-      (character) => `\\u00${character.charCodeAt(0).toString(16)}`,
-    ),
+    dumpJson(sortedForJson(value), {
+      isLenient: true,
+      indent: indent == null ? undefined : toInteger(indent),
+    }).replace(/[<>&']/g, (character) => `\\u00${character.charCodeAt(0).toString(16)}`),
   ),
   trim: asMethod("strip"),
   truncate: takes(
     "value length killwords end leeway",
     (value, limit = 255, killsWords = false, end = "...", leeway = 5) => {
+      if (Array.isArray(value) || asDict(value)) throw wrongKind(value, "text");
       const letters = [...toText(value)];
       if (letters.length <= toInteger(limit) + toInteger(leeway)) return value;
-      const start = letters.slice(0, Math.max(Number(limit) - toText(end).length, 0)).join("");
+      const start = letters.slice(0, Math.max(Number(limit) - [...toText(end)].length, 0)).join("");
       return (isTrue(killsWords) ? start : start.replace(/ [^ ]*$/, "")) + toText(end);
     },
   ),
@@ -224,12 +202,34 @@ const FILTERS: Record<string, Callable> = {
   }),
   upper: asMethod("upper"),
   wordcount: takes("value", (value) => toText(value).match(/[\p{L}\p{N}_]+/gu)?.length ?? 0),
+  wordwrap: takes(
+    "value width break_long_words wrapstring break_on_hyphens",
+    (value, width = 79, breaksLongWords = true, newline = null, breaksOnHyphens = true) => {
+      if (toInteger(width) < 1) throw wrongKind(width, "a positive number");
+      const options = {
+        width: Number(width),
+        breaksLongWords: isTrue(breaksLongWords),
+        breaksOnHyphens: isTrue(breaksOnHyphens),
+      };
+      const glue = toText(newline ?? "\n");
+      return splitLines(toText(value))
+        .map((line) => wrapParagraph(line, options).join(glue))
+        .join(glue);
+    },
+  ),
 };
+
+/** The filters whose result is markup if their subject is. */
+const KEEP_MARKUP = "capitalize center indent lower reverse string trim truncate upper".split(" ");
 
 export function applyFilter(name: string, args: unknown[]): unknown {
   const filter = Object.hasOwn(FILTERS, name) ? FILTERS[name] : undefined;
   if (filter === undefined)
     throw new UserError(`there is no filter ${name}. See man stepup-jinja for the list.`);
-  if (filter !== fallBack) [...args, ...Object.values(splitArguments(args)[1])].forEach(present);
-  return filter(...args);
+  if (filter === fallBack) return filter(...args);
+  [...args, ...Object.values(splitArguments(args)[1])].forEach(present);
+  if (filter === escapeHtml) return filter(...args);
+  const [subject, ...rest] = args;
+  const result = filter(name === "format" ? refuseMarkup(subject, name) : untyped(subject), ...rest);
+  return name === "tojson" || (isMarkup(subject) && KEEP_MARKUP.includes(name)) ? markup(result) : result;
 }

@@ -2,15 +2,37 @@
 import { UserError } from "../base/errors.js";
 import { formatValue } from "../formats/format-spec.js";
 import { formatBraces } from "../formats/format-string.js";
-import { asDict, brief, isNumeric, isPlainObject, toText, tuple } from "../formats/python-values.js";
+import { asDict, brief, isNumeric, isPlainObject, toText, tuple, untyped } from "../formats/python-values.js";
 import { checkSize } from "./arithmetic.js";
 import { builtIn, type Callable, isBuiltIn, splitArguments, takes } from "./calls.js";
-import { dictValue, isEqual, Missing, present, toDict, toInteger, toList, wrongKind } from "./values.js";
+import {
+  dictValue,
+  equalKey,
+  isEqual,
+  Missing,
+  present,
+  toDict,
+  toInteger,
+  toList,
+  wrongKind,
+} from "./values.js";
 
 type Methods<Self> = Record<string, (self: Self) => Callable>;
 
+// biome-ignore lint/suspicious/noControlCharactersInRegex: Python ends a line at each of them.
+const LINE_END = /\r\n|[\n-\r\x1c-\x1e\x85\u2028\u2029]/;
+
+export function splitLines(text: string): string[] {
+  const lines = text.split(LINE_END);
+  return lines.at(-1) === "" ? lines.slice(0, -1) : lines;
+}
+
+/** In title case, a letter such as ß becomes a capital and a small one. */
 const capitalize = (text: string) =>
-  text.replace(/^(.)(.*)$/su, (_, first, rest) => first.toUpperCase() + rest.toLowerCase());
+  text.replace(/^(.)(.*)$/su, (_, first, rest) => {
+    const [capital, ...more] = first.toUpperCase();
+    return capital + (more.join("") + rest).toLowerCase();
+  });
 
 function strip(text: string, characters: unknown, sides: "left" | "right" | "both"): string {
   const letters = [...text];
@@ -46,14 +68,19 @@ export const TEXT_METHODS = {
       const before = Math.floor(room / 2) + (room & Number(width) & 1);
       return toText(fill).repeat(before) + text + toText(fill).repeat(room - before);
     }),
-  count: (text) => takes("sub", (sub) => text.split(toText(sub)).length - 1),
+  count: (text) =>
+    takes("sub", (sub) => (sub === "" ? [...text].length + 1 : text.split(toText(sub)).length - 1)),
   endswith: (text) => takes("suffix", (suffix) => affixes(suffix).some((end) => text.endsWith(end))),
-  find: (text) => takes("sub", (sub) => text.indexOf(toText(sub))),
+  find: (text) =>
+    takes("sub", (sub) => {
+      const at = text.indexOf(toText(sub));
+      return at < 0 ? at : [...text.slice(0, at)].length;
+    }),
   format:
     (text) =>
     (...args) =>
       formatBraces(text, ...splitArguments(args)),
-  isdigit: (text) => takes("", () => /^\d+$/.test(text)),
+  isdigit: (text) => takes("", () => /^[\p{Nd}²³¹⁰⁴-⁹₀-₉]+$/u.test(text)),
   join: (text) => takes("items", (items) => toList(items).map(toText).join(text)),
   ljust: (text) => justify(text, "<"),
   lower: (text) => takes("", () => text.toLowerCase()),
@@ -61,19 +88,21 @@ export const TEXT_METHODS = {
   replace: (text) =>
     takes("old new count", (old, fresh, count) => {
       let left = count == null || toInteger(count) < 0 ? Infinity : Number(count);
-      return text.replaceAll(toText(old), (found) => (left-- > 0 ? toText(fresh) : found));
+      return text.replaceAll(old === "" ? /(?:)/gu : toText(old), (found) =>
+        left-- > 0 ? toText(fresh) : found,
+      );
     }),
   rjust: (text) => justify(text, ">"),
   rstrip: (text) => takes("chars", (chars) => strip(text, chars, "right")),
   split: (text) => takes("sep maxsplit", (separator, limit = -1) => split(text, separator, toInteger(limit))),
-  splitlines: (text) => takes("", () => (text === "" ? [] : text.replace(/\r?\n$/, "").split(/\r?\n/))),
+  splitlines: (text) => takes("", () => splitLines(text)),
   startswith: (text) => takes("prefix", (prefix) => affixes(prefix).some((start) => text.startsWith(start))),
   strip: (text) => takes("chars", (chars) => strip(text, chars, "both")),
-  title: (text) => takes("", () => text.replace(/\p{L}+/gu, capitalize)),
+  title: (text) => takes("", () => text.replace(/\p{Cased}+/gu, capitalize)),
   upper: (text) => takes("", () => text.toUpperCase()),
   zfill: (text) =>
     takes("width", (width) =>
-      text.replace(/^[-+]?/, (sign) => sign + "0".repeat(checkSize(toInteger(width) - text.length))),
+      text.replace(/^[-+]?/, (sign) => sign + "0".repeat(checkSize(toInteger(width) - [...text].length))),
     ),
 } satisfies Methods<string>;
 
@@ -123,12 +152,15 @@ const DICT_METHODS: Methods<unknown> = {
 export function makeDict(...args: unknown[]): Map<unknown, unknown> {
   const [[source = []], keywords] = splitArguments(args);
   const entries = asDict(source) ?? toList(source).map((pair) => toList(pair) as [unknown, unknown]);
-  return new Map([...entries, ...Object.entries(keywords)]);
+  const dict = new Map<unknown, unknown>();
+  for (const [key, value] of [...entries, ...Object.entries(keywords)]) setItem(dict, key, value);
+  return dict;
 }
 
-function setItem(target: unknown, key: unknown, value: unknown): void {
+function setItem(target: unknown, given: unknown, value: unknown): void {
+  const key = untyped(present(given));
   if (isPlainObject(target)) target[toText(key)] = value;
-  else toDict(target).set(key, value);
+  else toDict(target).set(typeof key === "number" ? key : equalKey(toDict(target), key), value);
 }
 
 function method(target: unknown, name: unknown): Callable | undefined {
@@ -157,7 +189,7 @@ function element(target: unknown, key: unknown): unknown {
 
 /** `target[key]`, which falls back on a method. */
 export function item(target: unknown, key: unknown): unknown {
-  const value = element(present(target), key);
+  const value = element(untyped(present(target)), key);
   if (value !== undefined) return value;
   const found = method(target, key);
   return found
@@ -184,7 +216,7 @@ export function slice(target: unknown, start: unknown, stop: unknown, stride: un
   const [first, last] = step > 0 ? [lowest, highest] : [highest, lowest];
   const from = start === null ? first : clamp(toInteger(start));
   const picked = range(from, stop === null ? last : clamp(toInteger(stop)), step).map((at) => items[at]);
-  return typeof target === "string" ? picked.join("") : picked;
+  return typeof target === "string" ? picked.join("") : Object.isFrozen(target) ? tuple(...picked) : picked;
 }
 
 export function range(start: number, stop: number, step: number): number[] {

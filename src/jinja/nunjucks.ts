@@ -1,4 +1,4 @@
-// The parts of Nunjucks that we build on. It publishes no types for them, and its version is pinned.
+// The parts of Nunjucks's parser that we build on. It publishes no types for them, and its version is pinned.
 import { createRequire } from "node:module";
 
 export interface Token {
@@ -26,8 +26,17 @@ export interface Node {
   arr: Node;
   template: Node;
   target: Node;
+  names?: Node;
   ignoreMissing?: boolean;
-  findAll(kind: NodeClass): Node[];
+  withContext?: boolean | null;
+  /** Of an output: it comes from a statement such as `call`, and not from text or a value. */
+  isStatement?: boolean;
+  /** Of captured text: it is that of a block `set`. */
+  isAssigned?: boolean;
+  /** Of a macro: the names that occur in it. */
+  mentions?: ReadonlySet<string>;
+  /** Of a block: it sees the variables around it. */
+  isScoped?: boolean;
 }
 
 type NodeClass = new (lineno: number, colno: number, ...fields: unknown[]) => Node;
@@ -52,6 +61,8 @@ export declare class Parser {
   parseUntilBlocks(...names: string[]): Node;
   parseFor(): Node;
   parseSet(): Node;
+  parseBlock(): Node;
+  parseFilterStatement(): Node;
   parseExpression(): Node;
   parseOr(): Node;
   parseNot(): Node;
@@ -63,45 +74,9 @@ export declare class Parser {
   parseSignature(tolerant?: boolean): Node;
 }
 
-/** The names in scope while compiling. */
-export interface Frame {
-  push(): Frame;
-}
-
-export declare class Compiler {
-  constructor(path: string);
-  buffer: string;
-  getCode(): string;
-  fail(message: string, lineno: number): never;
-  compile(node: Node, frame?: Frame): void;
-  compileRoot(node: Node): void;
-  compileCaller(node: Node, frame: Frame): void;
-  compileImport(node: Node, frame: Frame): void;
-  compileIf(node: Node, frame: Frame): void;
-  _compileMacro(node: Node, frame?: Frame): string;
-  _compileGetTemplate(node: Node, frame: Frame, eager: boolean, ignoreMissing: boolean): string;
-  _emitFuncBegin(node: Node, name: string): void;
-  _withScopedSyntax(compile: () => void): void;
-  _emit(code: string): void;
-  _tmpid(): string;
-}
-
-export interface Template {
-  render(variables: object): string;
-}
-
 export interface Nunjucks {
   nodes: Record<NodeKind, NodeClass>;
   parser: { Parser: typeof Parser };
-  compiler: { Compiler: typeof Compiler };
-  runtime: object;
-  Environment: new (loaders: [], options: { autoescape: boolean }) => object;
-  Template: new (
-    source: { type: "code"; obj: unknown },
-    environment: object,
-    path: string,
-    eager: true,
-  ) => Template;
 }
 
 export function loadNunjucks(): Nunjucks {

@@ -16,7 +16,12 @@ const COMPARISONS = ["==", "!=", "<", "<=", ">", ">="];
 /** From the loosest to the tightest. */
 const BINARY_LEVELS = [["+", "-"], ["~"], ["*", "/", "//", "%"], ["**"]];
 
-export function parseTemplate({ nodes, parser }: Nunjucks, source: string, syntax: Syntax): Node {
+export function parseTemplate(
+  { nodes, parser }: Nunjucks,
+  source: string,
+  syntax: Syntax,
+): { root: Node; blocks: Map<string, Node> } {
+  const blocks = new Map<string, Node>();
   const tokens = tokenize(source, syntax);
   let taken = 0;
   // The line of the latest token, which is where a node or a mistake is said to be.
@@ -56,9 +61,51 @@ export function parseTemplate({ nodes, parser }: Nunjucks, source: string, synta
         throw new TemplateSyntaxError(token.lineno, `${token.value} is no statement here. ${remedy}.`);
       }
       this.#statement = token;
+      const start = taken;
       const node = this.skipSymbol("with") ? this.#parseWith() : super.parseStatement();
       this.#statement = outer;
+      if (node) this.#check(node);
+      if (node?.typename === "Macro")
+        node.mentions = new Set(
+          tokens.slice(start, taken).flatMap(({ type, value }) => (type === "symbol" ? [value] : [])),
+        );
+      return node && Object.assign(node, { isStatement: true });
+    }
+
+    /** Refuses what Nunjucks's statements let through. */
+    #check(node: Node): void {
+      if (node.ignoreMissing) {
+        const cause = "ignore missing is not supported, as the build would not notice the file appear";
+        throw new TemplateSyntaxError(node.lineno, `${cause}. Put the include under an if.`);
+      }
+      const names =
+        node.typename === "Macro" ? node.args.children : node.typename === "Import" ? [node.target] : [];
+      if (names.some(({ typename }) => typename !== "Symbol" && typename !== "KeywordArgs"))
+        throw this.error("an expression stands where a name must", node.lineno);
+    }
+
+    override parseBlock(): Node {
+      this.nextToken();
+      const node = make("Block", this.parsePrimary());
+      const name = String(node.name.value);
+      if (blocks.has(name))
+        throw new TemplateSyntaxError(line(), `there are two blocks ${name}. Rename one.`);
+      blocks.set(name, node);
+      node.isScoped = this.skipSymbol("scoped");
+      node.body = this.#parseBody("endblock");
+      this.nextToken();
+      this.skipSymbol(name);
+      this.advanceAfterBlockEnd("endblock");
       return node;
+    }
+
+    override parseFilterStatement(): Node {
+      this.nextToken();
+      const capture = make("Capture");
+      const filtered = this.#parseNamedFilter(capture);
+      capture.body = this.#parseBody("endfilter");
+      this.advanceAfterBlockEnd();
+      return make("Output", [filtered]);
     }
 
     override parseUntilBlocks(...names: string[]): Node {
@@ -88,10 +135,7 @@ export function parseTemplate({ nodes, parser }: Nunjucks, source: string, synta
       this.nextToken();
       const pattern = this.#parsePattern();
       if (!this.skipSymbol("in")) throw this.error("expected in after the names of the loop");
-      const items = operation(
-        "list",
-        this.#parseTuple(() => this.parseOr()),
-      );
+      const items = this.#parseTuple(() => this.parseOr());
       const cond = this.skipSymbol("if") ? this.parseExpression() : undefined;
       const node = Object.assign(make("For", items, pattern), { cond });
       node.body = this.#parseBody("else", "endfor");
@@ -105,7 +149,9 @@ export function parseTemplate({ nodes, parser }: Nunjucks, source: string, synta
       const pattern = this.#parsePattern();
       const attribute = this.skipValue("operator", ".") ? this.#expect("symbol", "a name").value : undefined;
       const isInline = this.skipValue("operator", "=");
-      const value = isInline ? this.#parseTuple() : make("Capture", this.#parseBody("endset"));
+      const capture = Object.assign(make("Capture"), { isAssigned: true });
+      const value = isInline ? this.#parseTuple() : this.parseFilter(capture);
+      if (!isInline) capture.body = this.#parseBody("endset");
       this.advanceAfterBlockEnd(isInline ? "set" : undefined);
       if (attribute === undefined) return make("Set", [], operation("#bind", pattern, value));
       return make("Output", [operation("#assign", make("Symbol", pattern.value), literal(attribute), value)]);
@@ -143,7 +189,7 @@ export function parseTemplate({ nodes, parser }: Nunjucks, source: string, synta
     override parseExpression(): Node {
       const body = this.parseOr();
       if (!this.skipSymbol("if")) return body;
-      const cond = operation("#truth", this.parseOr());
+      const cond = this.parseOr();
       return make("InlineIf", cond, body, this.skipSymbol("else") ? this.parseExpression() : null);
     }
 
@@ -258,11 +304,13 @@ export function parseTemplate({ nodes, parser }: Nunjucks, source: string, synta
       return this.parseSignature(true).children;
     }
 
+    #parseNamedFilter(subject: Node): Node {
+      const { value } = this.#expect("symbol", "the name of a filter");
+      return this.parseFilter(operation(value, subject, ...this.parseFilterArgs()));
+    }
+
     override parseFilter(subject: Node): Node {
-      if (this.skip("pipe")) {
-        const { value } = this.#expect("symbol", "the name of a filter");
-        return this.parseFilter(operation(value, subject, ...this.parseFilterArgs()));
-      }
+      if (this.skip("pipe")) return this.#parseNamedFilter(subject);
       if (!this.skipSymbol("is")) return subject;
       const isNegated = this.skipSymbol("not");
       const { value } = this.#expect("symbol", "the name of a test");
@@ -279,5 +327,5 @@ export function parseTemplate({ nodes, parser }: Nunjucks, source: string, synta
   }
 
   const tags = { VARIABLE_START: syntax.variable[0], VARIABLE_END: syntax.variable[1] };
-  return new JinjaParser({ nextToken: () => tokens[taken++] ?? null, tags }).parseAsRoot();
+  return { root: new JinjaParser({ nextToken: () => tokens[taken++] ?? null, tags }).parseAsRoot(), blocks };
 }

@@ -1,8 +1,9 @@
 // Jinja2's tests, as in `x is odd`, which are also its comparison operators.
 import { UserError } from "../base/errors.js";
-import { asDict, isFloat, isNumeric, toText } from "../formats/python-values.js";
+import { asDict, isFloat, isNumeric, toText, untyped } from "../formats/python-values.js";
 import { modulo } from "./arithmetic.js";
-import { compare, contains, isEqual, isIterable, Missing, present } from "./values.js";
+import { isMarkup } from "./typed-text.js";
+import { compare, contains, isEqual, isIterable, isUndefined, present } from "./values.js";
 
 type Test = (value: unknown, other?: unknown) => boolean;
 
@@ -21,7 +22,7 @@ const TESTS: Record<string, Test> = {
   ...COMPARISONS,
   boolean: (value) => typeof value === "boolean",
   callable: (value) => typeof value === "function",
-  defined: (value) => !(value instanceof Missing),
+  defined: (value) => !isUndefined(value),
   divisibleby: (value, divisor) => isEqual(modulo(value, divisor), 0),
   eq: isEqual,
   equalto: isEqual,
@@ -43,15 +44,15 @@ const TESTS: Record<string, Test> = {
   number: isNumeric,
   odd: (value) => isEqual(modulo(value, 2), 1),
   sameas: (value, other) => value === other,
-  sequence: isIterable,
-  string: (value) => typeof value === "string",
+  sequence: (value) => isIterable(value) && !(value instanceof Set),
+  string: (value) => typeof value === "string" || isMarkup(value),
   true: (value) => value === true,
-  undefined: (value) => value instanceof Missing,
+  undefined: isUndefined,
   upper: (value) => /^\P{Ll}*$/u.test(toText(value)) && /\p{Lu}/u.test(toText(value)),
 };
 
 export function testNamed(name: string): Test {
   const test = Object.hasOwn(TESTS, name) ? TESTS[name] : undefined;
   if (test === undefined) throw new UserError(`there is no test ${name}. See man stepup-jinja for the list.`);
-  return test;
+  return name === "string" ? test : (value, other) => test(untyped(value), untyped(other));
 }

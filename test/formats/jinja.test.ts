@@ -3,8 +3,9 @@ import { join, relative } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { UserError } from "../../src/base/errors.js";
-import { parseTemplateJson } from "../../src/formats/variables.js";
+import { loadTemplateVariables, parseTemplateJson } from "../../src/formats/variables.js";
 import { renderTemplate } from "../../src/jinja/render.js";
+import { askPython } from "./python.js";
 import { scratch } from "./scratch.js";
 
 const recorded = JSON.parse(readFileSync(new URL("jinja2-cases.json", import.meta.url), "utf8"));
@@ -104,11 +105,70 @@ test.each([
   ["{{ n n }}", "t.j2:1: expected }}"],
   ["{{ n|nope }}", "t.j2:1: there is no filter nope"],
   ["{{ s + n }}", "t.j2:1: 7 is not text"],
+  ["{{ (-8) ** 0.5 }}", "t.j2:1: this power of a negative number is complex"],
+  ["{{ (s | e) % 1 }}", "t.j2:1: % is not supported on the result of escape"],
+  ["{{ s | wordwrap(0) }}", "t.j2:1: 0 is not a positive number"],
+  ["{% for i in l %}{% block b %}{{ i }}{% endblock %}{% endfor %}", "t.j2:1: i is undefined"],
+  ["{% block b %}{{ super() }}{% endblock %}", "t.j2:1: no template that this one extends has a block b"],
+  ["{% extends 'base.j2' %}\n{% extends 'base.j2' %}", "t.j2:2: a template extends one other"],
+  ["{% macro m(a) %}\n{{ a }}{% endmacro %}{{ m() }}", "t.j2:2: a was not given to the macro"],
+  ["{% for i in l %}{{ l.append(i) }}{% endfor %}", "t.j2:1: a loop has added over 100000 items"],
   ["{{ n / 0 }}", "t.j2:1: division by zero"],
   ["{{ range(10**10) }}", "t.j2:1: this would make more than"],
   ["{% for k, v in d %}{% endfor %}", "t.j2:1: 'b' cannot be unpacked into 2 names"],
 ])("%j is refused", (template, message) => {
   expect(() => render(template)).toThrow(message);
+});
+
+test("wordwrap breaks lines where Python's textwrap does", () => {
+  const text = fc.string({
+    unit: fc.constantFrom("a", "bc", "é😀", "-", "--", " ", "  ", "1", ".", "\t"),
+    maxLength: 16,
+  });
+  const cases = fc.sample(fc.tuple(text, fc.integer({ min: 1, max: 9 }), fc.boolean(), fc.boolean()), 1000);
+  const options = "expand_tabs=False, replace_whitespace=False, break_long_words=x[2], break_on_hyphens=x[3]";
+  const template =
+    "{% for t, width, long, hyphens in cases %}{{ t | wordwrap(width, long, '|', hyphens) }}\n{% endfor %}";
+  expect(render(template, { variables: { cases } }).split("\n").slice(0, -1)).toEqual(
+    askPython(`"|".join(__import__("textwrap").wrap(x[0], x[1], ${options}))`, cases),
+  );
+});
+
+test.each([
+  [
+    "v.toml",
+    "v = [1979-05-27T07:32:00.999999-07:00, 07:32:00.5, 1979-05-27 07:32:00z, 1979-05-27]",
+    "v | join('|')",
+    "1979-05-27 07:32:00.999999-07:00|07:32:00.500000|1979-05-27 07:32:00+00:00|1979-05-27",
+  ],
+  [
+    "v.toml",
+    `[v] # "\n2021 = 1.5\n'7'.1 = [\n[2],\n{9 = 1, 3 = """a = "07:32:00\\""""}]\n[[v.3]]`,
+    "v",
+    `{'2021': 1.5, '7': {'1': [[2], {'9': 1, '3': 'a = "07:32:00"'}]}, '3': [{}]}`,
+  ],
+  [
+    "v.yaml",
+    "v: !!set {3, 1}\nw: !!set {}",
+    "[v, w, not w, 1 in v, v | length, v is sequence]",
+    "[{1, 3}, set(), True, True, 2, False]",
+  ],
+  [
+    "v.yaml",
+    "v: [!!omap [b: 1, a: 2.0], !!pairs [b: 1, b: 2], !!binary aGn/]",
+    "v",
+    "[[('b', 1), ('a', 2.0)], [('b', 1), ('b', 2)], b'hi\\xff']",
+  ],
+  [
+    "v.yaml",
+    "v: [2001-12-14t21:59:43.10 -5, '2001-12-14T21:59:43Z', -.5, 0_8]",
+    "v | join('|')",
+    "2001-12-14 21:59:43.100000-05:00|2001-12-14T21:59:43Z|-.5|0_8",
+  ],
+  ["v.yaml", "v: {b: 2, a: 3, <<: {a: 1, z: 0}}", "v", "{'a': 3, 'z': 0, 'b': 2}"],
+])("%s with %j prints as in Python", (name, text, expression, output) => {
+  const variables = loadTemplateVariables([join(scratch({ [name]: text }), name)], () => ({}));
+  expect(render(`{{ ${expression} }}`, { variables })).toBe(output);
 });
 
 test("a damaged template gives text or a message of our own with a line", () => {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable, Mapping, Set
+from pathlib import PurePath
 from types import ModuleType
 from typing import Any, cast
 
@@ -17,6 +18,8 @@ def from_tagged(tagged: Any) -> Any:
     items = [from_tagged(item) for item in rest]
     if kind == "dict":
         return dict(zip(items[::2], items[1::2]))
+    if kind == "set":
+        return set(items)
     return tuple(items) if kind == "tuple" else items
 
 
@@ -33,6 +36,8 @@ def to_tagged(value: Any, ancestors: tuple[int, ...] = ()) -> Any:
         return ["int", str(int(value))]
     if isinstance(value, float):
         return ["float", repr(float(value))]
+    if isinstance(value, PurePath):
+        return ["path", str(value)]
     if id(value) in ancestors or not is_data(value):
         return str(value)
     ancestors = (*ancestors, id(value))
