@@ -20,10 +20,11 @@ export function jobVariables(root: string, job: Job): Record<string, string> {
 /** For work that cannot be stopped, or has failed before it began. */
 function executionOf(work: () => Promise<unknown>): Execution {
   const done = work().then(
-    (): Exit => ({ code: 0 }),
+    (): Exit => ({ code: 0, observed: true }),
     (error): Exit => ({ code: null, error: errorMessage(error) }),
   );
-  return { done, stop: () => {} };
+  // It touches only the files of its step, so it needs no tracer.
+  return { done, stop: () => {}, flushAccesses: () => {} };
 }
 
 export class LocalExecutor implements Executor {

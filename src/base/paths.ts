@@ -3,8 +3,10 @@
 import { posix } from "node:path";
 
 export const STATE_DIR = ".stepup/";
-/** The one part of it that steps may write to: what pipelines pass from task to task. */
+/** Steps may write to two parts of it. This one holds what pipelines pass from task to task. */
 export const PIPELINE_DIR = `${STATE_DIR}pipeline/`;
+/** This one holds the side files of documents, such as LaTeX's. */
+export const DOCUMENTS_DIR = `${STATE_DIR}documents/`;
 
 const UNTIDY = /^$|\/\/|(^|\/)\.\.?(\/|$)/;
 

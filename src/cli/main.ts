@@ -6,6 +6,7 @@ import { packageVersion } from "../install.js";
 import { addInventoryCommands } from "../inventory/commands.js";
 import { addAttachCommand } from "./commands/attach.js";
 import { addBuildCommand } from "./commands/build.js";
+import { addCheckCommand } from "./commands/check.js";
 import { addCleanCommand } from "./commands/clean.js";
 import { completionScript, SHELLS } from "./commands/completion.js";
 import { addControlCommands } from "./commands/control.js";
@@ -51,6 +52,7 @@ export function createProgram(): Command {
   addControlCommands(program, project);
   program.commandsGroup("With or without a daemon:");
   addInspectCommands(program, project);
+  addCheckCommand(program, project);
   addCleanCommand(program, project);
   program.commandsGroup("For scripts and steps:");
   addScriptingCommands(program, project);

@@ -5,16 +5,31 @@ import { absolutePath } from "../base/paths.js";
 import { snapshotOf } from "../engine/changes/globs.js";
 import { outdatedOutputs } from "../engine/cleanup.js";
 import type { Engine } from "../engine/engine.js";
+import { listingsToRenew } from "../engine/observe/listings.js";
+import type { Disk } from "../engine/world.js";
 import { distrustedFor } from "../files/read-fingerprint.js";
 import { Stamp } from "../files/stamp.js";
 import { EVERYTHING } from "../graph/demand.js";
 import { FILE_CLOCK_LAG_MS, sameContent } from "../graph/fingerprint.js";
+import type { Graph } from "../graph/graph.js";
 import type { DaemonOptions } from "./options.js";
 import { stampKey } from "./options.js";
 import { stateDirOf } from "./project.js";
 
 /** A smaller graph loads in about the time that Node takes to start. */
 const MIN_FILES = 1000;
+
+/** No package, tool, missing path or listing differs from what the steps saw. */
+function isAsObserved(graph: Graph, disk: Disk): boolean {
+  for (const { path } of graph.listers.values()) graph.journal.changedFolders.add(path);
+  return (
+    [...graph.shared.installed].every(
+      ({ path, version }) => (disk.versionOf(path)?.version ?? "") === version,
+    ) &&
+    [...graph.shared.missing.values()].every(({ path }) => graph.files.get(path) || !disk.versionOf(path)) &&
+    listingsToRenew(graph, disk).length === 0
+  );
+}
 
 /** For a daemon that has left in order and closed its store. In any doubt there is no new stamp. */
 export async function writeStamp(options: DaemonOptions, engine: Engine): Promise<void> {
@@ -40,6 +55,11 @@ export async function writeStamp(options: DaemonOptions, engine: Engine): Promis
   const recent = files.filter((file) => file.stat?.recent);
   if (recent.length > 0) await delay(FILE_CLOCK_LAG_MS);
   const settled = new Map((await world.disk.stat(recent)).map(({ stat }, i) => [recent[i], stat]));
+
+  // The stamp takes these as they are now, so they are compared with the graph afterwards.
+  const observed = [graph.shared.installed, graph.shared.missing.values(), graph.listers.values()];
+  if (!observed.every((items) => [...items].every(({ path }) => addAsItIs(path)))) return;
+  if (!isAsObserved(graph, world.disk)) return;
 
   for (const glob of graph.globs.values()) {
     const snapshot = snapshotOf(graph, world.disk, glob);

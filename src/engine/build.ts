@@ -35,6 +35,7 @@ export class Build {
   #isDebouncing = false;
   /** The number of attempts that had run when the outdated outputs were last statted. */
   #restattedAfter: number | undefined;
+  #cleanedAfter: number | undefined;
 
   constructor(host: BuildHost, options: BuildOptions) {
     this.#host = host;
@@ -95,7 +96,11 @@ export class Build {
     cleanUp(graph, world, outdated);
     // An edited output is left behind as a source, which a glob may want.
     changes.statNew();
-    return !changes.isBusy;
+    // A step that read or listed a deleted output has to run again.
+    const hasWork = outdated.length > 0 && this.#cleanedAfter !== this.ran;
+    this.#cleanedAfter = this.ran;
+    if (hasWork) this.#host.requestTurn();
+    return !changes.isBusy && !hasWork;
   }
 
   #debounce(milliseconds: number): void {

@@ -7,6 +7,7 @@ import { updateGlobsOfOutput } from "../graph/globs.js";
 import type { Graph } from "../graph/graph.js";
 import { invalidate, recordStat } from "../graph/invalidate.js";
 import { type FileNode, type StepNode, UNFINISHED } from "../graph/nodes.js";
+import { isObserved } from "../graph/observed.js";
 import { rescue } from "./attempt/output-paths.js";
 import type { World } from "./world.js";
 
@@ -22,7 +23,7 @@ export function resolveUnprovidedFiles(graph: Graph, world: World): void {
     if (file.folder && arePlansDone) graph.setContents(file.folder, undefined);
     if (file.isOutput && !file.folder) resolveFormerOutput(graph, world, file);
     if (graph.isSource(file)) continue;
-    for (const step of file.consumers) if (step.active && step.state === "SUCCEEDED") invalidate(graph, step);
+    for (const step of namedUsersOf(file)) if (step.state === "SUCCEEDED") invalidate(graph, step);
   }
 }
 
@@ -30,7 +31,7 @@ export function resolveUnprovidedFiles(graph: Graph, world: World): void {
 function resolveFormerOutput(graph: Graph, world: World, file: FileNode): void {
   updateGlobsOfOutput(graph, file);
   if (graph.isSource(file)) {
-    if (isInUse(file)) forgetOutput(graph, file);
+    if (namedUsersOf(file).length > 0) forgetOutput(graph, file);
   } else if (isHandWritten(file) && fitsGlob(graph, file)) forgetOutput(graph, file);
   else if (isScript(file) && !graph.states.hasFailedPlan) {
     if (file.stat && file.isDisposable) {
@@ -49,8 +50,9 @@ function fitsGlob(graph: Graph, { path }: FileNode): boolean {
   return graph.globs.candidates(path).some((glob) => glob.owner.active && glob.matches.mayMatch(path));
 }
 
-function isInUse(file: FileNode): boolean {
-  return [...file.consumers].some((step) => step.active);
+/** The active steps that have declared or amended the file as an input. */
+export function namedUsersOf(file: FileNode): StepNode[] {
+  return [...file.consumers].filter((step) => step.active && !isObserved(step, file));
 }
 
 /** An active step was declared to run it, or has just asked for it, which makes it a source if nothing builds it. */

@@ -4,15 +4,19 @@ import { declareStep } from "../graph/declare.js";
 import type { Graph } from "../graph/graph.js";
 import { force } from "../graph/invalidate.js";
 import { drain } from "../graph/journal.js";
-import type { StepNode } from "../graph/nodes.js";
+import type { FileNode, StepNode } from "../graph/nodes.js";
+import { isObserved } from "../graph/observed.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import type { Hold, Phase } from "../protocol/facts.js";
+import { onceOnlyWarner } from "./attempt/context.js";
 import { Requests } from "./attempt/requests.js";
 import { Build, type BuildOptions } from "./build.js";
 import { ChangeDetector } from "./changes/detector.js";
 import { Backlog } from "./changes/manual-backlog.js";
 import { detectChangedVariables } from "./changes/variables.js";
 import { targetsFinished } from "./explain/target-progress.js";
+import { InstalledFiles } from "./observe/installed.js";
+import { listingsToRenew, rerunFor } from "./observe/listings.js";
 import { Retries } from "./schedule/retries.js";
 import { Scheduler } from "./schedule/scheduler.js";
 import { applySelection, type Target, TargetSet, unknownTargets } from "./targets.js";
@@ -28,6 +32,7 @@ export class Engine {
   readonly world: World;
   readonly settings: Settings;
   readonly changes: ChangeDetector;
+  readonly installed: InstalledFiles;
   readonly requests: Requests;
   readonly scheduler: Scheduler;
   readonly targets: TargetSet;
@@ -54,13 +59,25 @@ export class Engine {
     const requestTurn = (): void => this.requestTurn();
     const halt = (): void => this.#halt();
     this.backlog = settings.mode === "manual" ? new Backlog(world) : undefined;
+    this.installed = new InstalledFiles(graph, world);
     this.changes = new ChangeDetector(
       graph,
       world,
       {
         requestTurn,
-        changed: (steps) => this.#noteChange(steps),
-        written: (file) => this.#retries.loops.noteChange(file),
+        changed: (path, steps) => {
+          const writer = this.scheduler.writerOf(path);
+          if (writer) this.#retries.loops.noteChange(writer.step, path, steps);
+          else this.#noteChange(steps, graph.files.get(path));
+        },
+        written: (file) => {
+          if (!this.scheduler.writerOf(file.path)) this.#retries.unobservedLoops.noteChange(file);
+        },
+        isBeingWritten: (path) => this.scheduler.writerOf(path)?.isRunning === true,
+        beforeChange: (file, stat) => {
+          for (const attempt of this.scheduler.attempts) attempt.beforeChange(file, stat);
+        },
+        rescanned: () => this.installed.compare(),
       },
       this.backlog,
     );
@@ -68,7 +85,15 @@ export class Engine {
       graph.journal.toCheck.add(step);
       requestTurn();
     });
-    const context = { graph, world, changes: this.changes, retries: this.#retries };
+    const { changes, installed } = this;
+    const context = {
+      graph,
+      world,
+      changes,
+      installed,
+      retries: this.#retries,
+      warnOnce: onceOnlyWarner(world),
+    };
     this.scheduler = new Scheduler(context, settings, (outcome) => {
       if (outcome && this.#build) this.#build.ran++;
       if (outcome === "fail" && this.#build?.options.failFast) halt();
@@ -177,7 +202,7 @@ export class Engine {
   rerun(steps: readonly StepNode[]): void {
     this.targets.keep(steps);
     for (const step of steps) force(this.graph, step, { kind: "request", name: "" });
-    this.#retries.loops.notePerson();
+    this.#retries.resetLoops();
     this.#noteChange(new Set(steps));
   }
 
@@ -220,13 +245,16 @@ export class Engine {
     if (this.#rescans > 0) return;
     changes.statNew();
     if (!this.#isHeld) {
+      // During a build, listings are compared at its end.
+      if (!this.#build && !changes.isBusy && !hasWork(graph))
+        for (const stale of listingsToRenew(graph, this.world.disk)) rerunFor(graph, stale);
       if (!this.#build && hasWork(graph)) this.#beginBuild({});
       scheduler.advance();
     }
     scheduler.stopOrphans((attempt) => this.requests.isSuspended(attempt));
     this.requests.resume();
     if (changes.isBusy) return;
-    const isWorking = scheduler.isBusy || (this.#retries.loops.holdsAnyBack && !this.#isHeld);
+    const isWorking = scheduler.isBusy || (this.#retries.unobservedLoops.holdsAnyBack && !this.#isHeld);
     if (!isWorking && this.#build && !this.#tryToEnd(this.#build)) return;
     for (const [resolve, hasFinished] of this.#waiters) {
       if (isWorking && !hasFinished?.()) continue;
@@ -258,6 +286,7 @@ export class Engine {
     this.#build = undefined;
     this.#retries.forgetAttempts();
     this.scheduler.queue.forgetChains();
+    this.installed.forgetVersions();
     this.targets.forgetRequests();
     if (this.phase === "run") this.#setPhase(this.settings.mode === "build" ? "stopping" : "watch");
     // Clean-up may have left files to stat, or steps to run.
@@ -297,12 +326,16 @@ export class Engine {
 
   #resetRetries(): void {
     this.#retries.forgetAttempts();
-    this.#retries.loops.notePerson();
+    this.#retries.resetLoops();
   }
 
-  #noteChange(affected: ReadonlySet<StepNode>): void {
+  #noteChange(affected: ReadonlySet<StepNode>, file?: FileNode): void {
     this.#lastChangeAt = this.world.clock.now();
-    this.#retries.noteOutsideChange(affected);
+    // A server that works for a step writes unseen, so a change of an observed input may still be the step's doing.
+    const isNotItsDoing = (step: StepNode): boolean =>
+      step.state !== "RUNNING" ||
+      (this.scheduler.attemptAt(step)?.isTraced === true && !(file && isObserved(step, file)));
+    this.#retries.noteOutsideChange((step) => affected.has(step) && isNotItsDoing(step));
     if (this.#lastBuild) this.#lastBuild.halted = false;
     this.requestTurn();
   }

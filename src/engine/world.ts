@@ -66,6 +66,10 @@ export interface Disk {
   /** Deletes a file or an empty folder, and tells whether it did. */
   remove(path: string): boolean;
   entry(path: string): Entry | undefined;
+  /** The size and time of what a path leads to, or undefined if that is absent. The path is not watched. */
+  versionOf(path: string): { version: string; ctime: number } | undefined;
+  /** The path with its links resolved, as the graph would spell it. */
+  realPath(path: string): string;
   /** At any depth. The path of a folder ends in a slash. */
   entriesBelow(dir: string): Map<string, Entry>;
   /** Takes a file, a link or an empty folder out of a step's way. Undefined for a folder that is not empty. */
@@ -96,9 +100,15 @@ export type AccessKind = "read" | "stat" | "missing" | "list" | "create" | "writ
  */
 export type Area = "data" | "package" | "tool";
 
+/** A file as it was at the moment of an access. */
+export interface Found {
+  readonly size: number;
+  readonly ctime: number;
+}
+
 export interface Observer {
   /** Called in order, once for each kind and path. A lookup through a link gives the target and then the link's path. */
-  access(kind: AccessKind, path: string, area: Area): void;
+  access(kind: AccessKind, path: string, area: Area, found?: Found): void;
   /** Some accesses are not reported. `reason` is a clause, such as "a file name is not UTF-8". */
   incomplete(reason: string): void;
 }
@@ -148,7 +158,7 @@ export interface Execution {
    */
   stop(how: "cancel" | "interrupt" | "kill"): void;
   /**
-   * Present only if the job is traced. Gives the observer all accesses so far, before it returns. A change is among
+   * Present only if the job is traced, or touches nothing but its declared files. Gives the observer all accesses so far, before it returns. A change is among
    * them before it is on the disk.
    */
   flushAccesses?(): void;

@@ -1,7 +1,7 @@
 // What one step has touched, or one process before its steps: each access once, in bounded memory.
 import { statSync } from "node:fs";
 import { absolutePath } from "../base/paths.js";
-import type { AccessKind, Area, Observer } from "../engine/world.js";
+import type { AccessKind, Area, Found, Observer } from "../engine/world.js";
 import { MAX_OBSERVED_ACCESSES } from "../protocol/limits.js";
 
 /** Passes on what it has not passed on before. */
@@ -14,12 +14,12 @@ export class Recording implements Observer {
     this.#observer = observer;
   }
 
-  access(kind: AccessKind, path: string, area: Area): void {
+  access(kind: AccessKind, path: string, area: Area, found?: Found): void {
     const key = `${kind} ${path}`;
     if (this.#seen.has(key)) return;
     if (this.#seen.size < MAX_OBSERVED_ACCESSES) {
       this.#seen.add(key);
-      this.#observer.access(kind, path, area);
+      this.#observer.access(kind, path, area, found);
     } else this.incomplete(`it touches more than ${MAX_OBSERVED_ACCESSES} paths`);
   }
 

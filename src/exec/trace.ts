@@ -2,7 +2,7 @@
 //
 // The FIFO is read when someone asks, and never by the event loop, so a report does not wake the daemon.
 import { closeSync, constants, openSync, rmSync } from "node:fs";
-import type { AccessKind, Exit, Observer } from "../engine/world.js";
+import type { AccessKind, Exit, Found, Observer } from "../engine/world.js";
 import type { Areas } from "./areas.js";
 import { readOrWait } from "./pipes.js";
 import { send } from "./processes.js";
@@ -29,6 +29,11 @@ interface Step {
   readonly recording: Recording;
   stop(): void;
   needsNoTracer?: string;
+}
+
+function foundIn(header: string): Found | undefined {
+  const [, size, microseconds] = header.split(":");
+  return size === undefined ? undefined : { size: Number(size), ctime: Number(microseconds) / 1000 };
 }
 
 export class Trace {
@@ -148,19 +153,20 @@ export class Trace {
     const letter = report[0] as string;
     const space = report.indexOf(" ");
     const text = report.slice(space + 1);
-    const owner = this.#sessions.size > 0 ? this.#sessions.get(Number(report.slice(1, space))) : undefined;
+    const header = report.slice(1, space);
+    const owner = this.#sessions.size > 0 ? this.#sessions.get(Number.parseInt(header, 10)) : undefined;
     const step = owner ?? this.#step;
     const kind = KINDS[letter];
     if (text === LOADED_MARK) this.#hasLoaded = true;
-    else if (kind) this.#access(step, kind, text);
-    else if (letter === "a") this.#alias(step, text);
+    else if (kind) this.#access(step, kind, text, header);
+    else if (letter === "a") this.#alias(step, text, header);
     else if (letter === "b" || letter === "i") this.hasDescendants = letter === "b";
     else if (letter === "n" && owner) this.#sessions.set(Number(text), owner);
     else if (letter === "?") this.#incomplete(step, text);
     else if (letter === "!") this.#interrupt(step, text);
   }
 
-  #access(step: Step | undefined, kind: AccessKind, absolute: string): void {
+  #access(step: Step | undefined, kind: AccessKind, absolute: string, header: string): void {
     this.#previous = { kind, path: absolute };
     const area = this.#areas.areaOf(kind, absolute);
     if (!area) return;
@@ -169,19 +175,19 @@ export class Trace {
       return;
     }
     const path = this.#areas.spell(absolute);
-    step?.recording.access(kind, path, area);
+    step?.recording.access(kind, path, area, area === "data" ? foundIn(header) : undefined);
     // A module that one step loads stays loaded for the next. A fork's modules end with it.
     const staysLoaded = area === "package" && kind === "read" && step === this.#step;
     if (!this.#hasLoaded || staysLoaded) this.#loading?.access(kind, path, area);
   }
 
-  #alias(step: Step | undefined, absolute: string): void {
+  #alias(step: Step | undefined, absolute: string, header: string): void {
     const areas = this.#areas;
     const { kind, path } = this.#previous;
     // A link to the root, or to a folder above it, gives no second file.
     const isWayToRoot =
       areas.isInside(path) && !areas.isInside(absolute) && absolute.endsWith(`/${areas.spell(path)}`);
-    if (!isWayToRoot) this.#access(step, kind, absolute);
+    if (!isWayToRoot) this.#access(step, kind, absolute, header);
   }
 
   #incomplete(step: Step | undefined, reason: string): void {

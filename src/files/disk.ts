@@ -1,7 +1,14 @@
 // The project's files, as the engine sees them.
-import { existsSync, mkdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { existsSync, lstatSync, mkdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { errorCode, UserError } from "../base/errors.js";
-import { absolutePath, parentOf, toRootPath, withoutSlash } from "../base/paths.js";
+import {
+  absolutePath,
+  asDirectory,
+  isDirectoryPath,
+  parentOf,
+  toRootPath,
+  withoutSlash,
+} from "../base/paths.js";
 import type {
   Aside,
   AsideOptions,
@@ -128,6 +135,32 @@ export class ProjectDisk implements Disk {
 
   entry(path: string): Entry | undefined {
     return entryAt(this.#locate(path));
+  }
+
+  versionOf(path: string): ReturnType<Disk["versionOf"]> {
+    try {
+      const location = this.#locate(path);
+      const link = lstatSync(location, { throwIfNoEntry: false });
+      const stats = link?.isSymbolicLink() ? statSync(location) : link;
+      if (!link || !stats) return undefined;
+      // Two versions of a tool that were installed together may agree in size and time.
+      const target = link === stats ? "" : ` ${realpathSync.native(location)}`;
+      return {
+        version: `${stats.size} ${stats.mtimeMs}${target}`,
+        ctime: Math.max(stats.ctimeMs, link.ctimeMs),
+      };
+    } catch {
+      return undefined;
+    }
+  }
+
+  realPath(path: string): string {
+    try {
+      const real = realpathSync.native(this.#locate(path));
+      return toRootPath(this.#root, "./", isDirectoryPath(path) ? asDirectory(real) : real);
+    } catch {
+      return path;
+    }
   }
 
   entriesBelow(dir: string): Map<string, Entry> {

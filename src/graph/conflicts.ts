@@ -2,11 +2,14 @@
 import { globLosingSource } from "./built-folders.js";
 import type { Graph } from "./graph.js";
 import type { DeferredGlob, FileNode, StepNode } from "./nodes.js";
+import { isObserved } from "./observed.js";
 
 export interface Conflict {
   readonly message: string;
   /** The steps whose declarations or amendments it consists of. Withdrawing any one removes it. */
   readonly owners: readonly StepNode[];
+  /** For a cycle: an observed edge in it, which yields to any declaration. */
+  readonly observed?: [step: StepNode, input: FileNode];
 }
 
 /** Edges that a step wants. */
@@ -74,12 +77,13 @@ export function edgeConflict(graph: Graph, proposal: Proposal): Conflict | undef
   }
   for (const file of proposal.volatile) {
     for (const consumer of file.consumers) {
-      if (consumer.active) return volatileInput(file, `an input of ${describe(consumer)}`, consumer);
+      if (consumer.active && !isObserved(consumer, file))
+        return volatileInput(file, `an input of ${describe(consumer)}`, consumer);
     }
   }
   for (const file of proposal.inputs) {
     const { producer } = file;
-    if (file.volatile && producer?.active) {
+    if (file.volatile && producer?.active && !(proposal.step && isObserved(proposal.step, file))) {
       return volatileInput(file, `a volatile output of ${describe(producer)}`, producer);
     }
   }
@@ -160,9 +164,12 @@ function describeCycle(
 ): Conflict {
   const lines: string[] = [];
   const owners: StepNode[] = [];
+  let observed: Conflict["observed"] =
+    proposal.step && isObserved(proposal.step, last) ? [proposal.step, last] : undefined;
   let file = last;
   for (let input = cameFrom.get(file); input && file.producer; input = cameFrom.get(file)) {
     lines.push(`${describe(file.producer)} turns ${input.path} into ${file.path}`);
+    if (isObserved(file.producer, input)) observed ??= [file.producer, input];
     owners.push(...ownersOfEdge(file.producer, input), ...ownersOfEdge(file.producer, file));
     file = input;
   }
@@ -170,5 +177,6 @@ function describeCycle(
   return {
     message: `This closes a cycle. Remove one of these dependencies:\n  ${lines.reverse().join("\n  ")}`,
     owners,
+    observed,
   };
 }

@@ -2,7 +2,7 @@
 // with its state and products. A claim that is about to be made again, or not, yields to a newer one.
 import { UserError } from "../base/errors.js";
 import { sortedSet } from "../base/order.js";
-import { isDirectoryPath, PIPELINE_DIR, STATE_DIR } from "../base/paths.js";
+import { DOCUMENTS_DIR, isDirectoryPath, PIPELINE_DIR, STATE_DIR } from "../base/paths.js";
 import { NGlobMulti } from "../nglob/index.js";
 import type { Amendment, StepDeclaration } from "../protocol/declarations.js";
 import { globLosingSource } from "./built-folders.js";
@@ -23,11 +23,13 @@ import {
   type FileNode,
   joined,
   NONE,
+  NOTHING_OBSERVED,
   STEP_OPTIONS,
   type StepNode,
   type StepOptions,
   stepLabel,
 } from "./nodes.js";
+import { breakCycleAt, dropObservedInputs } from "./observed.js";
 
 export class Refusal extends UserError {
   /** Tells whether the same declaration would still be refused. */
@@ -50,24 +52,28 @@ export function declareStep(
     throw new Refusal('An action cannot contain "  # wd=", which marks the workdir in a label.');
   }
   const label = stepLabel(action, workdir);
-  const { edges, volatile } = resolveEdges(graph, withoutLeftovers(graph, declared));
+  const known = graph.steps.get(label);
+  const { edges, volatile } = resolveEdges(
+    graph,
+    withoutLeftovers(graph, withoutScratch(graph, known, declared)),
+  );
+  const isAsBefore = known !== undefined && hasEdges(known, edges, volatile);
   resolveConflicts(graph, creator, () => {
     const step = graph.steps.get(label);
     const { inputs, outputs } = edges;
     return labelConflict(step) ?? edgeConflict(graph, { label, step, creator, inputs, outputs, volatile });
   });
 
-  const known = graph.steps.get(label);
   if (known?.creator) withdraw(graph, known.creator);
   const step = known ?? graph.addStep(action, workdir);
-  if (!known || !hasEdges(known, edges, volatile)) {
+  if (!isAsBefore) {
     force(graph, step, {
       kind: "declaration",
       name: "",
       detail: "its inputs or outputs are listed differently",
     });
     graph.clearProducts(step);
-    for (const { producer, folder } of edges.outputs) if (producer && !folder) inherit(step, producer);
+    inherit(graph, step, edges.outputs);
     takeOutputs(graph, step, edges, volatile);
     graph.setDeclaredEdges(step, edges);
   }
@@ -77,12 +83,26 @@ export function declareStep(
   return step;
 }
 
-/** A step that takes over another's output is most likely that step, with an edited command. */
-function inherit(step: StepNode, predecessor: StepNode): void {
-  step.addFormerOutputs([
-    ...predecessor.formerOutputs,
-    ...predecessor.amended.outputs.map((file) => file.path),
-  ]);
+/** The steps whose outputs these are. A step that takes them over is most likely one of those, with an edited command. */
+function predecessorsOf(outputs: readonly (FileNode | undefined)[]): StepNode[] {
+  return [...new Set(outputs.flatMap((file) => (file?.producer && !file.folder ? file.producer : [])))];
+}
+
+/** A step with other edges is observed anew. It keeps the record of the files that it and its predecessors left. */
+function inherit(graph: Graph, step: StepNode, outputs: readonly FileNode[]): void {
+  const predecessors = predecessorsOf(outputs);
+  for (const { formerOutputs, amended } of predecessors)
+    step.addFormerOutputs([...formerOutputs, ...amended.outputs.map((file) => file.path)]);
+  const scratch = sortedSet([step, ...predecessors].flatMap(({ observed }) => observed.scratch));
+  graph.setObserved(step, scratch.length > 0 ? { ...NOTHING_OBSERVED, scratch } : NOTHING_OBSERVED);
+}
+
+/** A file that a step made is no input of it, even if a glob finds that file and the plan passes it on. */
+function withoutScratch(graph: Graph, known: StepNode | undefined, said: Amendment): Amendment {
+  const steps = known ? [known] : predecessorsOf((said.out ?? NONE).map((path) => graph.files.get(path)));
+  if (!said.inp || steps.every(({ observed }) => observed.scratch.length === 0)) return said;
+  const scratch = new Set(steps.flatMap(({ observed }) => observed.scratch));
+  return { ...said, inp: said.inp.filter((path) => !scratch.has(path)) };
 }
 
 export function declareStatic(graph: Graph, creator: StepNode, paths: readonly string[], at?: string): void {
@@ -115,6 +135,10 @@ export function declareDeferred(graph: Graph, owner: StepNode, pattern: string, 
 /** Adds edges to a running step, less those that it has. */
 export function amendStep(graph: Graph, step: StepNode, amendment: Amendment): void {
   const { edges, volatile } = resolveEdges(graph, amendment);
+  if (step.observed.inputs.length > 0) {
+    const amended = new Set([...edges.inputs, ...edges.outputs]);
+    dropObservedInputs(graph, step, (file) => amended.has(file));
+  }
   const inputs = edges.inputs.filter((file) => !file.consumers.has(step));
   const outputs = edges.outputs.filter((file) => file.producer !== step || file.folder);
   const proposal = { label: step.label, step, creator: step.creator, volatile };
@@ -145,12 +169,15 @@ export function forgetOutput(graph: Graph, file: FileNode): void {
   graph.setVolatile(file, false);
   graph.journal.changedRoles.add(file);
   graph.states.wakeConsumers(file);
+  // Only a run finds the files that the folder stands for from now on.
+  const cause = { kind: "declaration", name: "", detail: `no step builds ${file.path} any more` } as const;
+  if (file.isDirectory) for (const step of file.consumers) force(graph, step, cause);
 }
 
 export function nodesOf(graph: Graph, paths: readonly string[] | undefined): readonly FileNode[] {
   if (!paths?.length) return NONE;
   return sortedSet(paths).map((path) => {
-    if (path.startsWith(STATE_DIR) && !path.startsWith(PIPELINE_DIR))
+    if (path.startsWith(STATE_DIR) && !path.startsWith(PIPELINE_DIR) && !path.startsWith(DOCUMENTS_DIR))
       throw new Refusal(`${path} is in ${STATE_DIR}, which belongs to stepup.`);
     return graph.file(path);
   });
@@ -218,7 +245,10 @@ function setOptions(graph: Graph, step: StepNode, declared: StepOptions): void {
   graph.journal.unsavedSteps.add(step);
   const cause = { kind: "declaration", name: "", detail: "its options changed" } as const;
   if (depfile !== old.depfile) force(graph, step, cause);
-  else if ((!sameResources || declared.incremental !== old.incremental) && step.state === "FAILED")
+  else if (
+    (!sameResources || declared.incremental !== old.incremental || declared.observe !== old.observe) &&
+    step.state === "FAILED"
+  )
     markDirty(graph, step, cause);
 }
 
@@ -270,13 +300,13 @@ function resolveConflicts(
     const ours = new Set(claimant?.lineage());
     return owners.find((owner) => [...owner.lineage()].some((step) => step.mayRerun && !ours.has(step)));
   };
-  for (let conflict = find(); conflict; conflict = find()) {
+  for (let conflict = lastingConflict(graph, find); conflict; conflict = lastingConflict(graph, find)) {
     const owner = rerunningOwner(conflict);
     if (owner) withdraw(graph, owner);
     else {
       throw new Refusal(conflict.message, () => {
         const remaining = find();
-        return remaining !== undefined && !rerunningOwner(remaining);
+        return remaining !== undefined && !remaining.observed && !rerunningOwner(remaining);
       });
     }
   }
@@ -288,25 +318,40 @@ function activate(graph: Graph, top: StepNode): void {
   for (const step of steps) {
     if (step !== top) {
       if (!step.creator?.active) continue;
-      if (edgeConflict(graph, proposalOf(step, step.declared))) {
+      if (lastingConflict(graph, () => edgeConflict(graph, proposalOf(step, step.declared)))) {
         withdraw(graph, step.creator);
         continue;
       }
     }
-    if (step.outputs.at(-1)?.folder && cycleThrough(proposalOf(step, step))) {
-      // The step now depends on a file that it once wrote in its folder.
+    const hasFindings = step.outputs.at(-1)?.folder || step.observed.inputs.length > 0;
+    if (hasFindings && lastingConflict(graph, () => cycleThrough(proposalOf(step, step)))) {
+      // The step now depends on a file that it once amended or wrote in its folder.
       for (const folder of step.declared.outputs) graph.setContents(folder, undefined);
       withdraw(graph, step);
     } else if (productsConflict(graph, step)) withdraw(graph, step);
     graph.setActive(step, true);
     for (const file of step.outputs) updateGlobsOfOutput(graph, file);
+    // A step does not wait for an observed input while its producer is an orphan.
+    if (step.state !== "SUCCEEDED")
+      for (const { consumers } of step.outputs) for (const consumer of consumers) invalidate(graph, consumer);
     for (const child of step.children) steps.push(child);
+  }
+}
+
+/** The conflict that remains once the observed edges in cycles are dropped. */
+function lastingConflict(graph: Graph, find: () => Conflict | undefined): Conflict | undefined {
+  for (let conflict = find(); ; conflict = find()) {
+    if (!conflict?.observed) return conflict;
+    breakCycleAt(graph, ...conflict.observed);
   }
 }
 
 function productsConflict(graph: Graph, step: StepNode): boolean {
   const { amended, products } = step;
-  if (amended.inputs.length + amended.outputs.length > 0 && edgeConflict(graph, proposalOf(step, step)))
+  if (
+    amended.inputs.length + amended.outputs.length > 0 &&
+    lastingConflict(graph, () => edgeConflict(graph, proposalOf(step, step)))
+  )
     return true;
   if (!products) return false;
   const conflict =

@@ -2,6 +2,7 @@
 import { compareText } from "../base/order.js";
 import type { Graph } from "./graph.js";
 import { type DeferredGlob, FileNode, StepNode } from "./nodes.js";
+import { isObserved } from "./observed.js";
 
 type Node = "root" | FileNode | StepNode | DeferredGlob;
 
@@ -15,7 +16,12 @@ class Drawing {
   constructor(graph: Graph) {
     this.graph = graph;
     const steps = [...graph.steps.values()];
-    for (const node of [...graph.files.values(), ...steps].sort((a, b) => a.id - b.id)) {
+    // The formats are those of StepUp 3, which has no observed edges.
+    const files = [...graph.files.values()].filter(
+      (file) =>
+        file.isOutput || file.claims > 0 || file.consumers.size === 0 || namedConsumers(file).length > 0,
+    );
+    for (const node of [...files, ...steps].sort((a, b) => a.id - b.id)) {
       this.nodes.push(node);
       if (node instanceof StepNode) this.nodes.push(...(node.products?.deferred ?? []));
     }
@@ -73,13 +79,17 @@ export function exportGraph(graph: Graph): { text: string; provenance: string; d
 }
 
 function suppliersOf(node: Node): readonly Node[] {
-  if (node instanceof StepNode) return node.inputs;
+  if (node instanceof StepNode) return node.namedInputs;
   return node instanceof FileNode && node.producer ? [node.producer] : [];
 }
 
 function consumersOf(node: Node): readonly Node[] {
   if (node instanceof StepNode) return node.outputs;
-  return node instanceof FileNode ? [...node.consumers] : [];
+  return node instanceof FileNode ? namedConsumers(node) : [];
+}
+
+function namedConsumers(file: FileNode): StepNode[] {
+  return [...file.consumers].filter((step) => !isObserved(step, file));
 }
 
 type Property = [name: string, value: string | false | undefined];

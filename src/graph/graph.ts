@@ -1,8 +1,9 @@
 // The graph's nodes and links: who creates whom, who feeds whom, and what is active. It checks nothing.
 // Plans reach it through declare.ts, which refuses conflicts, and the disk through invalidate.ts.
+
+import { parentOf, withoutSlash } from "../base/paths.js";
 import type { FileState } from "../protocol/facts.js";
 import { Demand, type Goal } from "./demand.js";
-import { FileIndex } from "./file-index.js";
 import { Journal } from "./journal.js";
 import {
   type DeferredGlob,
@@ -13,22 +14,34 @@ import {
   joined,
   NO_EDGES,
   NONE,
+  NOTHING_OBSERVED,
+  type Observations,
   Products,
+  type SharedList,
   StepNode,
   TOUCHED,
 } from "./nodes.js";
+import { PathIndex } from "./path-index.js";
 import { baseFolder, PatternIndex } from "./pattern-index.js";
+import { SharedLists } from "./shared-lists.js";
 import { StepStates } from "./step-states.js";
+
+function listsOf({ missing, installed, listings }: Observations): SharedList[] {
+  return [missing, installed, ...listings.map(({ names }) => names)].filter((list) => list !== undefined);
+}
 
 export class Graph {
   readonly journal = new Journal();
   readonly states = new StepStates(this.journal);
   readonly demand = new Demand(this.states);
-  readonly files = new FileIndex();
+  readonly files = new PathIndex<FileNode>();
   readonly steps = new Map<string, StepNode>();
   /** Includes the globs of orphans, which must notice changes in case they come back. */
   readonly globs = new PatternIndex<Glob>();
   readonly deferred = new PatternIndex<DeferredGlob>();
+  readonly shared = new SharedLists<StepNode>(() => this.nextId++);
+  /** For each folder, the steps that have listed it. */
+  readonly listers = new PathIndex<{ readonly path: string; readonly steps: Set<StepNode> }>();
   /** Active steps that define pools. */
   readonly poolOwners = new Set<StepNode>();
   /** Folders that we made for outputs or as workdirs. */
@@ -133,6 +146,7 @@ export class Graph {
   /** Drops a step that has no creator. Its outputs stay known until clean-up. */
   removeStep(step: StepNode): void {
     this.clearProducts(step);
+    this.setObserved(step, NOTHING_OBSERVED);
     this.setDeclaredEdges(step, NO_EDGES);
     this.steps.delete(step.label);
     this.states.orphans.delete(step);
@@ -193,12 +207,22 @@ export class Graph {
     if (made) this.madeFolders.add(dir);
     else this.madeFolders.delete(dir);
     this.journal.unsavedFolders.add(dir);
+    this.noteEntryChanged(dir);
+    if (made && this.shared.missing.get(withoutSlash(dir))) this.journal.foundMissing.add(withoutSlash(dir));
+  }
+
+  /** A path has appeared or gone, which the steps that listed its folder may have to see. */
+  noteEntryChanged(path: string): void {
+    const dir = parentOf(path) || "./";
+    if (this.listers.get(dir)) this.journal.changedFolders.add(dir);
   }
 
   // Dependency edges
 
   setDeclaredEdges(step: StepNode, edges: Edges): void {
-    this.#unlink(step, step.declared);
+    const before = step.declared;
+    step.declared = NO_EDGES;
+    this.#unlink(step, before);
     step.declared = edges;
     this.#link(step, edges);
   }
@@ -215,10 +239,32 @@ export class Graph {
     this.#link(step, edges);
   }
 
+  /** None of `observed.inputs` may be a declared or amended input, or close a cycle. */
+  setObserved(step: StepNode, observed: Observations): void {
+    const before = step.observed;
+    if (before === observed) return;
+    step.observed = observed;
+    if (before.inputs.length + observed.inputs.length > 0) {
+      const kept = new Set(observed.inputs);
+      this.#link(step, { ...NO_EDGES, inputs: observed.inputs.filter((file) => !file.consumers.has(step)) });
+      this.#unlink(step, { ...NO_EDGES, inputs: before.inputs.filter((file) => !kept.has(file)) });
+    }
+    this.shared.replace(step, listsOf(before), listsOf(observed));
+    for (const { dir } of before.listings) {
+      const entry = this.listers.get(dir);
+      if (entry?.steps.delete(step) && entry.steps.size === 0) this.listers.delete(entry);
+    }
+    for (const { dir } of observed.listings) {
+      if (!this.listers.get(dir)?.steps.add(step)) this.listers.add({ path: dir, steps: new Set([step]) });
+    }
+    // The store drops a list with its last user, so even a running step must be saved with it.
+    this.journal.unsavedSteps.add(step);
+  }
+
   #link(step: StepNode, edges: Edges): void {
     for (const file of edges.inputs) file.consumers.add(step);
     for (const file of edges.outputs) this.#setProducer(file, step);
-    this.#updateOutputs(step);
+    if (edges.outputs.length > 0) this.#updateOutputs(step);
     if (step.active) this.claim(edges.sources, 1);
     if (step.needed) this.demand.add(edges.inputs, 1);
     this.#markUnsaved(step);
@@ -231,7 +277,7 @@ export class Graph {
       this.journal.maybeUnused.add(file);
     }
     for (const file of edges.outputs) this.#setProducer(file, undefined);
-    this.#updateOutputs(step);
+    if (edges.outputs.length > 0) this.#updateOutputs(step);
     if (step.active) this.claim(edges.sources, -1);
     if (step.needed) this.demand.add(edges.inputs, -1);
     this.#markUnsaved(step);
@@ -240,7 +286,14 @@ export class Graph {
   #setProducer(file: FileNode, producer: StepNode | undefined): void {
     file.producer = producer;
     if (!producer) this.journal.maybeUnused.add(file);
+    else if (this.shared.missing.size > 0) this.#noteFound(file);
     for (const inner of file.contents ?? NONE) this.#setProducer(inner, producer);
+  }
+
+  #noteFound({ path, isDirectory }: FileNode): void {
+    const { missing } = this.shared;
+    for (const item of isDirectory ? missing.atOrBelow(withoutSlash(path)) : [missing.get(path)])
+      if (item) this.journal.foundMissing.add(item.path);
   }
 
   #updateOutputs(step: StepNode): void {

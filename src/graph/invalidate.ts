@@ -44,6 +44,7 @@ export function recordStat(graph: Graph, file: FileNode, now: FileStat): boolean
   if (before === now) return false;
   file.stat = now;
   graph.journal.unsavedFiles.add(file);
+  if (!before !== !now) graph.noteEntryChanged(file.path);
   if (before === undefined) {
     graph.states.wakeConsumers(file);
     return false;

@@ -14,6 +14,11 @@ export class Journal {
   /** Files that lost a producer, claim or consumer, and may have none left. */
   readonly maybeUnused = new Set<FileNode>();
 
+  /** Paths that steps looked for in vain, and that a step builds or has made by now. */
+  readonly foundMissing = new Set<string>();
+  /** Listed folders whose entries may have changed. */
+  readonly changedFolders = new Set<string>();
+
   // For subscribers.
   readonly changedSteps = new Set<StepNode>();
 

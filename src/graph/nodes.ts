@@ -4,6 +4,7 @@ import type { NGlobMulti } from "../nglob/index.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import type { Change, LastRun, StepState } from "../protocol/facts.js";
 import { contentKey, type FileStat } from "./fingerprint.js";
+import type { Item, List } from "./shared-lists.js";
 
 /** The value of `FileNode.written` while a step may be writing. It equals no content, so a crash leaves nothing trusted. */
 export const UNFINISHED = "?";
@@ -35,6 +36,8 @@ export class FileNode {
   writtenTick = 0;
   /** The step whose processes may be writing it now, which need no longer be its producer. */
   writer: StepNode | undefined;
+  /** A step other than its producer that has changed or removed this output. */
+  overwrittenBy: StepNode | undefined;
   /** Who made the symbolic link that the last run left at this output. */
   linkedBy: "step" | "person" | undefined;
   /** For a built folder: the files and folders that its step wrote there. Undefined until a run has recorded them. */
@@ -63,6 +66,11 @@ export class FileNode {
     return (
       this.isDirectory && this.producer !== undefined && !this.folder && !this.producer.options.emptyFolder
     );
+  }
+
+  /** An active step is still to build the file. */
+  get isUnfinished(): boolean {
+    return this.producer?.active === true && this.producer.state !== "SUCCEEDED";
   }
 
   /** Merely using a built folder, such as a clone, changes some files in it. That is no reason to build it again. */
@@ -98,6 +106,46 @@ export interface Edges {
 export const NONE: readonly never[] = Object.freeze([]);
 export const NO_EDGES: Edges = { inputs: NONE, sources: NONE, outputs: NONE, env: NONE };
 
+export type SharedItem = Item<StepNode>;
+export type SharedList = List<StepNode>;
+
+export interface Listing {
+  /** Ends in a slash. */
+  readonly dir: string;
+  /** Only names with these extensions count. Undefined for all names. */
+  readonly extensions: readonly string[] | undefined;
+  readonly names: SharedList | undefined;
+}
+
+/** What a step touched in its last run without declaring it. */
+export interface Observations {
+  readonly inputs: readonly FileNode[];
+  /** The paths that it looked for in vain. */
+  readonly missing: SharedList | undefined;
+  /** The files of packages and tools that it used. */
+  readonly installed: SharedList | undefined;
+  readonly listings: readonly Listing[];
+  /** The files that it made. They are no inputs of it, and are never deleted. */
+  readonly scratch: readonly string[];
+  /** It ran under the tracer. Otherwise these are only the files below the folders that it names as inputs. */
+  readonly isTraced: boolean;
+  /** Why some of its accesses are missing. */
+  readonly gap: string | undefined;
+  /** A program that it runs and that cannot be traced, such as sudo. */
+  readonly untraceable: string | undefined;
+}
+
+export const NOTHING_OBSERVED: Observations = {
+  inputs: NONE,
+  missing: undefined,
+  installed: undefined,
+  listings: NONE,
+  scratch: NONE,
+  isTraced: false,
+  gap: undefined,
+  untraceable: undefined,
+};
+
 /** What a plan may change about a step without making it run. */
 export const STEP_OPTIONS = [
   "optional",
@@ -109,6 +157,7 @@ export const STEP_OPTIONS = [
   "cluster",
   "incremental",
   "emptyFolder",
+  "observe",
   "at",
 ] as const;
 export type StepOptions = Pick<StepDeclaration, (typeof STEP_OPTIONS)[number]>;
@@ -176,9 +225,9 @@ export type Status =
   | { readonly state: "PENDING"; readonly reason: "unchecked"; readonly file?: undefined }
   /** It waits for its plan, an input or a pool, is blocked, or is not needed. */
   | { readonly state: "PENDING"; readonly reason: "waiting"; readonly file: FileNode | undefined }
-  /** It is not dirty and only waits for an input that it amended, so what it declared still holds. */
+  /** It is not dirty and only waits for an amended or observed input, so what it declared still holds. */
   | { readonly state: "PENDING"; readonly reason: "amended-input"; readonly file: FileNode | undefined }
-  /** It no longer waits for the inputs that it amended, and will run to find out which it needs now. */
+  /** It no longer waits for its amended and observed inputs, and will run to find out which it needs now. */
   | {
       readonly state: "PENDING" | "QUEUED";
       readonly reason: "rediscover";
@@ -217,6 +266,7 @@ export class StepNode extends StepLife {
   options: StepOptions = {};
   declared: Edges = NO_EDGES;
   amended: Edges = NO_EDGES;
+  observed: Observations = NOTHING_OBSERVED;
   products: Products | undefined;
   creator: StepNode | undefined;
   /** The outputs that it amended in runs since its last success, and in that one. The next run must not meet them. */
@@ -241,8 +291,13 @@ export class StepNode extends StepLife {
     return this.status.state;
   }
 
-  get inputs(): readonly FileNode[] {
+  /** The declared and amended inputs. */
+  get namedInputs(): readonly FileNode[] {
     return joined(this.declared.inputs, this.amended.inputs);
+  }
+
+  get inputs(): readonly FileNode[] {
+    return joined(this.namedInputs, this.observed.inputs);
   }
 
   get env(): readonly string[] {
@@ -291,6 +346,14 @@ export function joined<Item>(first: readonly Item[], second: readonly Item[]): r
 export function upstreamOf(last: StepNode): Set<StepNode> {
   const steps = new Set([last]);
   for (const step of steps) for (const { producer } of step.inputs) if (producer) steps.add(producer);
+  return steps;
+}
+
+/** Some steps and all that depend on their outputs. */
+export function downstreamOf(first: Iterable<StepNode>): Set<StepNode> {
+  const steps = new Set(first);
+  for (const step of steps)
+    for (const { consumers } of step.outputs) for (const next of consumers) steps.add(next);
   return steps;
 }
 

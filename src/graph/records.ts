@@ -9,11 +9,16 @@ import {
   type Edges,
   type FileNode,
   NO_EDGES,
+  NOTHING_OBSERVED,
+  type Observations,
   type RunRecord,
+  type SharedItem,
+  type SharedList,
   type Signature,
   type StepNode,
   type StepOptions,
 } from "./nodes.js";
+import type { ItemKind } from "./shared-lists.js";
 
 export type Id = number;
 
@@ -59,7 +64,16 @@ export interface ProductsRecord {
   pools: [name: string, size: number, serial: number][];
 }
 
+export interface ObservedRecord
+  extends Partial<Pick<Observations, "scratch" | "isTraced" | "gap" | "untraceable">> {
+  inputs?: Id[];
+  missing?: Id;
+  installed?: Id;
+  listings?: { dir: string; extensions?: readonly string[]; names?: Id }[];
+}
+
 interface StepExtras {
+  observed?: ObservedRecord;
   boot?: true;
   amended?: EdgesRecord;
   products?: ProductsRecord;
@@ -82,7 +96,10 @@ export type StepRecord = [
   extras: StepExtras,
 ];
 
-export type NodeRecord = FileRecord | StepRecord | [kind: "folder", path: string];
+export type ItemRecord = [kind: "item", id: Id, what: ItemKind, path: string, version: string];
+export type ListRecord = [kind: "list", id: Id, items: Id[]];
+
+export type NodeRecord = FileRecord | StepRecord | ItemRecord | ListRecord | [kind: "folder", path: string];
 
 /** The records that changed, by key; undefined means deleted. Taken together they are consistent. */
 export function* takeChangedRecords(graph: Graph): Generator<[key: string, record: NodeRecord | undefined]> {
@@ -92,9 +109,34 @@ export function* takeChangedRecords(graph: Graph): Generator<[key: string, recor
   for (const step of drain(graph.journal.unsavedSteps)) {
     yield [`${step.id}`, graph.has(step) ? stepRecord(graph, step) : undefined];
   }
+  for (const shared of drain(graph.shared.unsaved)) yield [`${shared.id}`, sharedRecord(shared)];
   for (const dir of drain(graph.journal.unsavedFolders)) {
     yield [`/${dir}`, graph.madeFolders.has(dir) ? ["folder", dir] : undefined];
   }
+}
+
+function sharedRecord(shared: SharedItem | SharedList): ItemRecord | ListRecord | undefined {
+  if ("users" in shared) return shared.users.size > 0 ? ["list", shared.id, ids(shared.items)] : undefined;
+  return shared.lists.length > 0 ? ["item", shared.id, shared.kind, shared.path, shared.version] : undefined;
+}
+
+function observedRecord({
+  inputs,
+  missing,
+  installed,
+  listings,
+  scratch,
+  ...rest
+}: Observations): ObservedRecord {
+  return {
+    ...rest,
+    inputs: inputs.length > 0 ? ids(inputs) : undefined,
+    missing: missing?.id,
+    installed: installed?.id,
+    listings:
+      listings.length > 0 ? listings.map((listing) => ({ ...listing, names: listing.names?.id })) : undefined,
+    scratch: scratch.length > 0 ? scratch : undefined,
+  };
 }
 
 function fileRecord(file: FileNode): FileRecord {
@@ -146,6 +188,7 @@ function stepRecord(graph: Graph, step: StepNode): StepRecord {
     amended: finished && step.amended !== NO_EDGES ? edgesRecord(step.amended) : undefined,
     products: finished ? productsRecord(step) : undefined,
     formerOutputs: step.formerOutputs.length > 0 ? step.formerOutputs : undefined,
+    observed: step.observed === NOTHING_OBSERVED ? undefined : observedRecord(step.observed),
     blockOverride: step.blockOverride,
     receipt: step.signature,
     causes: step.isDirty ? [...(step.causes?.values() ?? [])] : undefined,

@@ -3,14 +3,36 @@
 import { NGlobMulti } from "../nglob/index.js";
 import { contentKey } from "./fingerprint.js";
 import { Graph } from "./graph.js";
-import { type Edges, FileNode, keyOfCause, NONE, STATUSES, type StepNode } from "./nodes.js";
-import type { EdgesRecord, FileRecord, Id, NodeRecord, ProductsRecord, StepRecord } from "./records.js";
+import {
+  type Edges,
+  FileNode,
+  keyOfCause,
+  NONE,
+  type Observations,
+  type SharedItem,
+  type SharedList,
+  STATUSES,
+  type StepNode,
+} from "./nodes.js";
+import type {
+  EdgesRecord,
+  FileRecord,
+  Id,
+  ListRecord,
+  NodeRecord,
+  ObservedRecord,
+  ProductsRecord,
+  StepRecord,
+} from "./records.js";
 
 export class Restorer {
   readonly #graph = new Graph();
   readonly #files = new Map<Id, FileNode>();
   readonly #steps = new Map<Id, StepNode>();
   readonly #stepRecords: StepRecord[] = [];
+  readonly #items = new Map<Id, SharedItem>();
+  readonly #lists = new Map<Id, SharedList | undefined>();
+  readonly #listRecords: ListRecord[] = [];
   readonly #contents = new Map<FileNode, Id[]>();
 
   /** In any order. */
@@ -22,7 +44,9 @@ export class Restorer {
     }
     graph.nextId = Math.max(graph.nextId, record[1] + 1);
     if (record[0] === "step") this.#stepRecords.push(record);
-    else this.#addFile(record);
+    else if (record[0] === "file") this.#addFile(record);
+    else if (record[0] === "list") this.#listRecords.push(record);
+    else this.#items.set(record[1], graph.shared.item(record[2], record[3], record[4], record[1]));
   }
 
   /** Throws if the records do not fit together. */
@@ -30,6 +54,14 @@ export class Restorer {
     const graph = this.#graph;
     const { journal } = graph;
     for (const [folder, ids] of this.#contents) graph.setContents(folder, ids.map(this.#file));
+    for (const [, id, items] of this.#listRecords)
+      this.#lists.set(
+        id,
+        graph.shared.list(
+          items.map((item) => this.#items.get(item) ?? missing(item)),
+          id,
+        ),
+      );
     this.#stepRecords.sort((a, b) => a[1] - b[1]);
     for (const record of this.#stepRecords) this.#addStep(record);
     for (const record of this.#stepRecords) {
@@ -47,6 +79,7 @@ export class Restorer {
     journal.unsavedSteps.clear();
     journal.unsavedFiles.clear();
     journal.changedRoles.clear();
+    graph.shared.unsaved.clear();
     journal.changedSteps.clear();
     journal.savedBelow = graph.nextId;
     return graph;
@@ -106,8 +139,26 @@ export class Restorer {
     });
     graph.setDeclaredEdges(step, this.#edges(declared));
     if (extras.amended) graph.addAmendedEdges(step, this.#edges(extras.amended));
+    if (extras.observed) graph.setObserved(step, this.#observed(extras.observed));
     if (extras.boot) graph.rootPlan = step;
     this.#steps.set(id, step);
+  }
+
+  #observed(record: ObservedRecord): Observations {
+    const list = (id: Id | undefined): SharedList | undefined =>
+      id === undefined ? undefined : (this.#lists.get(id) ?? missing(id));
+    return {
+      inputs: record.inputs?.map(this.#file) ?? NONE,
+      missing: list(record.missing),
+      installed: list(record.installed),
+      listings:
+        record.listings?.map(({ dir, extensions, names }) => ({ dir, extensions, names: list(names) })) ??
+        NONE,
+      scratch: record.scratch ?? NONE,
+      isTraced: record.isTraced === true,
+      gap: record.gap,
+      untraceable: record.untraceable,
+    };
   }
 
   #addProducts(owner: StepNode, record: ProductsRecord): void {

@@ -41,6 +41,8 @@ export interface Resources extends Scheduling {
   cluster?: Cluster;
   /** Leave its old outputs in place when it runs again, for a tool that updates its own work. */
   incremental?: boolean;
+  /** False runs it without the tracer, so only the inputs that it declares count. */
+  observe?: boolean;
 }
 
 export interface StepOptions extends Files, Resources {
@@ -78,6 +80,7 @@ export const RESOURCES: Checks<Resources> = {
   ),
   cluster: (value) => checkOptions("cluster", value, CLUSTER),
   incremental: aFlag,
+  observe: aFlag,
 };
 
 export const STEP_OPTIONS: Checks<StepOptions> = {

@@ -71,6 +71,16 @@ class Session {
     return this.#connect(method, params)?.call(method, { attempt: this.#attempt, ...params } as Params<Name>);
   }
 
+  /** Has the daemon list the files that match, outputs too, so that the tracer does not see this step list a folder. */
+  scan(pattern: string): string[] | undefined {
+    const params = { patterns: [pattern], scan: process.cwd() };
+    const answer =
+      noteInputs || !this.#socket || this.kind === "remote"
+        ? undefined
+        : this.#connect("plan.match", params)?.call("plan.match", params);
+    return answer?.matches.flatMap(({ files }) => files.flat());
+  }
+
   writeGraph(prefix: string): void {
     if (noteInputs) return;
     this.confirm();

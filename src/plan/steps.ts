@@ -77,6 +77,7 @@ export function addStep(scope: Scope, template: string, options: StepOptions, ex
     depfile: depfile && scope.toRoot(depfile, workdir),
     timeout: options.timeout,
     incremental: options.incremental || undefined,
+    observe: options.observe === false ? false : undefined,
     emptyFolder: extras.emptyFolder || undefined,
     cluster: options.cluster as ClusterOptions | undefined,
   });

@@ -35,6 +35,7 @@ export const StepDeclaration = v.strictObject({
   timeout: optional("Seconds.", v.pipe(v.number(), v.gtValue(0))),
   cluster: v.optional(ClusterOptions),
   incremental: optional("Its old outputs stay in place when it runs again.", v.boolean()),
+  observe: optional("False runs it without the tracer.", v.boolean()),
   emptyFolder: optional(
     "It only makes the folder that is its output, and writes nothing there.",
     v.boolean(),

@@ -16,9 +16,10 @@ export const Outcome = v.picklist(["success", "fail", "reschedule", "cancel"]);
 export type Outcome = v.InferOutput<typeof Outcome>;
 
 export const Change = v.object({
-  kind: v.picklist(["input", "output", "variable", "glob", "declaration", "request"]),
+  kind: v.picklist(["input", "output", "variable", "glob", "declaration", "request", "listing"]),
   name: doc("The path, variable or patterns.", v.string()),
   detail: doc("How it differs; may be empty.", v.string()),
+  observed: optional("The step did not declare this input.", v.boolean()),
 });
 export type Change = v.InferOutput<typeof Change>;
 
@@ -36,6 +37,7 @@ export const Hold = v.variant("kind", [
   v.object({ kind: v.literal("plan"), plan: v.string() }),
   v.object({ kind: v.literal("producer"), path: v.string(), producer: v.string() }),
   v.object({ kind: v.literal("missing"), path: v.string() }),
+  v.object({ kind: v.literal("overwritten"), path: v.string(), by: v.string() }),
   v.object({
     kind: v.literal("undeclared"),
     path: v.string(),
@@ -49,8 +51,21 @@ export type Hold = v.InferOutput<typeof Hold>;
 
 /** What went wrong in an attempt, beside its exit code. */
 export const Fault = v.variant("kind", [
-  v.object({ kind: v.picklist(["outputs-missing", "inputs-unavailable"]), paths: strings }),
-  v.object({ kind: v.picklist(["input-changed", "input-keeps-changing"]), path: v.string() }),
+  v.object({
+    kind: v.picklist(["outputs-missing", "inputs-unavailable"]),
+    paths: strings,
+    observed: optional("The step touched these inputs without amending them.", v.boolean()),
+  }),
+  v.object({
+    kind: v.picklist(["input-changed", "input-keeps-changing"]),
+    path: v.string(),
+    loop: optional(
+      "The steps of a loop, each with the file that it changed.",
+      v.array(v.object({ label: v.string(), path: v.string() })),
+    ),
+  }),
+  v.object({ kind: v.literal("output-overwritten"), path: v.string(), producer: v.string() }),
+  v.object({ kind: v.literal("untraceable"), program: v.string() }),
   v.object({ kind: v.literal("timeout"), seconds: v.number() }),
   v.object({ kind: v.picklist(["cancelled", "stopped", "outdated"]) }),
   v.object({ kind: v.picklist(["refused", "error"]), message: v.string() }),
@@ -81,7 +96,11 @@ export type LastRun = v.InferOutput<typeof LastRun>;
 export const FileEntry = v.object({ path: v.string(), state: FileState });
 export type FileEntry = v.InferOutput<typeof FileEntry>;
 
-const FileEdge = v.object({ ...FileEntry.entries, amended: v.boolean() });
+const FileEdge = v.object({
+  ...FileEntry.entries,
+  amended: v.boolean(),
+  observed: optional("The step touched it without declaring it.", v.boolean()),
+});
 
 export const StepDetail = v.object({
   ...StepSummary.entries,
@@ -93,10 +112,24 @@ export const StepDetail = v.object({
   inputs: v.array(FileEdge),
   outputs: v.array(FileEdge),
   env: strings,
+  observed: doc("How much of its last run was observed.", v.picklist(["all", "part", "none"])),
   hold: v.optional(Hold),
   lastRun: v.optional(LastRun),
 });
 export type StepDetail = v.InferOutput<typeof StepDetail>;
+
+/** What a step touched without declaring it, under the options that would declare it. */
+export const Undeclared = v.object({
+  label: v.string(),
+  at: optional("Where the step was declared.", v.string()),
+  workdir: v.string(),
+  static: doc("Those of `inp` that no plan declares as sources.", strings),
+  inp: strings,
+  out: strings,
+  vol: strings,
+  gap: optional("Why the step is only partly observed.", v.string()),
+});
+export type Undeclared = v.InferOutput<typeof Undeclared>;
 
 export const WhyLink = v.object({
   label: v.string(),
@@ -129,6 +162,7 @@ export const Status = v.object({
   ),
   running: strings,
   blocked: strings,
+  changedTools: doc("The first files of tools that have changed since a step used them.", strings),
   jobs: count,
   seq: doc("The number of the last event that this answer reflects.", count),
 });

@@ -11,10 +11,12 @@ export const MAX_RESCUED_BYTES = 2 ** 30;
 export const KEPT_OUTPUT_BYTES = 128 * 2 ** 10;
 /** Attempts of one step with no outside change in between. */
 export const MAX_ATTEMPTS = 100;
-/** Changes of one file in a row, each under another attempt, before it is taken for the work of steps. */
+/** Changes of one file in a row, each under another unobserved attempt, before it is taken for the work of steps. */
 export const MAX_DISTURBED_ATTEMPTS = 6;
 /** Different accesses of one step, after which it counts as partly observed. */
 export const MAX_OBSERVED_ACCESSES = 200_000;
+/** Changes by observed steps, each of which led to the run that made the next. */
+export const MAX_CHAINED_CHANGES = 20;
 export const MAX_PLAN_DEPTH = 64;
 /** Items that an event or report lists before it only counts them. */
 export const MAX_LISTED = 20;

@@ -11,6 +11,7 @@ import {
   StepDetail,
   StepState,
   StepSummary,
+  Undeclared,
   WhyLink,
 } from "./facts.js";
 import { PLAN_CALLS } from "./plan-calls.js";
@@ -109,7 +110,20 @@ export const METHODS = {
       seq: Status.entries.seq,
     }),
   ),
+  "steps.undeclared": method(
+    "Lists what steps read and wrote in their last runs without declaring it.",
+    {},
+    v.object({
+      steps: v.array(Undeclared),
+      unobserved: doc("The number of needed steps that were not observed.", count),
+    }),
+  ),
   "steps.rerun": method("Runs steps even if nothing changed.", { step }, labels),
+  "steps.rerunChangedTools": method(
+    "Runs the steps whose tools have changed since their last run.",
+    {},
+    labels,
+  ),
   "steps.block": method("Keeps steps from running, and stops them if they run.", { step }, labels),
   "steps.unblock": method("Lets steps run, even if their plan blocks them.", { step }, labels),
   "steps.cancel": method("Stops running or queued steps, which then count as failed.", { step }, labels),

@@ -20,6 +20,7 @@ const resources = {
   timeout: v.optional(v.number()),
   cluster: v.optional(ClusterOptions),
   incremental: flag,
+  observe: flag,
 };
 const files = {
   inp: v.optional(strings),

@@ -67,8 +67,9 @@ static void report_lookup(pid_t pid, enum report kind, const struct place *place
   if (place->state != EXISTS) kind = MISSING;
   else if (!S_ISLNK(place->stat.st_mode) && !is_file(place)) return;
   else if (!is_file(place) && stat(place->path, &target) == 0 && !S_ISREG(target.st_mode)) return;
-  report(pid, kind, place->path);
-  for (int i = place->alias_count; i-- > 0;) report(pid, ALIAS, place->aliases[i]);
+  const struct stat *found = place->state == EXISTS ? &place->stat : NULL;
+  report_found(pid, kind, place->path, found);
+  for (int i = place->alias_count; i-- > 0;) report_found(pid, ALIAS, place->aliases[i], found);
 }
 
 // Whether the folder that holds a place lets entries be made and removed.

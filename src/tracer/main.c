@@ -33,9 +33,15 @@ static void fail(const char *what) {
   _exit(CANNOT_TRACE);
 }
 
-void report(pid_t pid, enum report kind, const char *text) {
-  char record[PATH_MAX + 64];
-  int size = snprintf(record, sizeof record, "%c%d %s", kind, pid ? getsid(pid) : 0, text) + 1;
+void report(pid_t pid, enum report kind, const char *text) { report_found(pid, kind, text, NULL); }
+
+void report_found(pid_t pid, enum report kind, const char *text, const struct stat *found) {
+  char record[PATH_MAX + 128], stamp[64] = "";
+  if (found) {
+    long long microseconds = found->st_ctim.tv_sec * 1000000LL + found->st_ctim.tv_nsec / 1000;
+    snprintf(stamp, sizeof stamp, ":%lld:%lld", (long long)found->st_size, microseconds);
+  }
+  int size = snprintf(record, sizeof record, "%c%d%s %s", kind, pid ? getsid(pid) : 0, stamp, text) + 1;
   for (int sent = 0; log_fd >= 0 && sent < size;) {
     ssize_t count = write(log_fd, record + sent, size - sent);
     if (count >= 0) sent += count;

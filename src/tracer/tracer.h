@@ -2,6 +2,7 @@
 // src/exec/trace.ts reads the reports, and src/exec/areas.ts decides which paths count.
 //
 // A report is one letter, the session of the process, a space, a text and a NUL. It is written before the call goes on.
+// A report of a lookup that found a file has ":SIZE:CTIME" after the session, with the time in microseconds.
 #pragma once
 #define _GNU_SOURCE
 #include <limits.h>
@@ -46,6 +47,7 @@ struct place {
 
 // main.c
 void report(pid_t pid, enum report kind, const char *text);
+void report_found(pid_t pid, enum report kind, const char *text, const struct stat *found);
 void hold(pid_t pid, const char *program);
 
 // calls.c

@@ -72,8 +72,9 @@ function headed(sections: readonly Section[]): string[] {
   );
 }
 
-function fileText({ path, state, amended }: StepDetail["inputs"][number]): string {
-  return oneLine(path) + (FILE_NOTES[state] ?? "") + (amended ? dim(" (amended)") : "");
+function fileText({ path, state, amended, observed }: StepDetail["inputs"][number]): string {
+  const origin = observed ? " (observed)" : amended ? " (amended)" : "";
+  return oneLine(path) + (FILE_NOTES[state] ?? "") + (origin && dim(origin));
 }
 
 function problemLines({ state, lastRun, at }: StepDetail): string[] {

@@ -5,10 +5,11 @@ import type { Change, Fault, Hold, Reason, Stall, WhyLink } from "../protocol/fa
 import { MAX_DISTURBED_ATTEMPTS } from "../protocol/limits.js";
 import { cleanOutput, oneLine, plural } from "./text.js";
 
-function describeChange({ kind, name, detail }: Change): string {
+function describeChange({ kind, name, detail, observed }: Change): string {
   const how = detail === "deleted" || detail === "created" ? `was ${detail}` : `changed (${detail})`;
   const phrases: Record<Change["kind"], string> = {
-    input: `input ${name} ${how}`,
+    input: `${observed ? "observed " : ""}input ${name} ${how}`,
+    listing: `the folder ${name}, which it lists, changed: ${detail}`,
     output: `output ${name} ${how}`,
     variable: `variable ${name} ${how}`,
     glob: `the glob ${name} changed: ${detail}`,
@@ -61,6 +62,8 @@ function holdPhrase(hold: Stall["cause"]): string {
       return `${hold.path} is not built yet`;
     case "missing":
       return `${hold.path} does not exist`;
+    case "overwritten":
+      return `"${hold.by}" changed its output ${hold.path}`;
     case "undeclared":
       if (hold.isLeftover) return `no step builds ${hold.path} any more`;
       return hold.onDisk
@@ -127,13 +130,35 @@ export function describeFault(fault: Fault): [title: string, text: string] {
     case "outputs-missing":
       return ["Expected outputs not created", fault.paths.map(oneLine).join("\n")];
     case "inputs-unavailable":
+      if (fault.observed)
+        return [
+          "It used files that were not built yet",
+          [...fault.paths.map(oneLine), "It runs again when they are."].join("\n"),
+        ];
       return [
         "Rescheduling due to unavailable amended inputs",
         ["Missing inputs and/or required directories:", ...fault.paths.map(oneLine)].join("\n"),
       ];
     case "input-changed":
       return ["Input changed", `${oneLine(fault.path)} changed while it ran`];
+    case "output-overwritten":
+      return [
+        "Output of another step changed",
+        oneLine(`It changed or removed ${fault.path}, an output of "${fault.producer}".`) +
+          "\nWrite the result to a new file, or do both in one step.",
+      ];
+    case "untraceable":
+      return [
+        "Not observed",
+        `${oneLine(fault.program)} cannot run under the tracer, so from now on this step runs without it.\n` +
+          "Only the inputs that it declares count. To say so in the plan, give it the option observe: false.",
+      ];
     case "input-keeps-changing":
+      if (fault.loop) {
+        const lines = fault.loop.map(({ label, path }) => oneLine(`"${label}" changed ${path}`));
+        const remedy = "Each change led to the next run. Let the steps write outputs, and not sources.";
+        return ["Input keeps changing", [...lines, remedy].join("\n")];
+      }
       return [
         "Input keeps changing",
         `${oneLine(fault.path)} changed during ${MAX_DISTURBED_ATTEMPTS} attempts in a row.\n` +

@@ -3,7 +3,10 @@ import { spawnSync } from "node:child_process";
 import { cpus } from "node:os";
 import { fan, scale } from "./fan.js";
 import { table } from "./harness.js";
-import * as shapes from "./shapes.js";
+import * as observing from "./observing.js";
+import * as workloads from "./shapes.js";
+
+const shapes = { ...workloads, ...observing };
 
 const BENCHMARKS = { fan, scale, ...shapes };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

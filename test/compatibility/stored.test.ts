@@ -6,18 +6,25 @@ import { Project, REPOSITORY, tagged } from "../rig/project.js";
 
 const formats = Array.from({ length: FORMAT_VERSION }, (_, i) => i + 1);
 
-test.for(formats)("a store of format %i opens whole, and nothing runs again", async (format) => {
+function projectOfFormat(format) {
   const project = new Project();
   cpSync(`${REPOSITORY}test/fixtures/format-${format}`, project.dir, { recursive: true });
   renameSync(project.path("dot-stepup"), project.path(".stepup"));
   // Modes count as content, and a checkout has those of its umask.
   for (const path of readdirSync(project.dir, { recursive: true }).map((name) => project.path(name))) {
-    if (statSync(path).isFile()) chmodSync(path, 0o644);
+    chmodSync(path, statSync(path).isFile() ? 0o644 : 0o755);
   }
   project.env.FIXTURE_MOOD = "calm";
+  return project;
+}
+
+test.for(formats)("a store of format %i opens whole, and nothing runs again", async (format) => {
+  const project = projectOfFormat(format);
 
   const { code, log, started } = await project.build();
-  expect([code, started, tagged(log, "SKIP"), tagged(log, "WARNING")]).toEqual([0, [], [], []]);
+  // The tools of this machine are not those that the fixture was built with.
+  const warnings = tagged(log, "WARNING").filter((text) => !text.includes("--changed-tools"));
+  expect([code, started, tagged(log, "SKIP"), warnings]).toEqual([0, [], [], []]);
   expect((await project.run("log", "mood")).log).toBe("printed\n");
   expect((await project.run("why", "held")).log).toContain("last ran because it was new");
 
@@ -44,3 +51,13 @@ test.for(formats)("a store of format %i opens whole, and nothing runs again", as
   expect(await startedBy("b.body")).toEqual(["runjs ./plan.ts", "runsh cat b.head "]);
   expect(await startedBy("header")).toEqual(["copy header held", "runsh echo $FIXTU"]);
 });
+
+test.for(["pages/a", "pages/new", "extra", "site/index"])(
+  "in a store of format 2, the observations and the record of a built folder still act on %s",
+  async (path) => {
+    const project = projectOfFormat(2);
+    project.write(path, "edited");
+    const { code, started } = await project.build();
+    expect([code, started]).toEqual([0, [expect.stringContaining("runsh mkdir site")]]);
+  },
+);

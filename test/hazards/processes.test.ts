@@ -121,7 +121,7 @@ test("a step ends with its command, and what it leaves behind neither holds it u
     runsh("(${left.command}; echo stray; touch $OUTSIDE/said) & seq 20000; touch a", { out: "a" });
     runsh("${quiet.command} >/dev/null 2>&1 & touch b", { inp: "a", out: "b" });
     runsh("${later.command}", { inp: "b", out: "c" });
-    runsh("${failed.command} & until [ -s $OUTSIDE/failed.log ]; do sleep 0.02; done; false");`),
+    runsh("${failed.command} & until [ -s $OUTSIDE/.stepup/failed.log ]; do sleep 0.02; done; false");`),
   );
   const daemon = await project.watch(["-j", "1"]);
   const quietPid = await quiet.reached();

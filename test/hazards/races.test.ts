@@ -154,7 +154,7 @@ test("a conflict that is gone, and an input that is no longer wanted, hold nothi
   expect([(await project.build("chosen")).code, project.read("chosen")]).toEqual([0, "1"]);
 });
 
-test("a step that keeps changing its input, or a source behind it, fails and names it, and then rests", async () => {
+test("an unobserved step that keeps changing its input, or a source behind it, fails and names it, and then rests", async () => {
   const project = new Project({
     in: "",
     counter: "",
@@ -168,7 +168,7 @@ test("a step that keeps changing its input, or a source behind it, fails and nam
       runsh("echo x >> in", { inp: "in" });
       runsh("chmod +x tool.sh && ln -f tool.sh linked", { inp: "tool.sh", out: "linked" });`),
   });
-  const daemon = await project.watch();
+  const daemon = await project.watch(["--no-observe"]);
   await until(() => new Set(tagged(daemon.log, "FAIL")).size >= 3);
   const { log } = await daemon.settle();
   expect([...new Set(tagged(log, "FAIL"))].sort()).toEqual([
@@ -317,4 +317,20 @@ test("a large file is hashed like a small one", async () => {
   expect(project.read("graph.txt").replaceAll(" ", "")).toContain(hash(bytes).toString("hex"));
   project.write("big", bytes.fill("y", bytes.length - 1));
   expect((await project.build()).started).toEqual(["runsh wc -c < big"]);
+});
+
+test("a step that is rescheduled for one entry of its depfile does not wait for another that nothing builds", async () => {
+  const project = new Project();
+  const [making, compiling] = [project.gate("making"), project.gate("compiling")];
+  project.write(
+    "plan.ts",
+    planOf(`runsh("${making.command}; touch fig.pdf", { out: "fig.pdf" });
+runsh("echo 'a: fig.png fig.pdf' > a.d; test -e fig.pdf && touch a || { ${compiling.command}; false; }", { out: "a", depfile: "a.d" });`),
+  );
+  const daemon = await project.watch();
+  await compiling.reached();
+  making.open();
+  await daemon.client.call("build.wait", { targets: ["fig.pdf"] });
+  compiling.open();
+  expect((await daemon.settle()).exitCode).toBe(0);
 });

@@ -3,7 +3,8 @@
 // A plan file holds a JSON list of statements. A source holds a word: `bad` fails its readers, `use:PATH` makes an
 // amending reader read PATH too, `more` makes a reader with an `extra` path write that as well, and `idle` makes its
 // readers exit with 0 and write nothing. A step may append to its output, or refuse an old one. The step of `site/`
-// fills that folder with a page for each input that is not `a`.
+// fills that folder with a page for each input that is not `a`. A step with `amends: "never"` reads PATH without saying
+// so, and one with `lists` adds the names in `g/` to its text: as the tracer sees it, or as a folder in `inp`.
 import fc from "fast-check";
 
 export const SOURCES = ["s0", "s1", "s2"];
@@ -33,7 +34,8 @@ export const stepFor = (index) =>
       ),
       { maxLength: 2 },
     ),
-    amends: fc.constantFrom("no", "no", "first", "afterwards"),
+    amends: fc.constantFrom("no", "no", "first", "afterwards", "never", "never"),
+    lists: fc.constantFrom(...Array(8).fill("no"), "unsaid", "declared"),
     optional: rarely(4),
     block: rarely(25),
     extra: rarely(4),
@@ -67,8 +69,8 @@ export function stepsOfGlob(statement, paths) {
   return xs.filter((x) => paths.includes(partner(x))).map((x) => step([x, partner(x)], `pair/${x[2]}`));
 }
 
-export function labelOf({ tool, writes, inp, out, amends, extra, optional }) {
-  return JSON.stringify({ tool, writes, inp, out, amends, extra: extra && !optional });
+export function labelOf({ tool, writes, inp, out, amends, lists, extra, optional }) {
+  return JSON.stringify({ tool, writes, inp, out, amends, lists, extra: extra && !optional });
 }
 
 /** What a step gets by reading a folder. */
@@ -98,7 +100,8 @@ export function productOf(step, texts) {
 }
 
 /**
- * `verdict` is `complete`, `incomplete`, or `conflict` if what gets built depends on who comes first.
+ * `verdict` is `complete`, `incomplete`, `conflict` if what gets built depends on who comes first, or `unknown` if
+ * an unsaid read closes a cycle, which fails nothing.
  * `outputs` holds what any build must have made, and for a complete one all of it.
  */
 export function fromScratch(sources) {
@@ -108,6 +111,7 @@ export function fromScratch(sources) {
   const reads = [];
   let conflict = false;
   let complete = true;
+  let unknown = false;
 
   const runPlan = (file, above) => {
     conflict ||= plansRun.has(file);
@@ -157,12 +161,22 @@ export function fromScratch(sources) {
   const build = (step) => {
     // An amendment closes a cycle.
     conflict ||= underway.has(step);
+    unknown ||= underway.has(step) && [...underway].some(({ amends }) => amends === "never");
     if (!results.has(step)) {
       results.set(step, undefined);
       underway.add(step);
       const texts = step.inp.map(contentOf);
       const ready = !step.block && isSound(step.plan) && !texts.includes(undefined);
       if (ready) texts.push(...wantedBy(step, texts).map(contentOf));
+      if (step.lists === "unsaid" || step.lists === "declared") {
+        const paths = [...sources.keys(), ...steps.keys()];
+        texts.push(
+          paths
+            .filter((path) => path.startsWith("g/"))
+            .sort()
+            .join(" "),
+        );
+      }
       if (ready && !texts.includes(undefined)) results.set(step, productOf(step, texts));
       underway.delete(step);
     }
@@ -170,11 +184,16 @@ export function fromScratch(sources) {
   };
   for (const step of steps.values()) if (!step.optional && !build(step)) complete = false;
   const blocks = [...steps.values()].some((step) => step.block);
-  if (reads.some((path) => contentOf(path) === undefined)) {
+  const lacksRead = reads.some((path) => contentOf(path) === undefined);
+  if (unknown) return { verdict: "unknown", outputs: {}, blocks };
+  if (lacksRead) {
     // The plan stops at its read, and what it would have declared after that is unknown to the build.
     return { verdict: "conflict", outputs: {}, blocks };
   }
   if (conflict) return { verdict: "conflict", outputs: {}, blocks };
+  // The leftovers in g/ go only after a complete build.
+  if (!complete && [...steps.values()].some(({ lists }) => lists && lists !== "no"))
+    return { verdict: "incomplete", outputs: {}, blocks };
   const products = Array.from(results, ([step, product]) => (complete || !step.optional ? product : {}));
   return { verdict: complete ? "complete" : "incomplete", outputs: Object.assign({}, ...products), blocks };
 }

@@ -9,12 +9,12 @@ const SOURCES = ["p", "q", "r"];
 const step = (inp, out, takes, spoils) => ({ inp: [...inp], out, takes, spoils });
 
 /** `saves` holds times and paths. The moves of the daemon come in the order of their times. */
-async function simulate(steps, saves, jobs) {
+async function simulate(steps, saves, jobs, observes = false) {
   const disk = new MemoryDisk();
   for (const path of SOURCES) disk.write(path, "0");
   const joined = (paths) => paths.map((path) => disk.read(path)).join();
   const starts = steps.map(() => 0);
-  const program = async function* ({ action, attempt }, requests) {
+  const program = async function* ({ action, attempt, observer }, requests) {
     if (action === "plan") {
       const declared = steps.map(({ inp, out }, i) => ({ kind: "step", action: `${i}`, inp, out: [out] }));
       await requests.declare(attempt, [{ kind: "static", paths: SOURCES }, ...declared], false);
@@ -22,17 +22,21 @@ async function simulate(steps, saves, jobs) {
     }
     const { inp, out, takes, spoils } = steps[action];
     const text = joined(inp);
+    for (const path of observes ? inp : []) observer.access("read", path, "data");
     const count = ++starts[action];
     const total = typeof takes === "function" ? takes(count) : takes;
     for (let tenth = 0; tenth < 10; tenth++) {
       await new Promise((resolve) => clock.after(total / 10, resolve));
       yield;
     }
-    if (spoils && disk.read("r") !== "mended") disk.write(spoils, `${disk.now}`);
+    if (spoils && disk.read("r") !== "mended") {
+      if (observes) observer.access("write", spoils, "data");
+      disk.write(spoils, `${disk.now}`);
+    }
     disk.write(out, text);
     return 0;
   };
-  const daemon = new MemoryDaemon(disk, new Map(), program, { jobs });
+  const daemon = new MemoryDaemon(disk, new Map(), program, { jobs, observes });
   const { clock } = daemon.engine.world;
   for (const [i, [time, path, text = `${i + 1}`]] of saves.entries())
     clock.after(time, () => disk.write(path, text));
@@ -134,6 +138,28 @@ test.for(Object.keys(LOOPS))("%s: stopped", async (name) => {
     expect(new Set(faults)).toEqual(new Set(["input-keeps-changing"]));
     expect(Math.max(...starts)).toBeLessThan(15);
   }
+});
+
+const OBSERVED_LOOPS = {
+  ...LOOPS,
+  "a step that changes its input": [step("p", "a", 100, "p")],
+  "steps that write each other's sources": [step("p", "a", 100, "q"), step("q", "b", 130, "p")],
+};
+
+test.for(Object.keys(OBSERVED_LOOPS))("%s, observed: stopped sooner", async (name) => {
+  for (const jobs of [1, 2]) {
+    const { faults, starts } = await simulate(OBSERVED_LOOPS[name], [], jobs, true);
+    expect(new Set(faults)).toEqual(new Set(["input-keeps-changing"]));
+    expect(Math.max(...starts)).toBeLessThanOrEqual(2 * OBSERVED_LOOPS[name].length);
+  }
+});
+
+test("saves never fail an observed step, however many and whatever their rhythm", async () => {
+  const saves = Array.from({ length: 150 }, (_, i) => [700 * (i + 1), "p"]);
+  expect(await simulate([step("p", "a", 100, "q"), step("pq", "b", 3000)], saves, 2, true)).toMatchObject({
+    faults: [],
+    stale: [],
+  });
 });
 
 test("mending such a step is enough, also under a slow step that reads the same file", async () => {

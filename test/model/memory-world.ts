@@ -112,8 +112,10 @@ export class MemoryDaemon {
   #disk;
   #records;
   #crash;
+  #observes;
 
-  constructor(disk, records, program, settings) {
+  constructor(disk, records, program, { observes = true, ...settings } = {}) {
+    this.#observes = observes;
     this.#disk = disk;
     this.#records = records;
     const graph = restoreGraph(records);
@@ -133,6 +135,8 @@ export class MemoryDaemon {
         makeFolders: () => [],
         remove: (path) => disk.remove(path),
         entry: (path) => disk.entry(path),
+        versionOf: (path) => disk.entry(path) ?? disk.entry(`${path}/`),
+        realPath: (path) => path,
         entriesBelow: (dir) =>
           new Map(
             [...disk.files.keys()]
@@ -224,7 +228,8 @@ export class MemoryDaemon {
       }
     };
     return {
-      done: run(),
+      done: run().then((exit) => ({ ...exit, observed: this.#observes })),
+      flushAccesses: this.#observes ? () => {} : undefined,
       stop: () => {
         stopped = true;
       },

@@ -23,8 +23,10 @@ import { MemoryDaemon, MemoryDisk, restoreGraph } from "./memory-world.js";
 
 const planStep = (file) => ({ kind: "step", action: `plan ${file}`, sources: [file], plans: true });
 
-const brief = ({ type, label, path, outcome, faults, exitCode, stalls }) =>
-  [type, label ?? path, outcome, exitCode, JSON.stringify(faults ?? stalls)].join(" ").replace(/[\\"]/g, "");
+const brief = ({ type, label, path, text, outcome, faults, exitCode, stalls, reason }) =>
+  [type, label ?? path ?? text, outcome, exitCode, JSON.stringify(faults ?? stalls ?? reason)]
+    .join(" ")
+    .replace(/[\\"]/g, "");
 
 class Simulation {
   disk = new MemoryDisk();
@@ -36,6 +38,8 @@ class Simulation {
   needless = [];
   /** The steps that have written their extra output since the last crash or edit of a plan. */
   amended = new Set();
+  listers = new Set();
+  wasTampered = new Set();
   daemon;
 
   constructor(jobs, seed) {
@@ -72,11 +76,18 @@ class Simulation {
   async *program(job, requests) {
     const last = this.successes.get(job.label);
     const unchanged = last && Object.entries(last).every(([path, text]) => this.disk.readOld(path) === text);
-    if (unchanged) this.needless.push(job.label);
+    if (unchanged && !this.listers.has(job.label)) this.needless.push(job.label);
     if (job.action.startsWith("plan ")) this.amended.clear();
     this.successes.delete(job.label);
     const touched = {};
     const read = (path) => {
+      const isThere = this.disk.read(path) !== undefined;
+      if (path.endsWith("/")) {
+        job.observer.access(isThere ? "list" : "missing", isThere ? path : path.slice(0, -1), "data");
+        for (const inner of this.disk.files.keys())
+          if (inner.startsWith(path)) job.observer.access("read", inner, "data");
+      } else if (!job.action.startsWith("plan ") || !GLOBBED.includes(path))
+        job.observer.access(isThere ? "read" : "missing", path, "data");
       touched[path] = this.disk.read(path);
       return touched[path];
     };
@@ -110,7 +121,7 @@ class Simulation {
         await declare({
           kind: "step",
           action: labelOf(step),
-          inp,
+          inp: step.lists === "declared" ? [...inp, "g/"] : inp,
           out: [out],
           optional,
           block,
@@ -122,7 +133,7 @@ class Simulation {
     return 0;
   }
 
-  async *step({ action, attempt, label }, requests, read) {
+  async *step({ action, attempt, label, observer }, requests, read) {
     const step = JSON.parse(action);
     const texts = step.inp.map(read);
     if (texts.includes(undefined)) return 1;
@@ -130,8 +141,22 @@ class Simulation {
     const wanted = wantedBy(step, texts);
     const early = wanted.map(read);
     yield;
-    if (wanted.length > 0 && (await requests.amend(attempt, { inp: wanted })).length > 0) return 1;
-    texts.push(...(step.amends === "afterwards" ? early : wanted.map(read)));
+    const amends = wanted.length > 0 && step.amends !== "never";
+    if (amends && (await requests.amend(attempt, { inp: wanted })).length > 0) return 1;
+    texts.push(...(step.amends === "first" ? wanted.map(read) : early));
+    // A file that a person wrote counts as a source for an unsaid read.
+    if (step.amends === "never" && wanted.some((path) => this.wasTampered.has(path))) this.isUnknown = true;
+    if (step.lists === "unsaid" || step.lists === "declared") {
+      if (step.lists === "unsaid") observer.access("list", "g/", "data");
+      texts.push(
+        [...this.disk.files.keys()]
+          .filter((path) => path.startsWith("g/"))
+          .sort()
+          .join(" "),
+      );
+      this.listers.add(label);
+      yield;
+    }
     if (texts.includes("idle") && !texts.includes("bad")) return 0;
     const product = texts.includes(undefined) ? undefined : productOf(step, texts);
     if (!product) return 1;
@@ -143,6 +168,7 @@ class Simulation {
       if (old !== undefined && step.writes === "refuse") return 1;
       const text = step.writes === "append" ? (old ?? "") + fresh : fresh;
       this.handWritten.delete(path);
+      observer.access(this.disk.files.has(path) ? "write" : "create", path, "data");
       this.disk.write(path, `half of ${attempt}`);
       yield;
       if (this.disk.read(path)?.startsWith("half of") && this.disk.read(path) !== `half of ${attempt}`) {
@@ -177,12 +203,12 @@ class Simulation {
 
   check() {
     const { engine } = this.daemon;
-    const { verdict, outputs, blocks } = fromScratch(this.sources);
+    const { verdict, outputs, blocks } = this.isUnknown ? { verdict: "unknown" } : fromScratch(this.sources);
     const live = exportGraph(engine.graph).text;
     const onDisk = Object.fromEntries(Array.from(this.disk.files, ([path, { text }]) => [path, text]));
     const context = this.history;
     // A block does not undo a step that is up to date.
-    if (!blocks) expect(engine.exitCode === 0, context).toBe(verdict === "complete");
+    if (!blocks && verdict !== "unknown") expect(engine.exitCode === 0, context).toBe(verdict === "complete");
     expect(onDisk, context).toMatchObject({ ...Object.fromEntries(this.sources), ...outputs });
     if (verdict === "complete") {
       const strays = Object.keys(onDisk).filter(
@@ -196,7 +222,10 @@ class Simulation {
     }
     for (const step of engine.graph.states.needed.SUCCEEDED) {
       expect(
-        step.inputs.filter((file) => !engine.graph.isAvailable(file)).map((file) => file.path),
+        [
+          ...step.namedInputs.filter((file) => !engine.graph.isAvailable(file)),
+          ...step.observed.inputs.filter((file) => file.isUnfinished),
+        ].map((file) => file.path),
         context,
       ).toEqual([]);
     }
@@ -207,6 +236,16 @@ class Simulation {
     }
     const reloaded = restoreGraph(this.records);
     expect(exportGraph(reloaded).text).toBe(live);
+    const observedOf = ({ steps }) =>
+      Object.fromEntries(
+        Array.from(steps, ([label, { observed }]) => [
+          label,
+          [observed.inputs, observed.missing?.items, observed.listings[0]?.names?.items].map((items) =>
+            items?.map(({ path }) => path),
+          ),
+        ]),
+      );
+    expect(observedOf(reloaded)).toEqual(observedOf(engine.graph));
     expect(reloaded.states.counts).toEqual(engine.graph.states.counts);
     return verdict;
   }
@@ -297,6 +336,7 @@ async function simulate(first, words, steps, jobs, seed, tally) {
   [...SOURCES, ...GLOBBED.slice(0, 3)].forEach((path, i) => {
     simulation.edit(path, words[i]);
   });
+  simulation.edit("g/keep", "keeps its folder there");
   await writePlans(0);
   simulation.start();
   await simulation.settle();
@@ -326,6 +366,7 @@ async function simulate(first, words, steps, jobs, seed, tally) {
       else {
         simulation.disk.write(one.path, "by hand");
         simulation.handWritten.set(one.path, true);
+        simulation.wasTampered.add(one.path.replace("index", ""));
       }
     } else if (one.kind === "crash" || (one.kind === "restart" && isIdle)) {
       simulation.crashed ||= !isIdle;
@@ -343,8 +384,9 @@ async function simulate(first, words, steps, jobs, seed, tally) {
       simulation.daemon.engine.setPaused(false);
       await simulation.settle();
       verdict = simulation.check();
-      tally[verdict]++;
-      if (undisturbed && verdict === "complete") expect(simulation.needless, "ran for nothing").toEqual([]);
+      if (verdict !== "unknown") tally[verdict]++;
+      if (undisturbed && verdict === "complete")
+        expect(simulation.needless, `Ran for nothing:\n${simulation.history}`).toEqual([]);
       for (const label of simulation.successes.keys()) {
         if (!simulation.daemon.engine.graph.steps.get(label)?.signature) simulation.successes.delete(label);
       }

@@ -149,7 +149,8 @@ describe.runIf(onLinux)("finding a tracer", () => {
       a: "a",
       "plan.ts": 'import { runsh } from "stepup"; runsh("cat a > b");',
     });
-    const end = await project.observe(`${REPOSITORY}bin/stepup.js build`);
+    const end = await project.observe(`STEPUP_OBSERVE=1 ${REPOSITORY}bin/stepup.js build`);
     expect([end.code, end.needsNoTracer, end.data.includes("read a")]).toEqual([0, undefined, true]);
+    expect(end.output).toContain("Steps are not observed");
   });
 });

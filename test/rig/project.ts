@@ -231,7 +231,9 @@ export class Project {
    * of its next arrival, and `open()` lets this and all later ones pass.
    */
   gate(name) {
-    const base = `${this.outside}/${name}`;
+    // The tracer passes over this folder, so that a gate is no input of its step.
+    mkdirSync(`${this.outside}/.stepup`, { recursive: true });
+    const base = `${this.outside}/.stepup/${name}`;
     let passed = 0;
     const arrivals = () => (readIfThere(`${base}.log`) ?? "").split("\n").slice(0, -1);
     writeFileSync(
@@ -239,7 +241,7 @@ export class Project {
       `echo $$ >> '${base}.log'; until [ -e '${base}.open' ]; do sleep 0.02; done\n`,
     );
     return {
-      command: `sh $OUTSIDE/${name}.sh`,
+      command: `sh $OUTSIDE/.stepup/${name}.sh`,
       arrivals: () => arrivals().length,
       reached: async () => Number((await until(() => arrivals().length > passed && arrivals()))[passed++]),
       open: () => writeFileSync(`${base}.open`, ""),

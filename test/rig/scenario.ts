@@ -6,8 +6,10 @@
 // of scenario.sh. With UPDATE_SCENARIOS=1, output that differs is rewritten.
 //
 // A line such as `<!-- needs: pandoc python:numpy -->` names what the file needs from programs.txt.
+// The line `<!-- observed -->` says that it relies on the tracer, also in a run of the suite that turns that off.
 import { readFileSync, writeFileSync } from "node:fs";
 import { expect } from "vitest";
+import { getCurrentTest } from "vitest/suite";
 import { needs, needsPython } from "./programs.js";
 import { Project, REPOSITORY } from "./project.js";
 
@@ -24,6 +26,10 @@ function projectFor(text) {
   const modules = names.flatMap((name) => /^python:(.*)/.exec(name)?.[1] ?? []);
   needs(...names.filter((name) => !name.startsWith("python:")));
   const project = new Project();
+  if (text.includes("\n<!-- observed -->\n")) {
+    if (process.platform !== "linux") getCurrentTest().context.skip("needs the tracer");
+    project.env.STEPUP_OBSERVE = "1";
+  }
   if (modules.length > 0) project.usePython(needsPython(...modules));
   return project;
 }

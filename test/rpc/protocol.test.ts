@@ -153,7 +153,7 @@ test("every method refuses params that do not fit, and results and events fit th
 test("snapshots taken during a build, with the events after them, give the final state", async () => {
   const project = new Project({ "plan.ts": planOf("") });
   const gate = project.gate("gate");
-  const talker = `runsh("i=0; until [ -e $OUTSIDE/gate.open ]; do echo $((i+=1)); sleep 0.005; done; touch said", { out: "said" });`;
+  const talker = `runsh("i=0; until [ -e $OUTSIDE/.stepup/gate.open ]; do echo $((i+=1)); sleep 0.005; done; touch said", { out: "said" });`;
   const daemon = await project.watch();
   await daemon.settle();
   const plan = (from) =>

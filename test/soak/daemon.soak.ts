@@ -3,6 +3,7 @@ import { existsSync, readdirSync, readFileSync, renameSync, statSync } from "nod
 import { setTimeout as delay } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { wantsObserving } from "../../src/daemon/options.js";
 import { familyOfDaemon, signalFamily } from "../../src/exec/processes.js";
 import { readAddress } from "../../src/rpc/address.js";
 import { Project, planOf, until } from "../rig/project.js";
@@ -10,30 +11,47 @@ import { Project, planOf, until } from "../rig/project.js";
 const OPERATIONS = Number(process.env.SOAK_OPERATIONS ?? 5000);
 const KILLS = Number(process.env.SOAK_KILLS ?? 200);
 
-// Each page is written slowly and in two parts, so that kills and edits land inside steps. A page whose source
-// starts with "+" includes shared.inc, which it tells by a depfile.
+// Each page is appended to slowly and in two parts, so that kills and edits land inside steps. A page whose source
+// starts with "+" includes shared.inc, which it tells by a depfile. One that starts with "*" includes a generated
+// file and tells nobody, where the tracer can see that. A page of the source "idle" is not written at all.
+const OBSERVES = process.platform === "linux" && wantsObserving({});
 const PAGE = `#!/bin/sh
-set -e
-printf '%s:' "$3" > "$2"
+set -eC
 text=$(cat "$1")
+echo "page:" >| "$2.d"
+[ "$text" != idle ] || exit 0
+printf '%s:' "$3" > "$2"
 case $text in
-  +*) echo "page: shared.inc" > "$2.d"; text="$text$(cat shared.inc)" ;;
-  *) echo "page:" > "$2.d" ;;
+  +*) echo "page: shared.inc" >| "$2.d"; text="$text$(cat shared.inc)" ;;
+  [*]*) text="$text$(cat out/upper)" ;;
 esac
 sleep 0.0$(( \${#text} % 4 ))
 echo "$text" >> "$2"
 `;
 
+// The scripts run in processes that were started ahead.
+const UPPER = `import { readFileSync, writeFileSync } from "node:fs";
+writeFileSync("out/upper", readFileSync("shared.inc", "utf8").toUpperCase(), { flag: "wx" });
+`;
+const COUNT = `#!/usr/bin/env python3
+import os
+open("out/count", "a").write(str(len(os.listdir("out/site"))))
+`;
+
 const planWith = (stamp) =>
   planOf(`
-    staticFiles("page.sh");
+    staticFiles("page.sh", "count.py"${OBSERVES ? "" : ', "shared.inc"'});
     const pages = [];
     for (const path of glob("src/**/*.txt")) {
       const out = "out/" + path.replaceAll("/", "_");
-      runsh(\`./page.sh \${path} \${out} ${stamp}\`, { inp: [path, "page.sh"], out, depfile: out + ".d" });
+      const inp = [path, "page.sh"${OBSERVES ? "" : ', "out/upper"'}];
+      runsh(\`./page.sh \${path} \${out} ${stamp}\`, { inp, out, depfile: out + ".d" });
       pages.push(out);
     }
-    runsh("cat /dev/null \${inp} > \${out}", { inp: pages, out: "out/book" });`);
+    runjs("upper.ts", { out: "out/upper"${OBSERVES ? "" : ', inp: "shared.inc"'} });
+    runsh("mkdir out/site; for page in \${inp}; do cp $page out/site/; done", { inp: pages, out: "out/site/" });
+    step("runpy ./count.py", { inp: ["count.py", "out/site/"], out: "out/count" });
+    runsh("cat /dev/null \${inp} >> \${out}", { inp: pages, out: "out/book" });`);
 
 function filesBelow(dir) {
   if (!existsSync(dir)) return {};
@@ -50,7 +68,13 @@ test("no stale output, lost source or leftover process under random edits and ki
   let stamp = "v0";
   let shared = "shared0";
   const sources = new Map();
-  const project = new Project({ "plan.ts": planWith(stamp), "page.sh": PAGE, "shared.inc": shared });
+  const project = new Project({
+    "plan.ts": planWith(stamp),
+    "page.sh": PAGE,
+    "shared.inc": shared,
+    "upper.ts": UPPER,
+    "count.py": COUNT,
+  });
   const somePath = () => `${pick(["a", "b", "a/deep/er", "c/d"])}/${random(5)}.txt`;
   const save = (path, text, write = project.write.bind(project)) => {
     sources.set(path, text);
@@ -67,7 +91,7 @@ test("no stale output, lost source or leftover process under random edits and ki
     for (const [path, text] of moved) sources.set(to + path.slice(from.length), text);
   };
   const operations = [
-    ...Array(10).fill((n) => save(somePath(), `${pick(["", "+"])}text${n}`)),
+    ...Array(10).fill((n) => save(somePath(), `${pick(["", "+", "*"])}text${n}`)),
     ...Array(4).fill((n) =>
       save(somePath(), `renamed${n}`, (path, text) => {
         project.write(`${path}~`, text);
@@ -102,9 +126,14 @@ test("no stale output, lost source or leftover process under random edits and ki
       .sort(([a], [b]) => (a < b ? -1 : 1))
       .map(([path, text]) => [
         `src_${path.replaceAll("/", "_")}`,
-        `${stamp}:${text}${text.startsWith("+") ? shared : ""}\n`,
+        `${stamp}:${text}${{ "+": shared, "*": shared.toUpperCase() }[text[0]] ?? ""}\n`,
       ]);
-    return { ...Object.fromEntries(pages), book: pages.map(([, text]) => text).join("") };
+    return {
+      ...Object.fromEntries([...pages, ...pages.map(([name, text]) => [`site/${name}`, text])]),
+      book: pages.map(([, text]) => text).join(""),
+      upper: shared.toUpperCase(),
+      count: `${pages.length}`,
+    };
   };
 
   const daemonIds = [];
@@ -123,6 +152,13 @@ test("no stale output, lost source or leftover process under random edits and ki
     for (let n = 1 + random(20); n > 0; n--) {
       pick(operations)(++tally.operations);
       await delay(random(3) === 0 ? random(80) : 0);
+    }
+    if (random(20) === 0 && sources.size > 0) {
+      // A command that exits with 0 and writes nothing must fail, whatever its last run left.
+      const [path, text] = pick([...sources]);
+      save(path, "idle");
+      expect((await project.run("wait", "--check")).code, daemon.log.slice(-4000)).toBe(6);
+      save(path, text);
     }
     if (tally.kills / KILLS <= tally.operations / OPERATIONS && tally.kills < KILLS) {
       await delay(random(300));

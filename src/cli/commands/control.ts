@@ -1,5 +1,6 @@
 // The commands that control a running daemon.
 import type { Command } from "commander";
+import { UserError } from "../../base/errors.js";
 import { type Client, tryConnect } from "../../rpc/client.js";
 import { oneLine } from "../../wording/text.js";
 import type { Project } from "../project.js";
@@ -56,11 +57,14 @@ export function addControlCommands(program: Command, project: Project): void {
   });
 
   for (const [name, [description, done]] of Object.entries(STEP_COMMANDS)) {
-    program
-      .command(name)
-      .description(description)
-      .argument("<steps...>", "labels, outputs or globs over outputs")
-      .action(async (steps: string[]) => {
+    const command = program.command(name).description(description);
+    if (name === "rerun")
+      command.option("--changed-tools", "the steps whose tools have changed since they ran");
+    command
+      .argument(name === "rerun" ? "[steps...]" : "<steps...>", "labels, outputs or globs over outputs")
+      .action(async (steps: string[], { changedTools }) => {
+        if (changedTools) await rerunChangedTools(project);
+        else if (steps.length === 0) throw new UserError("rerun takes the steps to run, or --changed-tools.");
         for (const text of steps) {
           const labels = await project.onStep(text, (step) => actOnStep(project, name as StepCommand, step));
           if (labels.length === 0)
@@ -71,6 +75,20 @@ export function addControlCommands(program: Command, project: Project): void {
   }
 }
 
+async function rerunChangedTools(project: Project): Promise<void> {
+  const call = async (client: Client): Promise<string[]> =>
+    (await client.call("steps.rerunChangedTools")).labels;
+  const client = await tryConnect(project.root);
+  const stored = client
+    ? undefined
+    : await (await import("../../daemon/offline-edits.js")).forceChangedTools(project.root);
+  const labels =
+    stored ?? (await (client ? call(client).finally(() => client.close()) : project.withDaemon(call)));
+  if (labels.length === 0) console.log("Nothing to rerun: no tool has changed.");
+  for (const label of labels)
+    console.log(`${stored ? "The next build runs" : "Rerunning"}: ${oneLine(label)}`);
+}
+
 /** Resolves with the labels of the steps that it acted on. Blocks are stored, so they need no daemon. */
 async function actOnStep(project: Project, name: StepCommand, step: string): Promise<string[]> {
   const call = async (client: Client): Promise<string[]> =>
@@ -78,7 +96,7 @@ async function actOnStep(project: Project, name: StepCommand, step: string): Pro
   const client = await tryConnect(project.root);
   if (client) return call(client).finally(() => client.close());
   if (name === "block" || name === "unblock") {
-    const { setStoredBlock } = await import("../../daemon/offline-blocks.js");
+    const { setStoredBlock } = await import("../../daemon/offline-edits.js");
     const labels = await setStoredBlock(project.root, step, name === "block");
     if (labels) return labels;
   }

@@ -3,6 +3,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import type { Command } from "commander";
 import { UserError } from "../../base/errors.js";
 import { absolutePath } from "../../base/paths.js";
+import { MAX_LISTED } from "../../protocol/limits.js";
 import type { Caller } from "../../protocol/methods.js";
 import { describeFault, describeLink, remedyFor } from "../../wording/phrases.js";
 import { cleanOutput, oneLine, wantsColour } from "../../wording/text.js";
@@ -60,6 +61,8 @@ async function printStatus(caller: Caller, json: boolean): Promise<void> {
   ];
   if (failed.length > 0) sections.push(["Failed steps", failed.map(({ label }) => label)]);
   if (status.blocked.length > 0) sections.push(["Blocked steps", status.blocked]);
+  if (status.changedTools.length > 0)
+    sections.push(['Changed tools ("stepup rerun --changed-tools" runs their steps)', status.changedTools]);
   if (status.paused) sections.push(['Paused until "stepup run"', []]);
   if (status.phase === "stopped") {
     const isBlank = Object.keys(files).length === 0;
@@ -82,6 +85,14 @@ async function printWhy(caller: Caller, step: string): Promise<void> {
   for (const link of chain) {
     console.log(`${oneLine(link.label)}  [${link.state}]`);
     for (const line of describeLink(link)) console.log(`  ${line}`);
+  }
+  const { inputs } = await caller.call("steps.get", { step });
+  const observed = inputs.filter((input) => input.observed).map(({ path }) => oneLine(path));
+  if (observed.length > 0) {
+    const more = observed.length > MAX_LISTED ? ` and ${observed.length - MAX_LISTED} more` : "";
+    console.log(
+      `Observed inputs of the ${chain.length > 1 ? "first " : ""}step: ${observed.slice(0, MAX_LISTED).join(", ")}${more}`,
+    );
   }
   const last = chain.at(-1);
   if (!last) return;

@@ -114,6 +114,13 @@ function commands(daemon: Controls): HandlersOf<CommandName> {
     },
 
     "steps.rerun": toSteps((steps) => void engine.rerun(steps)),
+    "steps.rerunChangedTools": async () => {
+      engine.installed.compare();
+      const steps = engine.installed.usersOfChangedTools;
+      engine.rerun(steps);
+      await daemon.flush();
+      return { labels: steps.map(({ label }) => label) };
+    },
     "steps.block": toSteps((steps) => void engine.setBlocked(steps, true)),
     "steps.unblock": toSteps((steps) => void engine.setBlocked(steps, false)),
     "steps.cancel": toSteps((steps) => engine.cancel(steps)),

@@ -12,10 +12,12 @@ import {
   lastRunOf,
   summarize,
 } from "../../engine/explain/steps.js";
+import { undeclaredOf } from "../../engine/explain/undeclared.js";
 import { selectSteps, type Target } from "../../engine/targets.js";
 import { exportGraph } from "../../graph/export.js";
 import type { FileNode, StepNode } from "../../graph/nodes.js";
 import type { FileEntry, Status } from "../../protocol/facts.js";
+import { MAX_LISTED } from "../../protocol/limits.js";
 import type { MethodName, Params, Result } from "../../protocol/methods.js";
 import type { CallContext } from "../../rpc/server.js";
 import type { Store } from "../../store/store.js";
@@ -59,6 +61,7 @@ export function statusOf(subject: Subject, targets: readonly Target[] = []): Sta
       Array.from(engine.scheduler.attempts, ({ step }) => step).filter(({ state }) => state === "RUNNING"),
     ),
     blocked: labels(states.blocked),
+    changedTools: engine.installed.changedTools.slice(0, MAX_LISTED),
     jobs: engine.settings.jobs,
     seq: subject.seq(),
   };
@@ -67,7 +70,7 @@ export function statusOf(subject: Subject, targets: readonly Target[] = []): Sta
 export type QueryName =
   | "build.status"
   | "build.forecast"
-  | `steps.${"list" | "get" | "why" | "log"}`
+  | `steps.${"list" | "get" | "why" | "log" | "undeclared"}`
   | `files.${"list" | "outputs"}`
   | "graph.export";
 
@@ -75,7 +78,11 @@ export function queries(subject: Subject): HandlersOf<QueryName> {
   const { root, engine, store } = subject;
   const { graph } = engine;
   return {
-    "build.status": () => statusOf(subject),
+    "build.status": () => {
+      // A daemon compares the tools at each rescan.
+      if (engine.phase === "stopped") engine.installed.compareTools();
+      return statusOf(subject);
+    },
     "build.forecast": async ({ targets }) => {
       await subject.rescan();
       return { ...forecast(engine, targetsOf(subject, targets)), collected: engine.backlog?.paths() ?? [] };
@@ -96,6 +103,13 @@ export function queries(subject: Subject): HandlersOf<QueryName> {
     },
     "steps.get": ({ step }) => describeStep(engine, stepOf(root, graph, step)),
     "steps.why": ({ step }) => ({ chain: explain(engine, stepOf(root, graph, step)) }),
+    "steps.undeclared": () => {
+      const steps = [...graph.steps.values()].filter((step) => step.needed);
+      return {
+        steps: steps.flatMap((step) => undeclaredOf(graph, step) ?? []),
+        unobserved: steps.filter((step) => !step.observed.isTraced).length,
+      };
+    },
     "steps.log": async (params) => {
       const step = stepOf(root, graph, params.step);
       const attempt = step.state === "RUNNING" ? engine.scheduler.attemptAt(step) : undefined;

@@ -3,27 +3,21 @@ import { errorMessage, UserError } from "../../base/errors.js";
 import { sortedSet } from "../../base/order.js";
 import { withoutSlash } from "../../base/paths.js";
 import { amendStep, nodesOf } from "../../graph/declare.js";
-import { FILE_CLOCK_LAG_MS } from "../../graph/fingerprint.js";
-import type { Graph } from "../../graph/graph.js";
+import { FILE_CLOCK_LAG_MS, type FileStat } from "../../graph/fingerprint.js";
 import { type FileNode, joined, NONE, type StepNode } from "../../graph/nodes.js";
 import type { Amendment } from "../../protocol/declarations.js";
 import type { Fault, Outcome, Reason } from "../../protocol/facts.js";
-import type { ChangeDetector } from "../changes/detector.js";
+import { Observation } from "../observe/observation.js";
+import type { Writes } from "../observe/writes.js";
 import { waitOf } from "../schedule/readiness.js";
-import type { AttemptResult, Retries } from "../schedule/retries.js";
+import type { AttemptResult } from "../schedule/retries.js";
 import { inputDigest, reasonToRun, signatureOf, trackedValues } from "../schedule/skip.js";
-import type { Execution, Exit, StatResult, World } from "../world.js";
+import type { Execution, Exit, StatResult } from "../world.js";
 import { OutputCapture } from "./capture.js";
+import type { EngineContext } from "./context.js";
 import { InputGuard } from "./inputs.js";
 import { inTheWayOf } from "./output-paths.js";
 import { OutputGuard } from "./outputs.js";
-
-export interface EngineContext {
-  readonly graph: Graph;
-  readonly world: World;
-  readonly changes: ChangeDetector;
-  readonly retries: Retries;
-}
 
 export class Attempt {
   readonly step: StepNode;
@@ -37,13 +31,19 @@ export class Attempt {
   /** Tells whether the last refused declaration would still be refused. */
   refusalApplies: (() => boolean) | undefined;
 
+  /** The step runs under the tracer, or needs none to know what it touches. */
+  isTraced = false;
+
   readonly #context: EngineContext;
+  readonly #observation: Observation;
   readonly #onCluster: boolean;
   readonly #outputs: OutputGuard;
   readonly #inputs: InputGuard;
   #formerSources: readonly FileNode[] = NONE;
   #execution: Execution | undefined;
   #stoppedFor: Fault | undefined;
+  /** The step has the observed inputs of this run. */
+  #isRecorded = false;
 
   constructor(context: EngineContext, step: StepNode, token: string, onCluster: boolean) {
     this.#context = context;
@@ -53,6 +53,25 @@ export class Attempt {
     this.output = new OutputCapture(context.world, step.label);
     this.#inputs = new InputGuard(context.graph, step);
     this.#outputs = new OutputGuard(context.graph, context.world, step);
+    this.#observation = new Observation(context, step, this.#inputs);
+  }
+
+  get isRunning(): boolean {
+    return !this.#observation.hasEnded;
+  }
+
+  /** Takes in what the tracer has reported, before the graph learns that a file has changed. */
+  beforeChange(file: FileNode, stat: FileStat): void {
+    if (!this.isTraced || this.#isRecorded) return;
+    this.#execution?.flushAccesses?.();
+    this.#observation.beforeChange(file, stat);
+  }
+
+  /** Whether the tracer has seen the step change a path, or the path is on the record of a folder that it builds. */
+  hasWritten(path: string): boolean {
+    this.#execution?.flushAccesses?.();
+    if (this.#observation.log.hasChanged(path)) return true;
+    return !this.isRunning && this.#context.graph.files.get(path)?.folder?.producer === this.step;
   }
 
   /** The step's processes run, and their requests still count. */
@@ -70,6 +89,7 @@ export class Attempt {
     const { step } = this;
     // If we were killed, nobody would know that what it wrote is an output.
     if (step.id >= graph.journal.savedBelow) await world.save();
+    if (step.state === "QUEUED" && graph.has(step)) this.#observation.addFolderInputs();
     await changes.restat(joined(step.inputs, this.#outputs.findOld()));
     if (step.state !== "QUEUED" || !graph.has(step)) return undefined;
     if (waitOf(graph, step)) {
@@ -79,6 +99,7 @@ export class Attempt {
     const reason = reasonToRun(graph, step);
     this.reason = reason;
     const exit = await this.#execute(reason);
+    this.#observation.release((file) => this.#outputs.holds(file));
     return this.#finish(reason, await this.#amendAfterwards(exit));
   }
 
@@ -113,7 +134,7 @@ export class Attempt {
   }
 
   async #execute(reason: Reason): Promise<Exit> {
-    const { graph, world, changes } = this.#context;
+    const { graph, world, changes, retries } = this.#context;
     const { step } = this;
     const faulty = step.declared.inputs.find((file) => file.stat?.fault);
     let error = faulty && `The input ${faulty.path} ${faulty.stat?.fault}.`;
@@ -127,18 +148,21 @@ export class Attempt {
     }
     this.#formerSources = step.amended.sources;
     this.startedAt = world.clock.now();
-    this.#context.retries.loops.noteStart(step);
+    retries.loops.noteStart(step);
+    this.#observation.begin();
     this.#inputs.begin(this.startedAt, changes.latestTick);
     graph.clearProducts(step);
     graph.states.start(step);
     world.report({ type: "step.started", label: step.label, reason });
     world.afterChange();
+    // A command that never starts writes nothing.
+    this.isTraced = true;
     if (error) return { code: null, error };
     // After a kill, only the record of what a folder held before tells which files the step wrote.
     if (this.#outputs.folders.length > 0) await world.save();
     if (this.#stoppedFor) return { code: null };
 
-    const { timeout, cluster } = step.options;
+    const { timeout, cluster, observe = true } = step.options;
     this.#execution = world.executor.start({
       attempt: this.token,
       stepId: step.id,
@@ -148,6 +172,7 @@ export class Attempt {
       inputDigest: inputDigest(world, step),
       outputs: step.declared.outputs.filter((file) => !file.volatile).map((file) => file.path),
       cluster: this.#onCluster ? cluster : undefined,
+      observer: observe && !step.observed.untraceable ? this.#observation.log : undefined,
       protectOutputs: () => this.#outputs.preparePostponed(),
       print: (stream, bytes) => this.output.add(stream, bytes),
       setRemoteState: (text) => {
@@ -156,6 +181,8 @@ export class Attempt {
         world.afterChange();
       },
     });
+    this.isTraced = this.#execution.flushAccesses !== undefined;
+    if (!this.isTraced) retries.unobservedLoops.noteStart(step);
     const cancelTimer =
       timeout && world.clock.after(timeout * 1000, () => this.stop({ kind: "timeout", seconds: timeout }));
     const exit = await this.#execution.done;
@@ -196,29 +223,12 @@ export class Attempt {
   }
 
   async #finish(reason: Reason, exit: Exit): Promise<Outcome> {
-    const { graph, world, changes } = this.#context;
+    const { graph, world, retries } = this.#context;
     const { step } = this;
     const startedAt = exit.adoptedFrom ?? (this.startedAt as number);
     const duration = world.clock.now() - startedAt;
-    this.#outputs.scanFolders(() => true);
-    // The step may also have changed other files in its folders, and not every build has a watcher.
-    const folders = this.#outputs.folders.map(({ path }) => withoutSlash(path));
-    if (folders.length > 0) await changes.restatPaths(folders, "immediate");
-    const { inputs } = step;
-    const outputs = this.#outputs.toStat;
-    const results = await world.disk.stat(joined(inputs, outputs));
-    inputs.forEach((file, i) => {
-      changes.apply(file, results[i] as StatResult);
-    });
-    const outputStats = new Map(outputs.map((file, i) => [file, results[inputs.length + i] as StatResult]));
-    const result = this.#result(exit, this.#outputs.missing(outputStats));
-    const { outcome, faults } = this.#context.retries.applyLimits(step, result);
-    // The input that it last asked for would wake it, and the count would begin again.
-    if (result.outcome === "reschedule" && outcome === "fail") graph.clearProducts(step);
-    const isOutdated = result.outcome === "cancel" && result.faults[0]?.kind !== "stopped";
-    const written = this.#outputs.record(outputStats, { succeeded: outcome === "success", isOutdated });
-    changes.afterWriting(written, results.at(-1)?.tick ?? 0);
-
+    const judge = await this.#statFiles(exit, startedAt);
+    const { outcome, faults } = judge();
     if (graph.has(step)) {
       if (outcome === "success") step.formerOutputs = NONE;
       const env = trackedValues(world, step);
@@ -233,6 +243,7 @@ export class Attempt {
       };
       graph.states.finish(step, run, duration, outcome === "success" ? signatureOf(world, step) : undefined);
     }
+    retries.loops.noteEnd(step);
     const { label, options } = step;
     const told = {
       label,
@@ -247,15 +258,70 @@ export class Attempt {
     return outcome;
   }
 
-  #result(exit: Exit, faultyOutputs: string[]): AttemptResult {
+  /**
+   * Stats all that the step touched. The returned function puts that in the graph and judges the attempt. It does not
+   * wait, so that the outputs and the step's state change at once.
+   */
+  async #statFiles(exit: Exit, startedAt: number): Promise<() => AttemptResult> {
+    const { graph, world, changes, retries } = this.#context;
+    const { step } = this;
+    this.#outputs.scanFolders((dir) => this.#observation.writesIn(dir, exit));
+    // The step may also have changed other files in its folders, and not every build has a watcher.
+    const folders = this.#outputs.folders.map(({ path }) => withoutSlash(path));
+    if (folders.length > 0) await changes.restatPaths(folders, "immediate");
+    const isComplete = exit.code === 0 && exit.error === undefined && !this.#stoppedFor;
+    const writes = await this.#observation.record(exit, startedAt, isComplete);
+    this.#isRecorded = true;
+    const { inputs } = step;
+    const outputs = this.#outputs.toStat;
+    const results = await world.disk.stat(joined(inputs, outputs));
+    const statsOf = (files: readonly FileNode[], first: number): Map<FileNode, StatResult> =>
+      new Map(files.map((file, i) => [file, results[first + i] as StatResult]));
+    const [inputStats, outputStats] = [statsOf(inputs, 0), statsOf(outputs, inputs.length)];
+    return () => {
+      for (const [file, result] of inputStats) changes.apply(file, result);
+      if (writes.changedInput) retries.loops.noteChange(step, writes.changedInput, [step]);
+      const result = this.#result(exit, writes, inputStats, this.#outputs.missing(outputStats));
+      const { outcome, faults } = retries.applyLimits(step, result, this.isTraced);
+      // The input that it last asked for would wake it, and the count would begin again.
+      if (result.outcome === "reschedule" && outcome === "fail") graph.clearProducts(step);
+      const isOutdated =
+        result.outcome === "cancel" && result.faults[0]?.kind !== "stopped" && !writes.changedInput;
+      const written = this.#outputs.record(outputStats, { succeeded: outcome === "success", isOutdated });
+      changes.afterWriting(written, results.at(-1)?.tick ?? 0);
+      if (folders.length > 0) changes.updateGlobs(folders);
+      return { outcome, faults };
+    };
+  }
+
+  #result(
+    exit: Exit,
+    { overwritten, changedInput }: Writes,
+    inputStats: ReadonlyMap<FileNode, StatResult>,
+    faultyOutputs: string[],
+  ): AttemptResult {
     const stopped = this.#stoppedFor;
     if (stopped?.kind === "cancelled" || stopped?.kind === "timeout")
       return { outcome: "fail", faults: [stopped] };
     if (stopped?.kind === "stopped") return { outcome: "cancel", faults: [stopped] };
+    if (overwritten?.producer) {
+      const { path, producer } = overwritten;
+      return { outcome: "fail", faults: [{ kind: "output-overwritten", path, producer: producer.label }] };
+    }
+    if (exit.needsNoTracer !== undefined)
+      return { outcome: "reschedule", faults: [{ kind: "untraceable", program: exit.needsNoTracer }] };
     const paths = this.#inputs.unavailable;
-    if (paths.length > 0) return { outcome: "reschedule", faults: [{ kind: "inputs-unavailable", paths }] };
+    if (paths.length > 0) {
+      const observed =
+        paths.every((path) => !this.step.amended.inputs.some((file) => file.path === path)) || undefined;
+      return { outcome: "reschedule", faults: [{ kind: "inputs-unavailable", paths, observed }] };
+    }
     const wasCancelledFor = (path: string): boolean => this.#context.retries.wasCancelledFor(this.step, path);
-    const path = this.#inputs.changed(wasCancelledFor) ?? this.#inputs.writtenSince(exit.adoptedFrom);
+    const isOwnWrite = (path: string): boolean => this.#observation.log.hasChanged(path);
+    const path =
+      changedInput ??
+      this.#inputs.changed(inputStats, wasCancelledFor, isOwnWrite) ??
+      this.#inputs.writtenSince(exit.adoptedFrom);
     if (path !== undefined) return { outcome: "cancel", faults: [{ kind: "input-changed", path }] };
     if (stopped || this.step.isDirty || this.#context.graph.journal.toCancel.has(this.step)) {
       return { outcome: "cancel", faults: [{ kind: "outdated" }] };

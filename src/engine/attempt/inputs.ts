@@ -1,8 +1,10 @@
 // Guards the inputs of one attempt: tells whether the step may have read anything but what they hold at its end.
 import { sortedSet } from "../../base/order.js";
-import { type FileStat, sameContent, sameTimes } from "../../graph/fingerprint.js";
+import { FILE_CLOCK_LAG_MS, type FileStat, sameContent, sameTimes } from "../../graph/fingerprint.js";
 import type { Graph } from "../../graph/graph.js";
 import type { FileNode, StepNode } from "../../graph/nodes.js";
+import { type Access, isAsFound } from "../observe/access-log.js";
+import type { StatResult } from "../world.js";
 
 /** Our clock counts whole milliseconds, and the times of files are finer. */
 function isWrittenAfter({ stat, isDirectory }: FileNode, time: number): boolean {
@@ -16,14 +18,17 @@ export class InputGuard {
   readonly #baseline = new Map<FileNode, FileStat | undefined>();
   readonly #unavailable = new Set<string>();
   #start = { time: 0, tick: 0 };
-  #changedBeforeAmended: FileNode | undefined;
+  /** An input that changed before the guard learnt of it. */
+  #changedUnnoticed: string | undefined;
+  /** Inputs of which only the content counts, because the step itself may have written them. */
+  readonly #byContent = new Set<FileNode>();
 
   constructor(graph: Graph, step: StepNode) {
     this.#graph = graph;
     this.#step = step;
   }
 
-  /** The amended inputs that the step must not use yet, sorted. */
+  /** The amended and observed inputs that the step must not use yet, sorted. */
   get unavailable(): string[] {
     return this.#unavailable.size === 0 ? [] : sortedSet(this.#unavailable);
   }
@@ -43,25 +48,52 @@ export class InputGuard {
     const { stat, producer } = file;
     // The step itself reports an absent script, with the line that wants it.
     const absentSource = isSource && !stat && !producer?.active;
-    const builtMeanwhile = producer?.active && file.writtenTick > this.#start.tick;
+    const builtMeanwhile = producer?.active && this.isBuiltMeanwhile(file);
     if (builtMeanwhile || !(absentSource || this.#graph.isAvailable(file))) this.#unavailable.add(file.path);
     else if (!this.#baseline.has(file)) {
       this.#baseline.set(file, stat);
       const maybeOurs = producer || this.#step.products?.statics.has(file);
-      if (!maybeOurs && isWrittenAfter(file, this.#start.time - headStart)) this.#changedBeforeAmended = file;
+      if (!maybeOurs && isWrittenAfter(file, this.#start.time - headStart)) this.noteChanged(file.path);
     }
   }
 
+  /** For an observed input, with the step's access to it. Without one, it is a file below a folder input. */
+  admitObserved(file: FileNode, access: Access | undefined): void {
+    const { stat, path } = file;
+    if (file.isUnfinished || (file.producer && this.isBuiltMeanwhile(file))) this.#unavailable.add(path);
+    if (!access) this.#byContent.add(file);
+    if (!access || file.producer || file.volatile) return;
+    // It may have been written during the attempt, as by a server that the step asked, but before the step read it.
+    if (isAsFound(access, stat)) this.#baseline.set(file, stat);
+    else if (this.#baseline.has(file)) return;
+    else if (!stat || access.wasMissing || isWrittenAfter(file, this.#start.time - FILE_CLOCK_LAG_MS))
+      this.noteChanged(path);
+  }
+
+  noteChanged(path: string): void {
+    this.#changedUnnoticed ??= path;
+  }
+
+  /** A step has been writing this output at some time since the start. */
+  isBuiltMeanwhile(file: FileNode): boolean {
+    return (file.writer !== undefined && file.writer !== this.#step) || file.writtenTick > this.#start.tick;
+  }
+
   /** An input that was written during the attempt, even if it ended up as it began. */
-  changed(wasCancelledFor: (path: string) => boolean): string | undefined {
-    if (this.#changedBeforeAmended) return this.#changedBeforeAmended.path;
+  changed(
+    stats: ReadonlyMap<FileNode, StatResult>,
+    wasCancelledFor: (path: string) => boolean,
+    isOwnWrite: (path: string) => boolean,
+  ): string | undefined {
+    if (this.#changedUnnoticed !== undefined) return this.#changedUnnoticed;
     for (const cause of this.#step.causes?.values() ?? []) if (cause.kind === "input") return cause.name;
     for (const file of this.#step.inputs) {
       const before = this.#baseline.get(file);
-      const after = file.stat;
-      if (before === after || before === undefined) continue;
+      // The graph does not have the stat of a file that another step is writing.
+      const after = file.writer ? stats.get(file)?.stat : file.stat;
+      if (before === after || before === undefined || after === undefined || isOwnWrite(file.path)) continue;
       if (!before || !after || !sameContent(before, after)) return file.path;
-      if (file.isDirectory || sameTimes(before, after)) continue;
+      if (file.isDirectory || sameTimes(before, after) || this.#byContent.has(file)) continue;
       if (before.mtime !== after.mtime || before.inode !== after.inode) return file.path;
       // Only the status time moved. A link explains that; so does a `chmod` that changes nothing, if it recurs.
       if (before.links === after.links && !wasCancelledFor(file.path)) return file.path;

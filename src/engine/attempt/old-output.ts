@@ -41,6 +41,7 @@ export class OldOutput {
     this.file = file;
     this.written = file.written;
     file.writer = step;
+    file.overwrittenBy = undefined;
     graph.setWritten(file, UNFINISHED);
   }
 

@@ -43,6 +43,10 @@ export class OutputGuard {
     return Array.from(this.#folders.keys(), ({ folder }) => folder);
   }
 
+  holds(file: FileNode): boolean {
+    return this.#held.has(file);
+  }
+
   /** Finds all that earlier runs left, and returns the files that `prepare` needs a fresh stat of. */
   findOld(): readonly FileNode[] {
     const { outputs, formerOutputs } = this.#step;
@@ -90,9 +94,9 @@ export class OutputGuard {
   }
 
   /** After the step's processes have ended. Adds the files that it wrote in its folders to the outputs. */
-  scanFolders(didWrite: (path: string) => boolean): void {
+  scanFolders(writesIn: (dir: string) => (path: string) => boolean): void {
     for (const folder of this.#folders.keys()) {
-      const written = folder.written(didWrite);
+      const written = folder.written(writesIn(folder.folder.path));
       this.#folders.set(folder, written);
       for (const file of written) if (!this.#held.has(file)) this.#hold(file);
     }

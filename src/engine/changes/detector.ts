@@ -1,12 +1,14 @@
 // Finds changed files and globs. A file event is only a hint of what to stat; the stat decides.
 import { withoutSlash } from "../../base/paths.js";
-import { describeDifference, sameTimes } from "../../graph/fingerprint.js";
+import { describeDifference, type FileStat, sameTimes } from "../../graph/fingerprint.js";
 import { updateGlob } from "../../graph/globs.js";
 import type { Graph } from "../../graph/graph.js";
 import { recordStat } from "../../graph/invalidate.js";
 import { drain } from "../../graph/journal.js";
 import { type FileNode, NONE, type StepNode } from "../../graph/nodes.js";
+import { isObserved, linkMissing } from "../../graph/observed.js";
 import { MAX_LISTED } from "../../protocol/limits.js";
+import { changedSources, folderOf, rerunFor, type StaleListing } from "../observe/listings.js";
 import type { StatResult, World } from "../world.js";
 import { DEBOUNCE_MS, Debouncer, mayBeMidSave } from "./debounce.js";
 import { checkGlobs, type GlobDifference, rescanGlob } from "./globs.js";
@@ -15,13 +17,23 @@ import type { Backlog } from "./manual-backlog.js";
 /** `immediate` does not debounce, and applies changes in manual mode too. */
 type StatMode = "debounced" | "immediate";
 
+interface Located {
+  readonly path: string;
+}
+
 export interface ChangeListener {
   /** There may be something to do. */
   requestTurn(): void;
-  /** A person changed something that these steps read. */
-  changed(affected: ReadonlySet<StepNode>): void;
+  /** Something that these steps depend on has changed at `path`, and not as the output of its step. */
+  changed(path: string, affected: ReadonlySet<StepNode>): void;
   /** The content of an input has changed, and not as the output of its step. */
   written(file: FileNode): void;
+  /** Whether a step that is still running has written the path. Its end is the time to stat that. */
+  isBeingWritten(path: string): boolean;
+  /** The file is about to get another stat. This may set `file.writer`, or drop observed edges. */
+  beforeChange(file: FileNode, stat: FileStat): void;
+  /** Every file has had a stat. */
+  rescanned(): void;
 }
 
 export class ChangeDetector {
@@ -55,19 +67,24 @@ export class ChangeDetector {
 
   /** Stats the known files at and below these paths, and updates the globs that cover them. */
   async restatPaths(paths: readonly string[], how: StatMode): Promise<void> {
-    const { files, globs } = this.#graph;
-    const suspects = new Set<FileNode>();
-    for (const path of paths) {
-      const dir = `${path}/`;
-      for (const file of [files.get(path), files.get(dir), ...files.below(dir)]) if (file) suspects.add(file);
-    }
+    const { files, globs, shared, listers } = this.#graph;
+    this.#linkAppeared(paths.flatMap((path) => shared.missing.atOrBelow(path)));
+    const suspects = new Set(paths.flatMap((path) => files.atOrBelow(path)));
     const globbed = paths.filter(
       (path) => !files.get(path)?.isOutput && globs.candidatesBelow(`${path}/`).length > 0,
     );
-    if (suspects.size + globbed.length === 0) return;
-    await this.#track(
-      this.#detect([...suspects], () => checkGlobs(this.#graph, this.#world.disk, globbed), how),
-    );
+    const listed =
+      listers.size === 0
+        ? NONE
+        : paths.flatMap((path) => [listers.get(folderOf(path)) ?? [], listers.atOrBelow(path)].flat());
+    if (suspects.size + globbed.length + listed.length === 0) return;
+    const differences = (): GlobDifference[] => checkGlobs(this.#graph, this.#world.disk, globbed);
+    await this.#track(this.#detect([...suspects], differences, how, listed));
+  }
+
+  /** Updates the globs that cover these paths, at once. */
+  updateGlobs(paths: readonly string[]): void {
+    for (const difference of checkGlobs(this.#graph, this.#world.disk, paths)) this.#applyToGlob(difference);
   }
 
   /** Stats every file and scans every glob. */
@@ -75,18 +92,25 @@ export class ChangeDetector {
     const graph = this.#graph;
     const differences = (): GlobDifference[] =>
       Array.from(graph.globs.values(), (glob) => rescanGlob(graph, this.#world.disk, glob));
-    return this.#track(this.#detect([...graph.files.values()], differences, how));
+    this.#linkAppeared(graph.shared.missing.values());
+    const detected = this.#detect([...graph.files.values()], differences, how, [...graph.listers.values()]);
+    const isApplied = !this.#backlog || how === "immediate";
+    return this.#track(detected.then(() => (isApplied ? this.#listener.rescanned() : undefined)));
   }
 
   /** Stats the files that have joined the graph, or changed between source and output. */
   statNew(): void {
-    const { changedRoles } = this.#graph.journal;
+    const { changedRoles, foundMissing, toStat } = this.#graph.journal;
+    for (const path of drain(foundMissing)) {
+      const file = linkMissing(this.#graph, path);
+      if (file) toStat.add(file);
+    }
     if (changedRoles.size > 0)
       void this.restatPaths(
         drain(changedRoles).map((file) => withoutSlash(file.path)),
         "immediate",
       );
-    const fresh = drain(this.#graph.journal.toStat).filter((file) => !file.producer);
+    const fresh = drain(toStat).filter((file) => !file.producer);
     if (fresh.length > 0) this.restatSoon(fresh);
   }
 
@@ -107,6 +131,8 @@ export class ChangeDetector {
   apply(file: FileNode, { stat, tick }: StatResult): void {
     if (tick > this.latestTick) this.latestTick = tick;
     if (tick < file.statTick || file.volatile) return;
+    if (!file.writer && file.stat !== undefined && stat !== file.stat)
+      this.#listener.beforeChange(file, stat);
     if (file.writer) {
       this.#postponed.add(file);
       return;
@@ -127,6 +153,23 @@ export class ChangeDetector {
     if (again.length > 0) this.#track(this.#detect(again, () => NONE, "debounced"));
   }
 
+  /** For files that the caller is about to stat itself. */
+  forgetEvents(files: readonly FileNode[]): void {
+    for (const file of files) this.#postponed.delete(file);
+  }
+
+  /** Gives the missing paths that exist by now a node, whose next stat marks the steps dirty that looked for them. */
+  #linkAppeared(items: Iterable<Located>): void {
+    const graph = this.#graph;
+    for (const { path } of [...items]) {
+      if (!this.#world.disk.versionOf(path) || this.#listener.isBeingWritten(path)) continue;
+      const isNew = !graph.files.get(path);
+      const file = linkMissing(graph, path);
+      // The caller stats it, and with debouncing.
+      if (file && isNew) graph.journal.toStat.delete(file);
+    }
+  }
+
   #statable(files: readonly FileNode[]): FileNode[] {
     return files.filter((file) => {
       if (file.writer) this.#postponed.add(file);
@@ -138,12 +181,15 @@ export class ChangeDetector {
     files: readonly FileNode[],
     globDifferences: () => readonly GlobDifference[],
     how: StatMode,
+    listed: readonly Located[] = NONE,
   ): Promise<void> {
     const wanted = this.#statable(files);
     const results = await this.#world.disk.stat(wanted);
     // Nothing below waits, so no step starts between a file's change and its glob's.
     if (this.#backlog && how === "debounced") {
       this.#note(this.#backlog, wanted, results, globDifferences());
+      for (const { path, isNew } of this.#changedListings(listed, undefined))
+        this.#backlog.note(path, isNew ? "updated" : "deleted");
       return;
     }
     const debouncer = how === "debounced" ? this.#debouncer : undefined;
@@ -155,8 +201,33 @@ export class ChangeDetector {
     });
     for (const difference of globDifferences())
       this.#applyToGlob(debouncer ? this.#debounceGlob(difference) : difference);
+    this.#applyListings(listed, debouncer);
     const delayed = this.#debouncer.takeBegun();
     if (delayed.length > 0) this.#track(this.#restatAfterDebounce(delayed));
+  }
+
+  #changedListings(listed: readonly Located[], debouncer: Debouncer | undefined): StaleListing[] {
+    if (listed.length === 0) return [];
+    const { disk } = this.#world;
+    const isUnsettled = (path: string): boolean =>
+      this.#listener.isBeingWritten(path) ||
+      ((!disk.entry(path) || disk.isEmptyFile(path)) && debouncer?.delays(path) === true);
+    return changedSources(this.#graph, disk, new Set(listed.map(({ path }) => path)), isUnsettled);
+  }
+
+  #applyListings(listed: readonly Located[], debouncer: Debouncer | undefined): void {
+    for (const { path } of listed) this.#graph.journal.changedFolders.add(path);
+    const byPath = new Map<string, { isNew: boolean; steps: Set<StepNode> }>();
+    for (const stale of this.#changedListings(listed, debouncer)) {
+      rerunFor(this.#graph, stale);
+      if (!byPath.get(stale.path)?.steps.add(stale.step))
+        byPath.set(stale.path, { isNew: stale.isNew, steps: new Set([stale.step]) });
+    }
+    for (const [path, { isNew, steps }] of byPath) {
+      // A file that the graph knows has been announced by its stat or its glob.
+      if (this.#graph.files.get(path)) this.#listener.changed(path, steps);
+      else this.#announce(path, isNew ? "created" : null, steps);
+    }
   }
 
   async #restatAfterDebounce(delayed: readonly string[]): Promise<void> {
@@ -168,6 +239,7 @@ export class ChangeDetector {
         files,
         () => checkGlobs(graph, this.#world.disk, paths.map(withoutSlash)),
         "debounced",
+        paths.flatMap((path) => graph.listers.get(folderOf(path)) ?? []),
       );
     });
   }
@@ -189,7 +261,7 @@ export class ChangeDetector {
     return {
       glob,
       deleted: deleted.filter((path) => !isBrieflyGone(path)),
-      added: added.filter((path) => !isUnwritten(path)),
+      added: added.filter((path) => !this.#listener.isBeingWritten(path) && !isUnwritten(path)),
     };
   }
 
@@ -198,7 +270,7 @@ export class ChangeDetector {
     const unknown = added.filter((path) => !graph.files.get(path)?.stat);
     const changed = updateGlob(graph, glob, deleted, added);
     const affected = new Set(changed ? [glob.owner] : []);
-    if (changed) this.#listener.changed(affected);
+    if (changed) this.#listener.changed((added[0] ?? deleted[0]) as string, affected);
     for (const path of unknown) {
       // Another glob may have found it a moment ago.
       if (graph.file(path).claims <= 1) this.#announce(path, "created", affected);
@@ -214,8 +286,9 @@ export class ChangeDetector {
     files.forEach((file, i) => {
       const { stat, tick } = results[i] as StatResult;
       const before = file.stat;
-      if (before === undefined || tick < file.statTick || file.writer || !this.#graph.isProvided(file))
-        return;
+      const isRead =
+        this.#graph.isProvided(file) || [...file.consumers].some((step) => isObserved(step, file));
+      if (before === undefined || tick < file.statTick || file.writer || !isRead) return;
       if (file.producer && file.written === undefined) return;
       const touched =
         before && stat ? !sameTimes(before, stat) || before.digest !== stat.digest : before !== stat;
@@ -227,7 +300,7 @@ export class ChangeDetector {
 
   /** `detail` is null for a deletion. */
   #announce(path: string, detail: string | null, affected: ReadonlySet<StepNode>): void {
-    this.#listener.changed(affected);
+    this.#listener.changed(path, affected);
     if (this.#backlog?.confirm(path)) return;
     const triggered: string[] = [];
     for (const step of affected) if (step.active && triggered.push(step.label) >= MAX_LISTED) break;

@@ -36,14 +36,22 @@ export function describeStep(engine: Engine, step: StepNode): StepDetail {
       state: engine.graph.stateOf(file),
       amended: i >= declared.length,
     }));
+  const { inputs, isTraced, gap } = step.observed;
+  const observed = inputs.map((file): StepDetail["inputs"][number] => ({
+    path: file.path,
+    state: file.isOutput ? engine.graph.stateOf(file) : file.stat ? "STATIC" : "MISSING",
+    amended: false,
+    observed: true,
+  }));
   return {
     ...summarize(engine, step),
+    observed: !isTraced ? "none" : gap ? "part" : "all",
     action: step.action,
     workdir: step.workdir,
     creator: step.creator?.label,
     at: step.options.at,
     pool: step.options.pool,
-    inputs: edges(step.declared.inputs, step.amended.inputs),
+    inputs: [...edges(step.declared.inputs, step.amended.inputs), ...observed],
     outputs: edges(step.declared.outputs, step.amended.outputs),
     env: step.env.toSorted(compareText),
     hold: currentWait(engine, step)?.hold,

@@ -1,6 +1,7 @@
 // Tells when some targets are built or have failed, so that whoever asked for them need not wait for other steps.
 import type { Graph } from "../../graph/graph.js";
 import type { FileNode, StepNode } from "../../graph/nodes.js";
+import { namedUsersOf } from "../cleanup.js";
 import { selectSteps, type Target } from "../targets.js";
 import { rootCauseFinder } from "./root-causes.js";
 
@@ -24,6 +25,7 @@ export function targetsFinished(graph: Graph, targets: readonly Target[]): () =>
     if (open.length > 0) return false;
     isUncertain =
       selections.some((steps) => steps.length === 0) ||
+      graph.journal.changedFolders.size > 0 ||
       [...graph.journal.maybeUnused].some((file) => hasLostProvider(graph, file));
     return !isUncertain;
   };
@@ -31,7 +33,5 @@ export function targetsFinished(graph: Graph, targets: readonly Target[]): () =>
 
 /** Nothing provides the file any more, yet its consumers count as done until the engine is idle. */
 function hasLostProvider(graph: Graph, file: FileNode): boolean {
-  return (
-    !graph.isProvided(file) && [...file.consumers].some((step) => step.active && step.state === "SUCCEEDED")
-  );
+  return !graph.isProvided(file) && namedUsersOf(file).some((step) => step.state === "SUCCEEDED");
 }

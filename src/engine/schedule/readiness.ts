@@ -8,7 +8,7 @@ import type { Hold } from "../../protocol/facts.js";
 export interface Wait {
   readonly hold: Hold;
   readonly file?: FileNode;
-  /** The file is an input that the step amended last time, and may no longer want. */
+  /** The file is an amended or observed input of the last run, which the step may no longer need. */
   readonly amended?: boolean;
   /** The step that has to move first. */
   readonly behind?: StepNode;
@@ -45,11 +45,23 @@ export function waitForInputs(graph: Graph, step: StepNode): Wait | undefined {
     return waitForFile(graph, file, false);
   }
   if (step.status.reason === "rediscover") return undefined;
+  const observed = step.observed.inputs.find((file) => file.isUnfinished);
+  if (observed) return waitForFile(graph, observed, true);
   // If nothing builds the file and the step is dirty, only running it can tell whether it still needs the file.
   const awaited = step.amended.inputs.find(
-    (file) => !graph.isAvailable(file) && (file.producer?.active || !step.isDirty),
+    (file) =>
+      !graph.isAvailable(file) &&
+      (file.producer?.active || !(step.isDirty || wasRescheduledWithout(step, file))),
   );
   return awaited && waitForFile(graph, awaited, true);
+}
+
+/** The step was rescheduled for other files. A depfile may list each place where the command looked in vain. */
+function wasRescheduledWithout({ lastRun }: StepNode, { path }: FileNode): boolean {
+  return (
+    lastRun?.outcome === "reschedule" &&
+    !lastRun.faults.some((fault) => "paths" in fault && fault.paths.includes(path))
+  );
 }
 
 function waitForFile(graph: Graph, file: FileNode, amended: boolean): Wait {
@@ -103,7 +115,19 @@ function unfinishedFolder(graph: Graph, step: StepNode, first: string): FileNode
 function waitForResources(graph: Graph, step: StepNode): Wait | undefined {
   const { pool } = step.options;
   if (pool !== undefined && !graph.pool(pool)) return { hold: { kind: "pool-undefined", pool } };
-  if (step.outputs.some((file) => file.writer)) return { hold: { kind: "settling" } };
+  const isHeld = (file: FileNode): boolean => file.writer !== undefined;
+  if (step.outputs.some(isHeld) || step.inputs.some((file) => !file.producer && isHeld(file)))
+    return { hold: { kind: "settling" } };
+  return waitForOverwriter(step);
+}
+
+/** Building an output again would only make the step that overwrote it fail again. */
+function waitForOverwriter(step: StepNode): Wait | undefined {
+  if ([...(step.causes?.values() ?? [])].some(({ kind }) => kind !== "output")) return undefined;
+  for (const { path, overwrittenBy: by } of step.outputs) {
+    if (by?.needed && (by.state === "FAILED" || by.state === "RUNNING"))
+      return { hold: { kind: "overwritten", path, by: by.label }, behind: by };
+  }
   return undefined;
 }
 

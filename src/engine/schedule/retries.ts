@@ -4,6 +4,7 @@ import type { Fault, Outcome } from "../../protocol/facts.js";
 import { MAX_ATTEMPTS } from "../../protocol/limits.js";
 import type { Clock } from "../world.js";
 import { Loops } from "./loops.js";
+import { UnobservedLoops } from "./unobserved-loops.js";
 
 interface History {
   attempts: number;
@@ -16,29 +17,34 @@ export interface AttemptResult {
 }
 
 export class Retries {
-  readonly loops: Loops;
+  readonly loops = new Loops();
+  readonly unobservedLoops: UnobservedLoops;
   readonly #histories = new Map<StepNode, History>();
 
   constructor(clock: Clock, wake: (step: StepNode) => void) {
-    this.loops = new Loops(clock, wake);
+    this.unobservedLoops = new UnobservedLoops(clock, wake);
   }
 
   /** Why the step must not be started again. */
   loopFaultOf(step: StepNode): Fault | undefined {
-    const path = this.loops.keptChangingBy(step);
-    return path === undefined ? undefined : { kind: "input-keeps-changing", path };
+    const path = this.unobservedLoops.keptChangingBy(step);
+    return path === undefined ? this.loops.faultOf(step) : { kind: "input-keeps-changing", path };
   }
 
   wasCancelledFor(step: StepNode, path: string): boolean {
     return this.#histories.get(step)?.changedInput === path;
   }
 
-  /** Turns an ending that asks for another attempt into a failure, if there have been too many. */
-  applyLimits(step: StepNode, result: AttemptResult): AttemptResult {
+  /** Fails an attempt that is part of a loop, or that asks for another when there have been too many. */
+  applyLimits(step: StepNode, result: AttemptResult, isObserved: boolean): AttemptResult {
     const [fault] = result.faults;
     const changedInput = fault?.kind === "input-changed" ? fault.path : undefined;
-    const disturbance = changedInput ? step.inputs.find(({ path }) => path === changedInput) : undefined;
-    this.loops.noteEnd(step, result.outcome === "cancel", disturbance);
+    const loop = this.loops.judge(step);
+    if (loop) return { outcome: "fail", faults: [loop] };
+    if (!isObserved) {
+      const disturbance = changedInput ? step.inputs.find(({ path }) => path === changedInput) : undefined;
+      this.unobservedLoops.noteEnd(step, result.outcome === "cancel", disturbance);
+    }
     if (result.outcome === "success" || result.outcome === "fail") {
       this.#histories.delete(step);
       return result;
@@ -57,11 +63,16 @@ export class Retries {
     };
   }
 
-  /** Something that these steps read has changed between their attempts. */
-  noteOutsideChange(consumers: ReadonlySet<StepNode>): void {
-    for (const [step, history] of this.#histories) {
-      if (step.state !== "RUNNING" && consumers.has(step)) history.attempts = 0;
-    }
+  /** For a change that no observed step has made. The steps that it `concerns` may count their attempts anew. */
+  noteOutsideChange(concerns: (step: StepNode) => boolean): void {
+    this.loops.reset();
+    for (const [step, history] of this.#histories) if (concerns(step)) history.attempts = 0;
+  }
+
+  /** A person has asked for steps to run. */
+  resetLoops(): void {
+    this.loops.reset();
+    this.unobservedLoops.reset();
   }
 
   forgetAttempts(): void {

@@ -3,8 +3,10 @@ import { contentKey } from "../../graph/fingerprint.js";
 import { drain } from "../../graph/journal.js";
 import type { StepNode } from "../../graph/nodes.js";
 import type { Fault, Outcome } from "../../protocol/facts.js";
-import { Attempt, type EngineContext } from "../attempt/attempt.js";
+import { Attempt } from "../attempt/attempt.js";
+import type { EngineContext } from "../attempt/context.js";
 import { resolveUnprovidedFiles } from "../cleanup.js";
+import { listingsToRenew, rerunFor } from "../observe/listings.js";
 import type { Settings } from "../world.js";
 import { Queue } from "./queue.js";
 import { shouldStopWaiting, waitOf } from "./readiness.js";
@@ -47,6 +49,12 @@ export class Scheduler {
     return attempt?.step === step ? attempt : undefined;
   }
 
+  /** The attempt that has written a path, as far as the tracer tells. */
+  writerOf(path: string): Attempt | undefined {
+    for (const attempt of this.#attempts.values()) if (attempt.hasWritten(path)) return attempt;
+    return undefined;
+  }
+
   advance(): void {
     const { toCheck } = this.#context.graph.journal;
     do {
@@ -84,8 +92,9 @@ export class Scheduler {
 
   /** With nothing running, draws the conclusions that had to wait for that. Tells whether they gave new work. */
   resolveWhenIdle(): boolean {
-    const { graph, world } = this.#context;
+    const { graph, world, installed } = this.#context;
     const { toCheck } = graph.journal;
+    if (installed.mayHaveChanged) installed.compare();
     resolveUnprovidedFiles(graph, world);
     this.#rechecks.retryRefused();
     if (toCheck.size > 0) return true;
@@ -95,6 +104,7 @@ export class Scheduler {
       if (wait) graph.states.rediscover(step);
       else toCheck.add(step);
     }
+    if (toCheck.size === 0) for (const stale of listingsToRenew(graph, world.disk)) rerunFor(graph, stale);
     return toCheck.size > 0;
   }
 
@@ -112,7 +122,7 @@ export class Scheduler {
       graph.states.skip(step);
       world.report({ type: "step.skipped", label: step.label });
     } else if (loopFault) this.#failUnstarted(step, loopFault);
-    else if (!retries.loops.holdsBack(step)) {
+    else if (!retries.unobservedLoops.holdsBack(step)) {
       graph.states.queue(step);
       this.queue.add(step);
     }

@@ -15,10 +15,11 @@ function withoutHidden(pattern: string, paths: readonly string[]): string[] {
   return paths.filter((path) => countHidden(path) <= allowed);
 }
 
-/** The files on disk that match, whoever wrote them. */
-export function filesOnDisk(pattern: string): string[] {
+/** The files on disk that match, whoever wrote them. `found` is the result of a scan, if there is one already. */
+export function filesOnDisk(pattern: string, found?: readonly string[]): string[] {
   const matches = NGlobMulti.fromPatterns([pattern]);
-  matches.glob();
+  if (found) matches.extend(found);
+  else matches.glob();
   const files = matches.files().filter((name) => !isDirectoryPath(name) && !name.startsWith(STATE_DIR));
   return sortedSet(withoutHidden(pattern, files));
 }

@@ -90,7 +90,7 @@ export async function runCheck(check: AnyFunction, args: unknown[]): Promise<[bo
 /** The matches of an output glob. Jobs often delete them, so the job's inputs are left out. */
 function matchesOnDisk(folder: PipelineFolder, job: Job, pattern: string): string[] {
   const inputs = new Set(job.inputs.map((name) => folder.toRoot(name)));
-  return filesOnDisk(pattern).filter((name) => !inputs.has(folder.toRoot(name)));
+  return filesOnDisk(pattern, session().scan(pattern)).filter((name) => !inputs.has(folder.toRoot(name)));
 }
 
 function touch(name: string): void {

@@ -105,6 +105,7 @@ def step(
     timeout: float | None = None,
     cluster: _Cluster | None = None,
     incremental: bool = False,
+    observe: bool = True,
 ) -> StepInfo:
     """Declare a step. An action that starts with no known word is a shell command.
 
@@ -123,6 +124,7 @@ def step(
         timeout: Fail it if it runs longer than this many seconds.
         cluster: What it asks of Slurm: `cpus`, `mem`, `time`, `partition` and `args`.
         incremental: Leave its old outputs in place, for a tool that updates its own work.
+        observe: False runs it without the tracer, so only the inputs that it declares count.
     """
     return declare(
         "step",
@@ -136,6 +138,7 @@ def step(
         timeout=timeout,
         cluster=cluster,
         incremental=incremental,
+        observe=None if observe else False,
     )
 
 
@@ -154,6 +157,7 @@ def runsh(
     timeout: float | None = None,
     cluster: _Cluster | None = None,
     incremental: bool = False,
+    observe: bool = True,
 ) -> StepInfo:
     """Declare a shell command. The options are those of `step`."""
     options = dict(locals())
@@ -176,6 +180,7 @@ def runpy(
     timeout: float | None = None,
     cluster: _Cluster | None = None,
     incremental: bool = False,
+    observe: bool = True,
 ) -> StepInfo:
     """Declare a run of a Python script, with arguments but no shell, and the options of `step`.
 
@@ -259,6 +264,7 @@ def call(
     _timeout: float | None = None,
     _cluster: _Cluster | None = None,
     _incremental: bool = False,
+    _observe: bool = True,
     **kwargs: Any,
 ) -> StepInfo:
     """Declare a call of an executable with `kwargs` and `pars`. Write one with `stepup.core.call`.
@@ -271,7 +277,7 @@ def call(
         out: The file for the result, True for `PREFIX_out.FMT`, or False for none. By default that
             file is written if there is a result. In a list, further outputs follow.
         _timeout: The `timeout` of `step`. Without the underscore it is an argument of the call.
-        _cluster, _incremental: Likewise for the options of those names.
+        _cluster, _incremental, _observe: Likewise for the options of those names.
     """
     from ._call_step import declare_call, split_files
 
@@ -289,6 +295,7 @@ def call(
         "timeout": _timeout,
         "cluster": _cluster,
         "incremental": bool(_incremental),
+        "observe": bool(_observe),
     }
     return declare_call(options, fmt, {**kwargs, **(pars or {})})
 

@@ -1,0 +1,52 @@
+// A folder in `inp` that no step builds stands for all files below it. The step counts as having listed each
+// folder there and read each file, with or without the tracer.
+import { isDirectoryPath } from "../../base/paths.js";
+import type { Graph } from "../../graph/graph.js";
+import type { FileNode, StepNode } from "../../graph/nodes.js";
+import { MAX_OBSERVED_ACCESSES } from "../../protocol/limits.js";
+import type { Disk } from "../world.js";
+import { namesIn, ownWorkOf, pathIn } from "./listings.js";
+
+export interface FolderInputs {
+  /** The names in each folder. */
+  readonly listings: Map<string, string[]>;
+  readonly files: Set<FileNode>;
+  isComplete: boolean;
+}
+
+export function standsForItsFiles(file: FileNode): boolean {
+  return file.isDirectory && (!file.producer?.active || file.folder !== undefined);
+}
+
+/** Adds what lies below those of `inputs` that are such folders, and the outputs that steps will build there. */
+export function expandFolders(
+  graph: Graph,
+  disk: Disk,
+  step: StepNode,
+  inputs: readonly FileNode[],
+  found: FolderInputs,
+): void {
+  const tops = inputs.filter((file) => standsForItsFiles(file) && !found.listings.has(file.path));
+  if (tops.length === 0) return;
+  const isOwnWork = ownWorkOf(graph, step);
+  const dirs = tops.map(({ path }) => path);
+  for (const dir of dirs) {
+    if (found.listings.has(dir)) continue;
+    const names = namesIn(disk, dir);
+    found.listings.set(dir, names);
+    for (const path of names.map((name) => pathIn(dir, name))) {
+      if (found.files.size + found.listings.size >= MAX_OBSERVED_ACCESSES) found.isComplete = false;
+      if (!found.isComplete) return;
+      if (isOwnWork(path) || graph.files.get(path)?.volatile) continue;
+      if (!isDirectoryPath(path)) found.files.add(graph.file(path));
+      // A link to a folder is not followed, since it may lead back up.
+      else if (disk.entry(path.slice(0, -1))?.isFolder) dirs.push(path);
+    }
+  }
+  for (const { path: dir } of tops) {
+    for (const file of graph.files.below(dir === "./" ? "" : dir)) {
+      const isAbove = dir === "./" && /^(\/|\.\.\/|\.stepup\/)/.test(file.path);
+      if (file.producer?.needed && !file.volatile && !isAbove && !isOwnWork(file.path)) found.files.add(file);
+    }
+  }
+}

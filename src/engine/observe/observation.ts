@@ -1,0 +1,248 @@
+// Turns what one attempt touched into the step's observations. See "Observing" in stepup-internals(7).
+import { posix } from "node:path";
+import { sortedSet } from "../../base/order.js";
+import { isOutsideRoot, withoutSlash } from "../../base/paths.js";
+import { FILE_CLOCK_LAG_MS, type FileStat } from "../../graph/fingerprint.js";
+import {
+  type FileNode,
+  type Listing,
+  NOTHING_OBSERVED,
+  type SharedList,
+  type StepNode,
+} from "../../graph/nodes.js";
+import { addObservedInputs, dropObservedInputs, followsFrom, isObserved } from "../../graph/observed.js";
+import { MAX_OBSERVED_ACCESSES } from "../../protocol/limits.js";
+import type { EngineContext } from "../attempt/context.js";
+import type { InputGuard } from "../attempt/inputs.js";
+import type { Exit } from "../world.js";
+import { AccessLog, isAsFound } from "./access-log.js";
+import { expandFolders, type FolderInputs } from "./folder-inputs.js";
+import { folderOf, hasExtension, namesIn, ownWorkOf, pathIn } from "./listings.js";
+import { OwnPaths } from "./own-paths.js";
+import { type Reads, sortReads } from "./reads.js";
+import { judgeWrites, type Writes } from "./writes.js";
+
+export class Observation {
+  readonly log = new AccessLog((path) => this.#hold(path));
+  /** The step's processes have ended. */
+  hasEnded = false;
+  readonly #context: EngineContext;
+  readonly #step: StepNode;
+  readonly #guard: InputGuard;
+  /** Files other than its outputs that the step has written. They get no stat until it ends. */
+  readonly #held: FileNode[] = [];
+  #contested: FileNode | undefined;
+  readonly #folders: FolderInputs = { listings: new Map(), files: new Set(), isComplete: true };
+  /** The names at the start in the folders that the step listed last time. */
+  readonly #namesBefore = new Map<string, string[]>();
+
+  constructor(context: EngineContext, step: StepNode, guard: InputGuard) {
+    this.#context = context;
+    this.#step = step;
+    this.#guard = guard;
+  }
+
+  /** Before the step starts, so that it waits for the outputs that are built in its folder inputs. */
+  addFolderInputs(): void {
+    const { graph, world } = this.#context;
+    expandFolders(graph, world.disk, this.#step, this.#step.declared.inputs, this.#folders);
+    if (this.#folders.files.size > 0) addObservedInputs(graph, this.#step, [...this.#folders.files]);
+  }
+
+  /** Just before the command starts. */
+  begin(): void {
+    for (const { dir } of this.#step.observed.listings)
+      this.#namesBefore.set(dir, this.#folders.listings.get(dir) ?? namesIn(this.#context.world.disk, dir));
+  }
+
+  /** A source is about to get a new stat. That is nothing to a step which has not seen the old content in this run. */
+  beforeChange(file: FileNode, stat: FileStat): void {
+    const step = this.#step;
+    if (file.producer || this.#folders.files.has(file) || !isObserved(step, file)) return;
+    const access = this.log.paths.get(file.path);
+    if (!access || isAsFound(access, stat))
+      dropObservedInputs(this.#context.graph, step, (other) => other === file);
+  }
+
+  /** Once the step's processes have ended. `isOutput` tells the files that have become its outputs meanwhile. */
+  release(isOutput: (file: FileNode) => boolean): void {
+    const { graph, changes } = this.#context;
+    this.hasEnded = true;
+    const files = this.#held.filter((file) => file.writer === this.#step && !isOutput(file));
+    for (const file of files) {
+      file.writer = undefined;
+      for (const step of [...file.consumers, file.producer]) if (step) graph.journal.toCheck.add(step);
+    }
+    changes.forgetEvents(files);
+  }
+
+  /** Returns a test of whether the step wrote a path in a folder that it builds. */
+  writesIn(dir: string, exit: Exit): (path: string) => boolean {
+    const real = this.#context.world.disk.realPath(dir);
+    // A server such as Docker's writes unseen. Then, as without the tracer, every change counts as the step's.
+    const isKnown = exit.observed && !this.log.gap && this.log.changed.some((path) => path.startsWith(real));
+    return (path) => !isKnown || this.log.hasChanged(real + path.slice(dir.length));
+  }
+
+  /** Replaces the step's observations, and tells the guard of its new inputs. A run that failed keeps the old ones too. */
+  async record(exit: Exit, startedAt: number, isComplete: boolean): Promise<Writes> {
+    const { graph, world, changes, warnOnce } = this.#context;
+    const step = this.#step;
+    const { log } = this;
+    const own = new OwnPaths(graph, world.disk, step);
+    const writes = await judgeWrites(this.#context, step, log, own, this.#contested);
+    expandFolders(graph, world.disk, step, step.amended.inputs, this.#folders);
+    const reads = sortReads(this.#context, step, log, own, isComplete);
+    for (const path of writes.updated) reads.inputs.set(graph.file(path), undefined);
+    const scratch = new Set(writes.scratch);
+    for (const file of this.#folders.files)
+      if (!reads.inputs.has(file) && !scratch.has(file.path)) reads.inputs.set(file, undefined);
+
+    if (reads.inputs.size > 0) await changes.restat([...reads.inputs.keys()]);
+    if (!graph.has(step)) return writes;
+    const inputs = this.#admit(reads, own);
+    const former = isComplete ? NOTHING_OBSERVED : step.observed;
+    const gap = log.gap ?? (this.#folders.isComplete ? undefined : FOLDER_TOO_LARGE);
+    if (gap)
+      warnOnce(step, "", `is only partly observed, because ${gap}. Declare the files that it depends on.`);
+    graph.setObserved(step, {
+      inputs: former.inputs.length > 0 ? [...new Set([...inputs, ...former.inputs])] : inputs,
+      missing: this.#missing(reads.missing, former.missing),
+      installed: this.#installed(reads, former.installed, startedAt),
+      listings: this.#listings(former.listings, writes.scratch, startedAt),
+      scratch: writes.scratch,
+      isTraced: exit.observed === true,
+      gap,
+      untraceable: exit.needsNoTracer ?? step.observed.untraceable,
+    });
+    for (const { dir } of step.observed.listings) graph.journal.changedFolders.add(dir);
+    // Steps may have come to build some of them since the tracer's report was sorted.
+    for (const path of reads.missing)
+      if ((graph.files.get(path) ?? graph.files.get(`${path}/`))?.producer)
+        graph.journal.foundMissing.add(path);
+    return writes;
+  }
+
+  /** The tracer reports a change before it is made, so the detector never takes it for a person's. */
+  #hold(path: string): void {
+    const step = this.#step;
+    for (const file of this.#context.graph.files.atOrBelow(withoutSlash(path))) {
+      if (file.isDirectory || file.volatile || file.writer === step) continue;
+      if (file.writer === undefined) {
+        file.writer = step;
+        this.#held.push(file);
+      } else if (file.path === path && file.writer === file.producer && !file.folder)
+        this.#contested ??= file;
+    }
+  }
+
+  /** The graph may have changed during the stats, so this checks once more that each file can be an input. */
+  #admit({ inputs }: Reads, own: OwnPaths): FileNode[] {
+    const step = this.#step;
+    const isDownstream = followsFrom(step);
+    const files = [...inputs.keys()].filter(
+      (file) =>
+        !own.isNamedInput(file.path) &&
+        (file.consumers.has(step) ? file.producer !== step : !isDownstream(file)),
+    );
+    for (const file of files) {
+      if (!this.log.hasChanged(file.path)) this.#guard.admitObserved(file, inputs.get(file));
+    }
+    return files;
+  }
+
+  #missing(paths: readonly string[], former: SharedList | undefined): SharedList | undefined {
+    const { graph, world } = this.#context;
+    const isAbsent = (path: string): boolean => world.disk.versionOf(path) === undefined;
+    const appeared = paths.find((path) => !isAbsent(path));
+    if (appeared !== undefined) this.#guard.noteChanged(appeared);
+    const kept = former?.items.filter(({ path }) => isAbsent(path)) ?? [];
+    return graph.shared.list([...paths.map((path) => graph.shared.item("missing", path)), ...kept]);
+  }
+
+  #installed(reads: Reads, former: SharedList | undefined, startedAt: number): SharedList | undefined {
+    const { graph, installed } = this.#context;
+    const items = reads.installed.map(([path, { area, wasRead, wasStatted }]) =>
+      installed.itemOf(area === "tool" ? area : "package", path, wasRead || wasStatted, startedAt),
+    );
+    return graph.shared.list([...items, ...(former?.items.filter((item) => !installed.isStale(item)) ?? [])]);
+  }
+
+  #listings(former: readonly Listing[], scratch: readonly string[], startedAt: number): readonly Listing[] {
+    const { graph, world } = this.#context;
+    const step = this.#step;
+    const { log } = this;
+    if (log.listed.size + this.#folders.listings.size + former.length === 0) return NOTHING_OBSERVED.listings;
+    const own = new OwnPaths(graph, world.disk, step);
+    const filters = new Map(former.map(({ dir, extensions }) => [dir, extensions]));
+    const usual = this.#extensionsInUsualFolders();
+    for (const dir of log.listed) {
+      const extensions = usual(dir);
+      if (extensions?.length !== 0 && !own.isOutput(dir) && !log.hasChanged(dir))
+        filters.set(dir, extensions);
+    }
+    for (const dir of this.#folders.listings.keys()) filters.set(dir, undefined);
+    const isOwnWork = ownWorkOf(graph, step, scratch);
+    return Array.from(filters, ([dir, extensions]) => {
+      const names = this.#namesSeen(dir, extensions, startedAt).filter(
+        (name) => !isOwnWork(pathIn(dir, name)),
+      );
+      return {
+        dir,
+        extensions,
+        names: graph.shared.list(names.map((name) => graph.shared.item("name", name))),
+      };
+    });
+  }
+
+  /**
+   * Python, LaTeX and bundlers list the folder that they work in, those above it and those of their scripts, whatever
+   * they need. There, only names count that have the extension of a file which the step read there.
+   */
+  #extensionsInUsualFolders(): (dir: string) => string[] | undefined {
+    const { workdir, action } = this.#step;
+    const read = new Map<string, string[]>();
+    for (const [path, { wasRead, wasStatted }] of this.log.paths) {
+      const dir = wasRead || wasStatted ? folderOf(path) : "";
+      if (this.log.listed.has(dir) && !read.get(dir)?.push(path)) read.set(dir, [path]);
+    }
+    // The script is the first file that the command names.
+    const script = [...read.values()]
+      .flat()
+      .filter((path) => this.log.paths.get(path)?.wasRead && !isOutsideRoot(path))
+      .map((path) => ({ path, at: action.indexOf(posix.relative(`/${workdir}`, `/${path}`)) }))
+      .filter(({ at }) => at >= 0)
+      .sort((a, b) => a.at - b.at)[0]?.path;
+    return (dir) => {
+      const extensions = sortedSet((read.get(dir) ?? []).map((path) => posix.extname(path)));
+      const isAtOrAboveWorkdir = dir === "./" || workdir.startsWith(dir) || isOutsideRoot(dir);
+      const holdsScript = extensions.includes(".py") || (script !== undefined && dir === folderOf(script));
+      return isAtOrAboveWorkdir || holdsScript ? extensions : undefined;
+    };
+  }
+
+  /** The names that the step surely saw. One that it may have missed is left out, so the listing turns out stale. */
+  #namesSeen(dir: string, extensions: readonly string[] | undefined, startedAt: number): string[] {
+    const { graph, world } = this.#context;
+    const counts = (name: string): boolean => hasExtension(name, extensions);
+    const isOld = (name: string): boolean =>
+      name.endsWith("/") || (world.disk.entry(pathIn(dir, name))?.ctime ?? 0) < startedAt - FILE_CLOCK_LAG_MS;
+    const before = this.#folders.listings.get(dir) ?? this.#namesBefore.get(dir);
+    const isInFlux = (name: string): boolean => {
+      const file = graph.files.get(pathIn(dir, name));
+      return file?.producer !== undefined && this.#guard.isBuiltMeanwhile(file);
+    };
+    const names = (before ?? namesIn(world.disk, dir)).filter(
+      (name) =>
+        counts(name) &&
+        !isInFlux(name) &&
+        (before || graph.files.get(pathIn(dir, name))?.producer || isOld(name)),
+    );
+    if (!extensions) return names;
+    // An output that the step saw last time and did not read is most likely nothing to it.
+    const last = this.#step.observed.listings.find((listing) => listing.dir === dir)?.names?.items ?? [];
+    return [...names, ...last.map(({ path }) => path).filter((name) => counts(name) && isInFlux(name))];
+  }
+}
+
+const FOLDER_TOO_LARGE = `a folder among its inputs holds more than ${MAX_OBSERVED_ACCESSES} files`;

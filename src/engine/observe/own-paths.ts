@@ -1,0 +1,55 @@
+// Tells which of the paths that the tracer reports are a step's own files, also where a link gives them another name.
+import { isDirectoryPath, parentOf } from "../../base/paths.js";
+import type { Graph } from "../../graph/graph.js";
+import { type FileNode, joined, type StepNode } from "../../graph/nodes.js";
+import { isObserved } from "../../graph/observed.js";
+import type { Disk } from "../world.js";
+
+export class OwnPaths {
+  readonly #graph: Graph;
+  readonly #disk: Disk;
+  readonly #step: StepNode;
+  #realOutputs: Set<string> | undefined;
+  #realInputs: Set<string> | undefined;
+
+  constructor(graph: Graph, disk: Disk, step: StepNode) {
+    this.#graph = graph;
+    this.#disk = disk;
+    this.#step = step;
+  }
+
+  /** An output under the name that the graph has for it. That of an earlier run counts too. */
+  isNamedOutput(path: string): boolean {
+    const file = this.#graph.files.get(path);
+    return file !== undefined && (file.producer === this.#step || file.writer === this.#step);
+  }
+
+  /** An output under any name, or a path in a folder that the step builds. */
+  isOutput(path: string): boolean {
+    if (this.isNamedOutput(path)) return true;
+    const { declared, amended, options } = this.#step;
+    const named = joined(declared.outputs, amended.outputs);
+    this.#realOutputs ??= this.#namesOf(options.emptyFolder ? [] : named);
+    if (this.#realOutputs.has(path)) return true;
+    for (let dir = isDirectoryPath(path) ? path : `${path}/`; dir !== ""; dir = parentOf(dir)) {
+      if (this.#realOutputs.has(dir)) return true;
+    }
+    return false;
+  }
+
+  /** A declared or amended input under the name that the graph has for it. */
+  isNamedInput(path: string): boolean {
+    const file = this.#graph.files.get(path);
+    return file?.consumers.has(this.#step) === true && !isObserved(this.#step, file);
+  }
+
+  /** Another name for a declared or amended input, such as the target of its link. */
+  isAliasOfInput(path: string): boolean {
+    this.#realInputs ??= this.#namesOf(this.#step.namedInputs);
+    return this.#realInputs.has(path);
+  }
+
+  #namesOf(files: readonly FileNode[]): Set<string> {
+    return new Set(files.flatMap(({ path }) => [path, this.#disk.realPath(path)]));
+  }
+}
