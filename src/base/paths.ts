@@ -31,6 +31,11 @@ export function parentOf(path: string): string {
   return path.length < 2 ? "" : path.slice(0, path.lastIndexOf("/", path.length - 2) + 1);
 }
 
+/** With its dot, or empty. */
+export function extensionOf(path: string): string {
+  return posix.extname(path);
+}
+
 export function isOutsideRoot(path: string): boolean {
   return path.startsWith("/") || path.startsWith("../");
 }

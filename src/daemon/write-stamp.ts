@@ -21,7 +21,7 @@ const MIN_FILES = 1000;
 
 /** No package, tool, missing path or listing differs from what the steps saw. */
 function isAsObserved(graph: Graph, disk: Disk): boolean {
-  for (const { path } of graph.listers.values()) graph.journal.changedFolders.add(path);
+  for (const { path } of graph.edges.listers.values()) graph.journal.changedFolders.add(path);
   return (
     [...graph.shared.installed].every(
       ({ path, version }) => (disk.versionOf(path)?.version ?? "") === version,
@@ -57,7 +57,7 @@ export async function writeStamp(options: DaemonOptions, engine: Engine): Promis
   const settled = new Map((await world.disk.stat(recent)).map(({ stat }, i) => [recent[i], stat]));
 
   // The stamp takes these as they are now, so they are compared with the graph afterwards.
-  const observed = [graph.shared.installed, graph.shared.missing.values(), graph.listers.values()];
+  const observed = [graph.shared.installed, graph.shared.missing.values(), graph.edges.listers.values()];
   if (!observed.every((items) => [...items].every(({ path }) => addAsItIs(path)))) return;
   if (!isAsObserved(graph, world.disk)) return;
 

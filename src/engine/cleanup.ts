@@ -20,7 +20,7 @@ export function resolveUnprovidedFiles(graph: Graph, world: World): void {
       maybeUnused.delete(file);
       continue;
     }
-    if (file.folder && arePlansDone) graph.setContents(file.folder, undefined);
+    if (file.folder && arePlansDone) graph.edges.setContents(file.folder, undefined);
     if (file.isOutput && !file.folder) resolveFormerOutput(graph, world, file);
     if (graph.isSource(file)) continue;
     for (const step of namedUsersOf(file)) if (step.state === "SUCCEEDED") invalidate(graph, step);
@@ -92,7 +92,7 @@ export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[
   }
 
   for (const file of outdated) {
-    graph.setContents(file.folder ?? file, undefined);
+    graph.edges.setContents(file.folder ?? file, undefined);
     noteFolders(parentOf(file.path));
     // A link whose target is gone looks absent, and is ours all the same.
     const ours =

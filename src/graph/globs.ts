@@ -39,8 +39,8 @@ export function updateGlob(
     matches.extend(added);
   }
   if (owner.active) {
-    graph.claim(lost, -1);
-    graph.claim(won, 1);
+    graph.edges.claim(lost, -1);
+    graph.edges.claim(won, 1);
   }
   for (const file of won) glob.files.add(file);
   for (const file of lost) {

@@ -1,23 +1,19 @@
-// The graph's nodes and links: who creates whom, who feeds whom, and what is active. It checks nothing.
+// The graph's nodes, which step declared which, and what is active. The edges to files are in edges.ts. It checks nothing.
 // Plans reach it through declare.ts, which refuses conflicts, and the disk through invalidate.ts.
 
 import { parentOf, withoutSlash } from "../base/paths.js";
 import type { FileState } from "../protocol/facts.js";
 import { Demand, type Goal } from "./demand.js";
+import { EdgeTable } from "./edges.js";
 import { Journal } from "./journal.js";
 import {
   type DeferredGlob,
   descendants,
-  type Edges,
   FileNode,
   type Glob,
-  joined,
   NO_EDGES,
-  NONE,
   NOTHING_OBSERVED,
-  type Observations,
   Products,
-  type SharedList,
   StepNode,
   TOUCHED,
 } from "./nodes.js";
@@ -25,10 +21,6 @@ import { PathIndex } from "./path-index.js";
 import { baseFolder, PatternIndex } from "./pattern-index.js";
 import { SharedLists } from "./shared-lists.js";
 import { StepStates } from "./step-states.js";
-
-function listsOf({ missing, installed, listings }: Observations): SharedList[] {
-  return [missing, installed, ...listings.map(({ names }) => names)].filter((list) => list !== undefined);
-}
 
 export class Graph {
   readonly journal = new Journal();
@@ -40,8 +32,7 @@ export class Graph {
   readonly globs = new PatternIndex<Glob>();
   readonly deferred = new PatternIndex<DeferredGlob>();
   readonly shared = new SharedLists<StepNode>(() => this.nextId++);
-  /** For each folder, the steps that have listed it. */
-  readonly listers = new PathIndex<{ readonly path: string; readonly steps: Set<StepNode> }>();
+  readonly edges = new EdgeTable(this.journal, this.states, this.demand, this.shared);
   /** Active steps that define pools. */
   readonly poolOwners = new Set<StepNode>();
   /** Folders that we made for outputs or as workdirs. */
@@ -146,8 +137,8 @@ export class Graph {
   /** Drops a step that has no creator. Its outputs stay known until clean-up. */
   removeStep(step: StepNode): void {
     this.clearProducts(step);
-    this.setObserved(step, NOTHING_OBSERVED);
-    this.setDeclaredEdges(step, NO_EDGES);
+    this.edges.setObserved(step, NOTHING_OBSERVED);
+    this.edges.setDeclared(step, NO_EDGES);
     this.steps.delete(step.label);
     this.states.orphans.delete(step);
     this.journal.changedSteps.add(step);
@@ -178,26 +169,6 @@ export class Graph {
     this.journal.toStat.add(file);
   }
 
-  /** Records the files that a folder's step wrote there, which become its outputs. Undefined drops the record. */
-  setContents(folder: FileNode, contents: readonly FileNode[] | undefined): void {
-    if (folder.contents === contents) return;
-    const { producer } = folder;
-    for (const file of folder.contents ?? NONE) {
-      file.folder = undefined;
-      this.#setProducer(file, undefined);
-    }
-    folder.contents = contents;
-    for (const file of contents ?? NONE) {
-      file.folder = folder;
-      this.#setProducer(file, producer);
-    }
-    this.journal.unsavedFiles.add(folder);
-    this.journal.changedRoles.add(folder);
-    if (!producer) return;
-    this.#updateOutputs(producer);
-    this.demand.update(producer);
-  }
-
   setForeign(folder: FileNode, foreign: FileNode["foreign"]): void {
     folder.foreign = foreign;
     this.journal.unsavedFiles.add(folder);
@@ -214,104 +185,7 @@ export class Graph {
   /** A path has appeared or gone, which the steps that listed its folder may have to see. */
   noteEntryChanged(path: string): void {
     const dir = parentOf(path) || "./";
-    if (this.listers.get(dir)) this.journal.changedFolders.add(dir);
-  }
-
-  // Dependency edges
-
-  setDeclaredEdges(step: StepNode, edges: Edges): void {
-    const before = step.declared;
-    step.declared = NO_EDGES;
-    this.#unlink(step, before);
-    step.declared = edges;
-    this.#link(step, edges);
-  }
-
-  /** Adds edges that the step does not have yet. */
-  addAmendedEdges(step: StepNode, edges: Edges): void {
-    const { inputs, sources, outputs, env } = step.amended;
-    step.amended = {
-      inputs: joined(inputs, edges.inputs),
-      sources: joined(sources, edges.sources),
-      outputs: joined(outputs, edges.outputs),
-      env: joined(env, edges.env),
-    };
-    this.#link(step, edges);
-  }
-
-  /** None of `observed.inputs` may be a declared or amended input, or close a cycle. */
-  setObserved(step: StepNode, observed: Observations): void {
-    const before = step.observed;
-    if (before === observed) return;
-    step.observed = observed;
-    if (before.inputs.length + observed.inputs.length > 0) {
-      const kept = new Set(observed.inputs);
-      this.#link(step, { ...NO_EDGES, inputs: observed.inputs.filter((file) => !file.consumers.has(step)) });
-      this.#unlink(step, { ...NO_EDGES, inputs: before.inputs.filter((file) => !kept.has(file)) });
-    }
-    this.shared.replace(step, listsOf(before), listsOf(observed));
-    for (const { dir } of before.listings) {
-      const entry = this.listers.get(dir);
-      if (entry?.steps.delete(step) && entry.steps.size === 0) this.listers.delete(entry);
-    }
-    for (const { dir } of observed.listings) {
-      if (!this.listers.get(dir)?.steps.add(step)) this.listers.add({ path: dir, steps: new Set([step]) });
-    }
-    // The store drops a list with its last user, so even a running step must be saved with it.
-    this.journal.unsavedSteps.add(step);
-  }
-
-  #link(step: StepNode, edges: Edges): void {
-    for (const file of edges.inputs) file.consumers.add(step);
-    for (const file of edges.outputs) this.#setProducer(file, step);
-    if (edges.outputs.length > 0) this.#updateOutputs(step);
-    if (step.active) this.claim(edges.sources, 1);
-    if (step.needed) this.demand.add(edges.inputs, 1);
-    this.#markUnsaved(step);
-  }
-
-  #unlink(step: StepNode, edges: Edges): void {
-    if (edges === NO_EDGES) return;
-    for (const file of edges.inputs) {
-      file.consumers.delete(step);
-      this.journal.maybeUnused.add(file);
-    }
-    for (const file of edges.outputs) this.#setProducer(file, undefined);
-    if (edges.outputs.length > 0) this.#updateOutputs(step);
-    if (step.active) this.claim(edges.sources, -1);
-    if (step.needed) this.demand.add(edges.inputs, -1);
-    this.#markUnsaved(step);
-  }
-
-  #setProducer(file: FileNode, producer: StepNode | undefined): void {
-    file.producer = producer;
-    if (!producer) this.journal.maybeUnused.add(file);
-    else if (this.shared.missing.size > 0) this.#noteFound(file);
-    for (const inner of file.contents ?? NONE) this.#setProducer(inner, producer);
-  }
-
-  #noteFound({ path, isDirectory }: FileNode): void {
-    const { missing } = this.shared;
-    for (const item of isDirectory ? missing.atOrBelow(withoutSlash(path)) : [missing.get(path)])
-      if (item) this.journal.foundMissing.add(item.path);
-  }
-
-  #updateOutputs(step: StepNode): void {
-    const named = joined(step.declared.outputs, step.amended.outputs);
-    step.outputs = named.reduce((outputs, { contents = NONE }) => joined(outputs, contents), named);
-  }
-
-  /** A running step is stored without its products, so only its end needs a save. */
-  #markUnsaved(step: StepNode): void {
-    if (step.state !== "RUNNING") this.journal.unsavedSteps.add(step);
-  }
-
-  claim(files: Iterable<FileNode>, by: 1 | -1): void {
-    for (const file of files) {
-      file.claims += by;
-      if (file.claims === 0) this.journal.maybeUnused.add(file);
-      else if (file.claims === 1 && by > 0) this.states.wakeConsumers(file);
-    }
+    if (this.edges.listers.get(dir)) this.journal.changedFolders.add(dir);
   }
 
   // Provenance
@@ -326,7 +200,7 @@ export class Graph {
     if (statics.has(file)) return;
     statics.set(file, at);
     file.declarers = (file.declarers ?? new Set()).add(step);
-    if (step.active) this.claim([file], 1);
+    if (step.active) this.edges.claim([file], 1);
   }
 
   /** Takes a glob without matches, and the files that match it. */
@@ -335,7 +209,7 @@ export class Graph {
     this.globs.add(glob, glob.matches.patterns);
     glob.matches.extend(files.map((file) => file.path));
     for (const file of files) glob.files.add(file);
-    if (glob.owner.active) this.claim(files, 1);
+    if (glob.owner.active) this.edges.claim(files, 1);
   }
 
   addDeferred(glob: DeferredGlob): void {
@@ -371,16 +245,16 @@ export class Graph {
     if (step.active === active) return;
     this.demand.update(step, active);
     const by = active ? 1 : -1;
-    this.claim(step.declared.sources, by);
-    this.claim(step.amended.sources, by);
+    this.edges.claim(step.declared.sources, by);
+    this.edges.claim(step.amended.sources, by);
     this.#setProvided(step.outputs, active);
     if (step.products) this.#setProductsActive(step, step.products, active);
   }
 
   #setProductsActive(step: StepNode, products: Products, active: boolean): void {
     const by = active ? 1 : -1;
-    this.claim(products.statics.keys(), by);
-    for (const glob of products.globs) this.claim(glob.files, by);
+    this.edges.claim(products.statics.keys(), by);
+    for (const glob of products.globs) this.edges.claim(glob.files, by);
     for (const glob of products.deferred) this.#setProvided(this.filesUnder(glob), active);
     if (active && products.pools.size > 0) this.#offerPools(step);
     else this.poolOwners.delete(step);
@@ -402,11 +276,9 @@ export class Graph {
 
   /** Forgets what a step amended and declared, and with it the right to be skipped. */
   clearProducts(step: StepNode): void {
-    const { amended, products } = step;
-    step.amended = NO_EDGES;
-    if (amended.outputs.length > 0) step.addFormerOutputs(amended.outputs.map((file) => file.path));
+    const { products } = step;
     this.states.dropSignature(step);
-    this.#unlink(step, amended);
+    this.edges.clearAmended(step);
     if (!products) return;
     if (step.active) this.#setProductsActive(step, products, false);
     step.products = undefined;

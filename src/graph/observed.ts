@@ -29,7 +29,7 @@ export function followsFrom(step: StepNode): (file: FileNode) => boolean {
 export function addObservedInputs(graph: Graph, step: StepNode, files: readonly FileNode[]): void {
   const added = files.filter((file) => !file.consumers.has(step));
   if (added.length > 0)
-    graph.setObserved(step, { ...step.observed, inputs: [...step.observed.inputs, ...added] });
+    graph.edges.setObserved(step, { ...step.observed, inputs: [...step.observed.inputs, ...added] });
 }
 
 export function dropObservedInputs(
@@ -38,7 +38,8 @@ export function dropObservedInputs(
   isDropped: (file: FileNode) => boolean,
 ): void {
   const inputs = step.observed.inputs.filter((file) => !isDropped(file));
-  if (inputs.length < step.observed.inputs.length) graph.setObserved(step, { ...step.observed, inputs });
+  if (inputs.length < step.observed.inputs.length)
+    graph.edges.setObserved(step, { ...step.observed, inputs });
 }
 
 /** Drops an edge that has become part of a cycle. The step runs again, and is warned if it still reads the file. */

@@ -53,7 +53,7 @@ export class Restorer {
   finish(): Graph {
     const graph = this.#graph;
     const { journal } = graph;
-    for (const [folder, ids] of this.#contents) graph.setContents(folder, ids.map(this.#file));
+    for (const [folder, ids] of this.#contents) graph.edges.setContents(folder, ids.map(this.#file));
     for (const [, id, items] of this.#listRecords)
       this.#lists.set(
         id,
@@ -137,9 +137,9 @@ export class Restorer {
       duration: extras.duration,
       causes: extras.causes && new Map(extras.causes.map((cause) => [keyOfCause(cause), cause])),
     });
-    graph.setDeclaredEdges(step, this.#edges(declared));
-    if (extras.amended) graph.addAmendedEdges(step, this.#edges(extras.amended));
-    if (extras.observed) graph.setObserved(step, this.#observed(extras.observed));
+    graph.edges.setDeclared(step, this.#edges(declared));
+    if (extras.amended) graph.edges.addAmended(step, this.#edges(extras.amended));
+    if (extras.observed) graph.edges.setObserved(step, this.#observed(extras.observed));
     if (extras.boot) graph.rootPlan = step;
     this.#steps.set(id, step);
   }

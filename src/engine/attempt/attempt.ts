@@ -16,6 +16,7 @@ import type { Execution, Exit, StatResult } from "../world.js";
 import { OutputCapture } from "./capture.js";
 import type { EngineContext } from "./context.js";
 import { InputGuard } from "./inputs.js";
+import { lateInputsOf } from "./late-inputs.js";
 import { inTheWayOf } from "./output-paths.js";
 import { OutputGuard } from "./outputs.js";
 
@@ -149,7 +150,7 @@ export class Attempt {
     this.#formerSources = step.amended.sources;
     this.startedAt = world.clock.now();
     retries.loops.noteStart(step);
-    this.#observation.begin();
+    this.#observation.listings.begin();
     this.#inputs.begin(this.startedAt, changes.latestTick);
     graph.clearProducts(step);
     graph.states.start(step);
@@ -195,24 +196,9 @@ export class Attempt {
   async #amendAfterwards(exit: Exit): Promise<Exit> {
     const { graph, world } = this.#context;
     const { step } = this;
-    const { depfile } = step.options;
-    if ((depfile === undefined && !exit.sources) || !graph.has(step)) return exit;
+    if ((step.options.depfile === undefined && !exit.sources) || !graph.has(step)) return exit;
     try {
-      const listed = depfile === undefined ? [] : world.disk.readDepfile(depfile, step.workdir);
-      if (!listed && exit.code === 0)
-        return { ...exit, error: `The command did not write its depfile ${depfile}.` };
-      // A compiler that fails may write no depfile, yet mending a header must wake the step.
-      const former = new Set(this.#formerSources.map((file) => file.path));
-      // An absent entry of a command that succeeds is a scratch file, unless we know it.
-      const read = (listed ?? [])
-        .filter(
-          ({ path, exists }) =>
-            exists || exit.code !== 0 || former.has(path) || graph.files.get(path)?.producer,
-        )
-        .map(({ path }) => path);
-      const sources = [...read, ...(exit.sources ?? []), ...(exit.code === 0 ? [] : former)].filter(
-        (path) => graph.files.get(path)?.producer !== step,
-      );
+      const sources = lateInputsOf(graph, world.disk, step, exit, this.#formerSources);
       await this.statAmended({ sources });
       // A compiler reads at once, and a write just after that may carry a time from just before its start.
       if (graph.has(step)) this.amend({ sources }, FILE_CLOCK_LAG_MS);

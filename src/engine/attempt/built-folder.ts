@@ -103,10 +103,13 @@ export class BuiltFolder {
         this.#world.report({ type: "notice", level: "warning", text });
       }
     }
+    // A plan may have given one of them to another step in the meantime.
     const putBack = succeeded ? [] : (folder.contents ?? []).filter((file) => !isWritten.has(file.path));
-    const contents = [...written, ...putBack].filter((file) => file.written !== undefined);
+    const contents = [...written, ...putBack].filter(
+      (file) => file.written !== undefined && (!file.producer || file.folder === folder),
+    );
     // With no record yet and nothing written, a failed run tells nothing about whose files these are.
-    if (succeeded || folder.contents || contents.length > 0) graph.setContents(folder, contents);
+    if (succeeded || folder.contents || contents.length > 0) graph.edges.setContents(folder, contents);
     graph.setForeign(folder, undefined);
     const lines = [...this.#entries.keys()].sort(compareText).flatMap((path) => {
       const file = isWritten.has(path) ? graph.files.get(path) : undefined;

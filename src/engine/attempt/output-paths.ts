@@ -31,7 +31,7 @@ export function clearWay(graph: Graph, world: World, paths: readonly string[]): 
     if (file.isDirectory) folders.add(file.path);
     else if (file.volatile || file.isDisposable) disk.remove(file.path);
     else if (file.stat && !file.stat.fault) rescue(world, file);
-    graph.setContents(file.folder ?? file, undefined);
+    graph.edges.setContents(file.folder ?? file, undefined);
     graph.setWritten(file, undefined);
     for (let dir = parentOf(file.path); graph.madeFolders.has(dir); dir = parentOf(dir)) folders.add(dir);
   }

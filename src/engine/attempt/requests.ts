@@ -1,8 +1,9 @@
 // What running steps ask of the engine: declarations, globs and amendments.
 import { UserError } from "../../base/errors.js";
-import { declareDeferred, declareStatic, declareStep, Refusal } from "../../graph/declare.js";
+import { declareDeferred, declareStatic, declareStep } from "../../graph/declare.js";
 import type { Graph } from "../../graph/graph.js";
 import type { FileNode } from "../../graph/nodes.js";
+import { Refusal } from "../../graph/resolve-conflicts.js";
 import { NGlobMulti } from "../../nglob/index.js";
 import type { Amendment, Declaration, GlobRequest, StepFacts } from "../../protocol/declarations.js";
 import { type RpcError, rpcError } from "../../protocol/errors.js";

@@ -67,7 +67,8 @@ export class ChangeDetector {
 
   /** Stats the known files at and below these paths, and updates the globs that cover them. */
   async restatPaths(paths: readonly string[], how: StatMode): Promise<void> {
-    const { files, globs, shared, listers } = this.#graph;
+    const { files, globs, shared } = this.#graph;
+    const { listers } = this.#graph.edges;
     this.#linkAppeared(paths.flatMap((path) => shared.missing.atOrBelow(path)));
     const suspects = new Set(paths.flatMap((path) => files.atOrBelow(path)));
     const globbed = paths.filter(
@@ -93,7 +94,9 @@ export class ChangeDetector {
     const differences = (): GlobDifference[] =>
       Array.from(graph.globs.values(), (glob) => rescanGlob(graph, this.#world.disk, glob));
     this.#linkAppeared(graph.shared.missing.values());
-    const detected = this.#detect([...graph.files.values()], differences, how, [...graph.listers.values()]);
+    const detected = this.#detect([...graph.files.values()], differences, how, [
+      ...graph.edges.listers.values(),
+    ]);
     const isApplied = !this.#backlog || how === "immediate";
     return this.#track(detected.then(() => (isApplied ? this.#listener.rescanned() : undefined)));
   }
@@ -239,7 +242,7 @@ export class ChangeDetector {
         files,
         () => checkGlobs(graph, this.#world.disk, paths.map(withoutSlash)),
         "debounced",
-        paths.flatMap((path) => graph.listers.get(folderOf(path)) ?? []),
+        paths.flatMap((path) => graph.edges.listers.get(folderOf(path)) ?? []),
       );
     });
   }

@@ -1,7 +1,4 @@
-// The folders that steps have listed. A listing orders nothing. A step runs again if the names have changed, apart
-// from those of its own work: at once for a source, and for an output when nothing runs any more.
-import { posix } from "node:path";
-import { isDirectoryPath, parentOf } from "../../base/paths.js";
+import { extensionOf, isDirectoryPath, parentOf } from "../../base/paths.js";
 import type { Graph } from "../../graph/graph.js";
 import { force } from "../../graph/invalidate.js";
 import { drain } from "../../graph/journal.js";
@@ -35,7 +32,7 @@ export function namesIn(disk: Disk, dir: string): string[] {
 }
 
 export function hasExtension(name: string, extensions: readonly string[] | undefined): boolean {
-  return !extensions || (!isDirectoryPath(name) && extensions.includes(posix.extname(name)));
+  return !extensions || (!isDirectoryPath(name) && extensions.includes(extensionOf(name)));
 }
 
 /** Returns a test of whether a path exists only because the step has run. */
@@ -66,7 +63,7 @@ function* staleListings(
   dir: string,
   counts: (path: string) => boolean,
 ): Generator<StaleListing> {
-  const steps = graph.listers.get(dir)?.steps;
+  const steps = graph.edges.listers.get(dir)?.steps;
   if (!steps) return;
   const now = new Set(namesIn(disk, dir));
   // Steps that share a list differ from the disk alike.
@@ -139,7 +136,7 @@ function buildsInto(graph: Graph, first: StepNode): boolean {
   return [...downstream].some(({ outputs }) =>
     outputs.some(({ path }) => {
       const dir = folderOf(path);
-      return [...(graph.listers.get(dir)?.steps ?? [])].some(
+      return [...(graph.edges.listers.get(dir)?.steps ?? [])].some(
         (other) =>
           !downstream.has(other) &&
           other.observed.listings.some((one) => one.dir === dir && hasExtension(path, one.extensions)),

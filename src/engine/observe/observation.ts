@@ -1,15 +1,6 @@
-// Turns what one attempt touched into the step's observations. See "Observing" in stepup-internals(7).
-import { posix } from "node:path";
-import { sortedSet } from "../../base/order.js";
-import { isOutsideRoot, withoutSlash } from "../../base/paths.js";
-import { FILE_CLOCK_LAG_MS, type FileStat } from "../../graph/fingerprint.js";
-import {
-  type FileNode,
-  type Listing,
-  NOTHING_OBSERVED,
-  type SharedList,
-  type StepNode,
-} from "../../graph/nodes.js";
+import { withoutSlash } from "../../base/paths.js";
+import type { FileStat } from "../../graph/fingerprint.js";
+import { type FileNode, NOTHING_OBSERVED, type SharedList, type StepNode } from "../../graph/nodes.js";
 import { addObservedInputs, dropObservedInputs, followsFrom, isObserved } from "../../graph/observed.js";
 import { MAX_OBSERVED_ACCESSES } from "../../protocol/limits.js";
 import type { EngineContext } from "../attempt/context.js";
@@ -17,13 +8,16 @@ import type { InputGuard } from "../attempt/inputs.js";
 import type { Exit } from "../world.js";
 import { AccessLog, isAsFound } from "./access-log.js";
 import { expandFolders, type FolderInputs } from "./folder-inputs.js";
-import { folderOf, hasExtension, namesIn, ownWorkOf, pathIn } from "./listings.js";
+import { ListingRecorder } from "./listing-recorder.js";
 import { OwnPaths } from "./own-paths.js";
 import { type Reads, sortReads } from "./reads.js";
 import { judgeWrites, type Writes } from "./writes.js";
 
+const FOLDER_TOO_LARGE = `a folder among its inputs holds more than ${MAX_OBSERVED_ACCESSES} files`;
+
 export class Observation {
   readonly log = new AccessLog((path) => this.#hold(path));
+  readonly listings: ListingRecorder;
   /** The step's processes have ended. */
   hasEnded = false;
   readonly #context: EngineContext;
@@ -33,13 +27,12 @@ export class Observation {
   readonly #held: FileNode[] = [];
   #contested: FileNode | undefined;
   readonly #folders: FolderInputs = { listings: new Map(), files: new Set(), isComplete: true };
-  /** The names at the start in the folders that the step listed last time. */
-  readonly #namesBefore = new Map<string, string[]>();
 
   constructor(context: EngineContext, step: StepNode, guard: InputGuard) {
     this.#context = context;
     this.#step = step;
     this.#guard = guard;
+    this.listings = new ListingRecorder(context, step, this.log, guard, this.#folders.listings);
   }
 
   /** Before the step starts, so that it waits for the outputs that are built in its folder inputs. */
@@ -47,12 +40,6 @@ export class Observation {
     const { graph, world } = this.#context;
     expandFolders(graph, world.disk, this.#step, this.#step.declared.inputs, this.#folders);
     if (this.#folders.files.size > 0) addObservedInputs(graph, this.#step, [...this.#folders.files]);
-  }
-
-  /** Just before the command starts. */
-  begin(): void {
-    for (const { dir } of this.#step.observed.listings)
-      this.#namesBefore.set(dir, this.#folders.listings.get(dir) ?? namesIn(this.#context.world.disk, dir));
   }
 
   /** A source is about to get a new stat. That is nothing to a step which has not seen the old content in this run. */
@@ -105,11 +92,11 @@ export class Observation {
     const gap = log.gap ?? (this.#folders.isComplete ? undefined : FOLDER_TOO_LARGE);
     if (gap)
       warnOnce(step, "", `is only partly observed, because ${gap}. Declare the files that it depends on.`);
-    graph.setObserved(step, {
+    graph.edges.setObserved(step, {
       inputs: former.inputs.length > 0 ? [...new Set([...inputs, ...former.inputs])] : inputs,
       missing: this.#missing(reads.missing, former.missing),
       installed: this.#installed(reads, former.installed, startedAt),
-      listings: this.#listings(former.listings, writes.scratch, startedAt),
+      listings: this.listings.record(former.listings, writes.scratch, startedAt),
       scratch: writes.scratch,
       isTraced: exit.observed === true,
       gap,
@@ -167,82 +154,4 @@ export class Observation {
     );
     return graph.shared.list([...items, ...(former?.items.filter((item) => !installed.isStale(item)) ?? [])]);
   }
-
-  #listings(former: readonly Listing[], scratch: readonly string[], startedAt: number): readonly Listing[] {
-    const { graph, world } = this.#context;
-    const step = this.#step;
-    const { log } = this;
-    if (log.listed.size + this.#folders.listings.size + former.length === 0) return NOTHING_OBSERVED.listings;
-    const own = new OwnPaths(graph, world.disk, step);
-    const filters = new Map(former.map(({ dir, extensions }) => [dir, extensions]));
-    const usual = this.#extensionsInUsualFolders();
-    for (const dir of log.listed) {
-      const extensions = usual(dir);
-      if (extensions?.length !== 0 && !own.isOutput(dir) && !log.hasChanged(dir))
-        filters.set(dir, extensions);
-    }
-    for (const dir of this.#folders.listings.keys()) filters.set(dir, undefined);
-    const isOwnWork = ownWorkOf(graph, step, scratch);
-    return Array.from(filters, ([dir, extensions]) => {
-      const names = this.#namesSeen(dir, extensions, startedAt).filter(
-        (name) => !isOwnWork(pathIn(dir, name)),
-      );
-      return {
-        dir,
-        extensions,
-        names: graph.shared.list(names.map((name) => graph.shared.item("name", name))),
-      };
-    });
-  }
-
-  /**
-   * Python, LaTeX and bundlers list the folder that they work in, those above it and those of their scripts, whatever
-   * they need. There, only names count that have the extension of a file which the step read there.
-   */
-  #extensionsInUsualFolders(): (dir: string) => string[] | undefined {
-    const { workdir, action } = this.#step;
-    const read = new Map<string, string[]>();
-    for (const [path, { wasRead, wasStatted }] of this.log.paths) {
-      const dir = wasRead || wasStatted ? folderOf(path) : "";
-      if (this.log.listed.has(dir) && !read.get(dir)?.push(path)) read.set(dir, [path]);
-    }
-    // The script is the first file that the command names.
-    const script = [...read.values()]
-      .flat()
-      .filter((path) => this.log.paths.get(path)?.wasRead && !isOutsideRoot(path))
-      .map((path) => ({ path, at: action.indexOf(posix.relative(`/${workdir}`, `/${path}`)) }))
-      .filter(({ at }) => at >= 0)
-      .sort((a, b) => a.at - b.at)[0]?.path;
-    return (dir) => {
-      const extensions = sortedSet((read.get(dir) ?? []).map((path) => posix.extname(path)));
-      const isAtOrAboveWorkdir = dir === "./" || workdir.startsWith(dir) || isOutsideRoot(dir);
-      const holdsScript = extensions.includes(".py") || (script !== undefined && dir === folderOf(script));
-      return isAtOrAboveWorkdir || holdsScript ? extensions : undefined;
-    };
-  }
-
-  /** The names that the step surely saw. One that it may have missed is left out, so the listing turns out stale. */
-  #namesSeen(dir: string, extensions: readonly string[] | undefined, startedAt: number): string[] {
-    const { graph, world } = this.#context;
-    const counts = (name: string): boolean => hasExtension(name, extensions);
-    const isOld = (name: string): boolean =>
-      name.endsWith("/") || (world.disk.entry(pathIn(dir, name))?.ctime ?? 0) < startedAt - FILE_CLOCK_LAG_MS;
-    const before = this.#folders.listings.get(dir) ?? this.#namesBefore.get(dir);
-    const isInFlux = (name: string): boolean => {
-      const file = graph.files.get(pathIn(dir, name));
-      return file?.producer !== undefined && this.#guard.isBuiltMeanwhile(file);
-    };
-    const names = (before ?? namesIn(world.disk, dir)).filter(
-      (name) =>
-        counts(name) &&
-        !isInFlux(name) &&
-        (before || graph.files.get(pathIn(dir, name))?.producer || isOld(name)),
-    );
-    if (!extensions) return names;
-    // An output that the step saw last time and did not read is most likely nothing to it.
-    const last = this.#step.observed.listings.find((listing) => listing.dir === dir)?.names?.items ?? [];
-    return [...names, ...last.map(({ path }) => path).filter((name) => counts(name) && isInFlux(name))];
-  }
 }
-
-const FOLDER_TOO_LARGE = `a folder among its inputs holds more than ${MAX_OBSERVED_ACCESSES} files`;
