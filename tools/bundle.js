@@ -50,13 +50,13 @@ async function bundleStepCode() {
     outfile,
     format: "cjs",
     banner: {
-      js: `(function (exports, require, __filename, importModule) {
+      js: `(function (exports, require, __filename, nativeImport) {
 "use strict";
 const importMetaUrl = require("node:url").pathToFileURL(__filename).href;`,
     },
     footer: { js: "})" },
     define: { "import.meta.url": "importMetaUrl" },
-    // Code from V8's cache cannot use `import()`. It becomes `require`, and `importModule` is the real one.
+    // Code from V8's cache cannot use `import()`. It becomes `require`, and `nativeImport` is the real one.
     supported: { "dynamic-import": false },
   });
   const code = readFileSync(root + outfile);

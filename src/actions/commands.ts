@@ -12,10 +12,16 @@ function nodeCommand(args: readonly string[]): string {
 }
 
 /** The flag `--require` passes our hooks on to the worker threads and forked processes of a script. */
-const RUNJS = [...hookFlags(), "--require", RUNJS_PATH, RUNJS_PATH];
+export function runjsCommand(args: readonly string[]): string {
+  return nodeCommand([...hookFlags(), "--require", RUNJS_PATH, RUNJS_PATH, ...args]);
+}
+
+export function cliCommand(args: readonly string[]): string {
+  return nodeCommand([entryPath("cli"), ...args]);
+}
 
 /** Commands of our own that are actions too. */
-const SUBCOMMANDS = new Set(["render-jinja", "make-inventory", "check-inventory", "zip-inventory"]);
+export const SUBCOMMANDS = new Set(["render-jinja", "make-inventory", "check-inventory", "zip-inventory"]);
 
 /** A command's first word, if the shell takes it as it stands: in single quotes, or free of special characters. */
 const LITERAL_PROGRAM = /^(?:'([^']*)'|([^\s'"\\$`=;&|<>()]+))(?=[\s;&|<>]|$)/;
@@ -30,9 +36,13 @@ export function commandOf(action: string, dir: string): string {
   const [word, rest] = firstWordOf(action);
   if ((word === "runjs" || word === "runpy") && rest.trim() === "")
     throw new UserError(`${word} needs the path of a script.`);
-  if (word === "runjs") return nodeCommand([...RUNJS, ...splitWords(rest)]);
-  if (word === "runpy") return pythonCommand(dir, splitWords(rest));
-  if (SUBCOMMANDS.has(word)) return nodeCommand([entryPath("cli"), ...splitWords(action)]);
+  if (word === "runjs") return runjsCommand(splitWords(rest));
+  if (word === "runpy") {
+    const words = splitWords(rest);
+    checkPythonScript(dir, words[0] as string);
+    return pythonCommand(["run", ...words]);
+  }
+  if (SUBCOMMANDS.has(word)) return cliCommand(splitWords(action));
   const command = word === "runsh" ? rest : action;
   const [, quoted, bare] = LITERAL_PROGRAM.exec(command) ?? [];
   const program = quoted ?? bare;
@@ -41,10 +51,9 @@ export function commandOf(action: string, dir: string): string {
 }
 
 /** Python is looked for by the shell that needs it, which may be on another machine. */
-function pythonCommand(dir: string, words: readonly string[]): string {
-  checkPythonScript(dir, words[0] as string);
+export function pythonCommand(words: readonly string[]): string {
   const complaint = `{ echo ${quote(NO_PYTHON)} >&2; exit 127; }`;
-  const args = [PYTHON_MAIN, "run", ...words].map(quote).join(" ");
+  const args = [PYTHON_MAIN, ...words].map(quote).join(" ");
   return `command -v ${PYTHON} >/dev/null || ${complaint}; exec ${PYTHON} ${args}`;
 }
 

@@ -2,6 +2,7 @@
 import { Argument, Command } from "commander";
 import { errorCode, errorMessage, UserError } from "../base/errors.js";
 import { realFolder } from "../daemon/project.js";
+import { isStartedAhead } from "../exec/await-order.js";
 import { packageVersion } from "../install.js";
 import { addInventoryCommands } from "../inventory/commands.js";
 import { addAttachCommand } from "./commands/attach.js";
@@ -72,7 +73,9 @@ export async function main(): Promise<void> {
   // A reader such as `head` may leave early, and a terminal may hang up.
   for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
   try {
-    await createProgram().parseAsync();
+    const program = createProgram();
+    if (isStartedAhead()) await (await import("./ahead.js")).loadAndAwaitOrder();
+    await program.parseAsync();
   } catch (error) {
     const isExpected = error instanceof UserError || /^(E[A-Z]+$|ERR_FS_)/.test(errorCode(error) ?? "");
     const text = isExpected

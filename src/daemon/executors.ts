@@ -2,7 +2,7 @@
 import { dirname } from "node:path";
 import { commandOf } from "../actions/commands.js";
 import { fileActionOf } from "../actions/file-actions.js";
-import { jobVariables, LocalExecutor } from "../actions/local-executor.js";
+import { type ExpectedStep, jobVariables, LocalExecutor } from "../actions/local-executor.js";
 import { stepEnvironment } from "../actions/step-environment.js";
 import { UserError } from "../base/errors.js";
 import { absolutePath } from "../base/paths.js";
@@ -32,7 +32,7 @@ export interface Executors extends Executor {
 }
 
 export async function startExecutors(
-  { executor, clusterJobs = DEFAULT_CLUSTER_JOBS, observe }: DaemonOptions,
+  { executor, clusterJobs = DEFAULT_CLUSTER_JOBS, observe, mode }: DaemonOptions,
   { root, socket, id }: Address,
   store: Store,
   bus: EventBus,
@@ -40,7 +40,9 @@ export async function startExecutors(
   const { graph } = store;
   const env = stepEnvironment(root, socket, id);
   const tracer = wantsObserving({ observe }) ? lazyTracer(env, bus) : () => undefined;
-  const local = new LocalExecutor(root, new ShellPool(root, env, dirname(socket), tracer));
+  const startsAhead = mode !== "build";
+  const local = new LocalExecutor(root, new ShellPool(root, env, dirname(socket), tracer), { startsAhead });
+  if (startsAhead) expectStepsOnce(local, graph, bus);
   // Even without a cluster, the jobs of an earlier daemon must be kept apart from local steps.
   const slurm = await SlurmExecutor.open({
     root,
@@ -70,6 +72,27 @@ export async function startExecutors(
     start: (job) => slurm.start(job),
     close: async () => void (await Promise.all([slurm.close(), local.close()])),
   };
+}
+
+/** This many steps are enough to guess which processes a save will need. */
+const SAMPLED_STEPS = 1000;
+
+/** The first build may have nothing to run, and the first save should find its processes waiting all the same. */
+function expectStepsOnce(local: LocalExecutor, graph: Graph, bus: EventBus): void {
+  let isDone = false;
+  bus.listen((event) => {
+    if (isDone || event.type !== "phase" || event.phase !== "watch") return;
+    isDone = true;
+    const steps: ExpectedStep[] = [];
+    for (const { action, workdir, options, state, observed } of graph.steps.values()) {
+      if (steps.length === SAMPLED_STEPS) break;
+      if (state !== "SUCCEEDED" || options.cluster) continue;
+      // As for a job, this asks for the tracer whether or not there is one.
+      const wantsTracer = options.observe !== false && !observed.untraceable;
+      steps.push({ action, workdir, preload: options.preload, observed: wantsTracer });
+    }
+    local.expect(steps);
+  });
 }
 
 /** The search waits for the first step that needs it, so that a build with nothing to do does not pay for it. */

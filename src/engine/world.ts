@@ -125,6 +125,8 @@ export interface Job {
   readonly outputs: readonly string[];
   /** Set only if the step is to run on the cluster. */
   readonly cluster: ClusterOptions | undefined;
+  /** Python modules to import once, in a process that the step is forked from. */
+  readonly preload?: readonly string[];
   /** Without one, the job runs unobserved. */
   readonly observer?: Observer;
   /** Call it before a cluster job is submitted. Until then, an earlier daemon's job may be writing the outputs. */

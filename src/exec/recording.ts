@@ -46,7 +46,7 @@ export class Loaded implements Observer {
   readonly #since = Date.now();
   readonly #reasons: string[] = [];
   /** `identity` is that of the file when it was read, where `isOutdated` asks about it. */
-  #accesses: (Access & { readonly identity: bigint | undefined })[] = [];
+  #accesses: (Access & { readonly identity: number | undefined })[] = [];
 
   constructor(root: string) {
     this.#root = root;
@@ -85,14 +85,16 @@ export class Loaded implements Observer {
       if (!thorough && (area === "package" || kind === "list")) return false;
       const now = this.#stat(path);
       if (kind === "missing") return now !== undefined;
-      return now?.identity !== identity || (now !== undefined && now.changedAt >= this.#since);
+      if (now?.identity !== identity) return true;
+      // A folder's time changes with its entries, which matter only to a listing.
+      return now !== undefined && (kind === "list" || !now.isFolder) && now.changedAt >= this.#since;
     });
   }
 
-  #stat(path: string): { identity: bigint; changedAt: number } | undefined {
+  #stat(path: string): { identity: number; changedAt: number; isFolder: boolean } | undefined {
     try {
-      const stats = statSync(absolutePath(this.#root, path), { bigint: true, throwIfNoEntry: false });
-      return stats && { identity: stats.ino, changedAt: Number(stats.ctimeMs) };
+      const stats = statSync(absolutePath(this.#root, path), { throwIfNoEntry: false });
+      return stats && { identity: stats.ino, changedAt: stats.ctimeMs, isFolder: stats.isDirectory() };
     } catch {
       return undefined;
     }

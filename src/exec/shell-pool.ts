@@ -51,14 +51,8 @@ export class ShellPool {
         },
       )
       .then(async (exit) => {
-        // Someone killed the shell, and its command may not have died with it.
-        if (shell.hasEnded && !stopper.ending) stop("kill");
-        // What a failed command leaves running would write beside the next attempt.
-        else if (exit.code !== 0 && !shell.reusable) stop("cancel");
-        if (stopper.ending) await shell.readUntil(stopper.ending, command.print);
-        const observed = endObserving?.();
-        // The very last report may have stopped what the command left running.
-        if (stopper.ending) await stopper.ending;
+        stopper.stopSurvivors(exit);
+        const observed = await stopper.finish(command.print, endObserving);
         over = true;
         if (shell.reusable) this.#idle[shell.trace ? "traced" : "plain"].push(shell);
         else shell.retire();

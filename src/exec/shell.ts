@@ -92,7 +92,14 @@ export class Shell {
   }
 
   /** Resolves with the exit code when the command ends, whatever it leaves running. */
-  async run({ script, workdir, env, print }: Command): Promise<number> {
+  async run(command: Command): Promise<number> {
+    const code = await this.readUntil(this.start(command), command.print);
+    this.checkForSurvivors(command.print);
+    return code;
+  }
+
+  /** Like `run`, for a caller that reads the output when it expects some. */
+  async start({ script, workdir, env }: Omit<Command, "print">): Promise<number> {
     if (this.#ready) await this.#ready;
     const variables = Object.entries(env)
       .map(([name, value]) => `${name}=${quote(value)}`)
@@ -104,11 +111,10 @@ export class Shell {
       !enter && isSimpleCommand(script, this.#env)
         ? `hash -r; { eval ${quote(`${variables} ${script}`)}; }`
         : `(${enter}export ${variables} && ${invocation(script)})`;
-    const status = this.#ask(`${line} ${this.#redirections}`);
-    return this.readUntil(status, print);
+    return this.#ask(`${line} ${this.#redirections}`);
   }
 
-  /** Passes on output and accesses until `end` settles, and what is left of them then. */
+  /** Passes on output and accesses until `end` settles. The last output is left for `read`. */
   async readUntil<Result>(end: Promise<Result>, print: Command["print"]): Promise<Result> {
     const stopPolling = poll(() => {
       const traced = this.trace?.read() ?? 0;
@@ -116,8 +122,12 @@ export class Shell {
     });
     const result = await end.finally(stopPolling);
     this.trace?.read();
-    if (this.read(print).held || this.trace?.hasDescendants) this.reusable = false;
     return result;
+  }
+
+  /** For a command that has ended: passes on its last output, and notes whether it left a process running. */
+  checkForSurvivors(print: Command["print"]): void {
+    if (this.read(print).held || this.trace?.hasDescendants) this.reusable = false;
   }
 
   /** Ends the shell alone, so that it starts nothing more. Its command counts as ended by `signal`. */

@@ -1,7 +1,7 @@
 // Stops one step with all its processes.
-import type { Execution } from "../engine/world.js";
+import type { Execution, Exit } from "../engine/world.js";
 import { endFamily } from "./processes.js";
-import type { Shell } from "./shell.js";
+import type { Command, Shell } from "./shell.js";
 
 /** The first signal, and the time to tidy up before the kill. A save is waiting behind a cancelled step. */
 const WAYS_TO_STOP = {
@@ -35,5 +35,28 @@ export class Stopper {
       signal,
       () => this.#killAt,
     );
+  }
+
+  /** Call it when the step's command has ended, after `Shell.checkForSurvivors`. */
+  stopSurvivors({ code }: Exit): void {
+    // Someone killed the shell, and its command may not have died with it.
+    if (this.#shell.hasEnded && !this.ending) this.stop("kill");
+    // What a failed command leaves running would write beside the next attempt.
+    else if (code !== 0 && !this.#shell.reusable) this.stop("cancel");
+  }
+
+  /** Waits for the processes that are being stopped, passes on their output, and then ends the observing. */
+  async finish<Observed>(
+    print: Command["print"],
+    endObserving?: () => Observed,
+  ): Promise<Observed | undefined> {
+    if (this.ending) {
+      await this.#shell.readUntil(this.ending, print);
+      this.#shell.read(print);
+    }
+    const observed = endObserving?.();
+    // The very last report may have stopped what the command left running.
+    if (this.ending) await this.ending;
+    return observed;
   }
 }

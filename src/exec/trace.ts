@@ -88,6 +88,12 @@ export class Trace {
     this.#loading = new Recording(this.#loaded);
   }
 
+  /** For a process whose steps leave nothing loaded in it. What it touches from now on counts for one step at most. */
+  keepNoMore(): void {
+    this.read();
+    this.#loading = undefined;
+  }
+
   /** Tells whether a process with `keepLoaded` must be replaced before the next step. See `Loaded.isOutdated`. */
   isOutdated(thorough: boolean): boolean {
     this.read();

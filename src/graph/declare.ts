@@ -177,17 +177,19 @@ function hasEdges({ declared }: StepNode, edges: Edges, volatile: readonly FileN
 }
 
 function setOptions(graph: Graph, step: StepNode, declared: StepOptions): void {
-  const { depfile, timeout, cluster } = declared;
+  const { depfile, timeout, cluster, preload } = declared;
   const old = step.options;
   const sameResources = timeout === old.timeout && JSON.stringify(cluster) === JSON.stringify(old.cluster);
-  if (sameResources && STEP_OPTIONS.every((name) => name === "cluster" || declared[name] === old[name]))
-    return;
+  const sameRun = depfile === old.depfile && preload?.join() === old.preload?.join();
+  const isSame = (name: keyof StepOptions): boolean =>
+    name === "cluster" || name === "preload" || declared[name] === old[name];
+  if (sameResources && sameRun && STEP_OPTIONS.every(isSame)) return;
   step.options = Object.fromEntries(
     STEP_OPTIONS.filter((name) => declared[name] !== undefined).map((name) => [name, declared[name]]),
   );
   graph.journal.unsavedSteps.add(step);
   const cause = { kind: "declaration", name: "", detail: "its options changed" } as const;
-  if (depfile !== old.depfile) force(graph, step, cause);
+  if (!sameRun) force(graph, step, cause);
   else if (
     (!sameResources || declared.incremental !== old.incremental || declared.observe !== old.observe) &&
     step.state === "FAILED"

@@ -158,6 +158,7 @@ export const STEP_OPTIONS = [
   "incremental",
   "emptyFolder",
   "observe",
+  "preload",
   "at",
 ] as const;
 export type StepOptions = Pick<StepDeclaration, (typeof STEP_OPTIONS)[number]>;

@@ -12,15 +12,22 @@ import { wrongKind } from "./values.js";
 
 export interface RenderOptions {
   path: string;
+  /** By default the text of the file at `path`. */
+  source?: string;
   variables: Record<string, unknown>;
   mode: "plain" | "latex";
   /** Called once before each included, imported or extended file is read. What it throws passes through. */
   onRead: (path: string) => void;
 }
 
-export function renderTemplate({ path, variables, mode, onRead }: RenderOptions): string {
+export function renderTemplate({
+  path,
+  source = readTextFile(path),
+  variables,
+  mode,
+  onRead,
+}: RenderOptions): string {
   const nunjucks = loadNunjucks();
-  const source = readTextFile(path);
   const templates = new Map<string, Template>();
   /** What is being parsed or run, and so is to blame for an error; nothing while the caller has control. */
   let place: { path: string; lineno: number } | undefined;

@@ -130,7 +130,7 @@ export function plan(directory: string, options: Files & Resources = {}): StepIn
 
 /**
  * Lets a script declare its own steps, by running `EXECUTABLE plan`. Write one with `stepup/script`.
- * `optional` applies to the steps that it declares, and the other options to the planning step.
+ * `optional` applies to the steps that it declares, `preload` to all, and the other options to the planning step.
  */
 export function script(executable: string, options: ScriptOptions = {}): StepInfo {
   return scriptStep(session().scope, executable, options);

@@ -3,7 +3,7 @@ import { posix } from "node:path";
 import { UserError } from "../base/errors.js";
 import { quote } from "../base/shell.js";
 import { aString, type Check, expect, toList, toVariableNames } from "./arguments.js";
-import { FILES, type Files, RESOURCES, type Resources } from "./options.js";
+import { FILES, type Files, PRELOADING, type Preloading, RESOURCES, type Resources } from "./options.js";
 import type { Scope } from "./scope.js";
 import type { StepInfo } from "./step-info.js";
 import { addStep, invocationOf } from "./steps.js";
@@ -12,7 +12,7 @@ import { addStep, invocationOf } from "./steps.js";
 export type CallFile =
   string | boolean | null | readonly [string | boolean | null, ...string[]] | readonly string[];
 
-export interface CallFiles extends Resources, Pick<Files, "env" | "vol"> {
+export interface CallFiles extends Resources, Preloading, Pick<Files, "env" | "vol"> {
   /** The file that holds the arguments. By default they go on the command line. */
   inp?: CallFile;
   /** The file for the result. By default `PREFIX_out.json`, if there is a result; `false` for none. */
@@ -41,6 +41,7 @@ export const CALL_FILES: Readonly<Record<keyof CallFiles, Check>> = {
   out: aCallFile,
   prefix: aString,
   workdir: aString,
+  ...PRELOADING,
 };
 
 /** A call, worked out as far as it can be without knowing how the caller's language writes arguments. */

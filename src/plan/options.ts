@@ -45,7 +45,12 @@ export interface Resources extends Scheduling {
   observe?: boolean;
 }
 
-export interface StepOptions extends Files, Resources {
+export interface Preloading {
+  /** For a Python script: modules to import once, such as `["matplotlib.pyplot"]`. Each run is forked after that. */
+  preload?: readonly string[];
+}
+
+export interface StepOptions extends Files, Resources, Preloading {
   /** Where it runs, relative to this plan's workdir. Made if need be. */
   workdir?: string;
   /** A make-style file that the command writes, as `gcc -MD` does. What it lists become inputs. */
@@ -83,9 +88,20 @@ export const RESOURCES: Checks<Resources> = {
   observe: aFlag,
 };
 
+const MODULE_NAME = /^[\w\u0080-\uffff]+(\.[\w\u0080-\uffff]+)*$/;
+
+export const PRELOADING: Checks<Preloading> = {
+  preload: expect(
+    'a list of Python modules, such as ["numpy"]',
+    (value) =>
+      Array.isArray(value) && value.every((name) => typeof name === "string" && MODULE_NAME.test(name)),
+  ),
+};
+
 export const STEP_OPTIONS: Checks<StepOptions> = {
   ...FILES,
   ...RESOURCES,
   workdir: aString,
   depfile: aString,
+  ...PRELOADING,
 };

@@ -1,12 +1,20 @@
 // The steps of the script protocol: the one that plans, and those that it declares. Like steps.ts, for any language.
 import { quote } from "../base/shell.js";
 import { aString, checkOptions, toList } from "./arguments.js";
-import { FILES, type Files, RESOURCES, type Resources, type Scheduling } from "./options.js";
+import {
+  FILES,
+  type Files,
+  PRELOADING,
+  type Preloading,
+  RESOURCES,
+  type Resources,
+  type Scheduling,
+} from "./options.js";
 import type { Scope } from "./scope.js";
 import type { StepInfo } from "./step-info.js";
 import { addStep, invocationOf } from "./steps.js";
 
-export interface ScriptOptions extends Files, Resources {
+export interface ScriptOptions extends Files, Resources, Preloading {
   /** Where the script is and runs. */
   workdir?: string;
   /** A JSON file that gets the steps that the script declares. Read it with `loadStepInfo`. */
@@ -14,7 +22,13 @@ export interface ScriptOptions extends Files, Resources {
 }
 
 export function scriptStep(scope: Scope, executable: string, options: ScriptOptions): StepInfo {
-  checkOptions("script", options, { ...FILES, ...RESOURCES, workdir: aString, stepInfo: aString });
+  checkOptions("script", options, {
+    ...FILES,
+    ...RESOURCES,
+    workdir: aString,
+    stepInfo: aString,
+    ...PRELOADING,
+  });
   const { stepInfo, optional, ...rest } = options;
   const { command, path } = invocationOf(scope, "script", executable);
   const infoFile = stepInfo === undefined ? [] : [scope.expand(stepInfo)];
@@ -33,7 +47,7 @@ export function scriptRunStep(
   scope: Scope,
   executable: string,
   name: string | undefined,
-  options: Files & Scheduling,
+  options: Files & Scheduling & Preloading,
 ): StepInfo {
   const { command, path } = invocationOf(scope, "script", scope.derived(executable));
   return addStep(scope, `${command} ${runArguments(name)}`, options, { sources: [path], verbatim: true });

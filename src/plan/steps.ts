@@ -44,6 +44,11 @@ const PLACEHOLDER = /\$(?:\$|(inp|out|vol)\b|\{(inp|out|vol)\})/g;
 /** The options must have been checked. */
 export function addStep(scope: Scope, template: string, options: StepOptions, extras: Extras = {}): StepInfo {
   if (template.includes("\0")) throw new UserError("A command cannot hold a NUL character.");
+  const preload = options.preload?.length ? [...options.preload] : undefined;
+  if (preload && !template.startsWith("runpy "))
+    throw new UserError(
+      "preload is for Python scripts: give it to runpy, or to script or call with a .py file.",
+    );
   const paths = (name: "inp" | "out" | "vol"): string[] =>
     toList(options[name], name).map((path) => scope.expand(path));
   const files = { inp: paths("inp"), out: paths("out"), vol: paths("vol") };
@@ -80,6 +85,7 @@ export function addStep(scope: Scope, template: string, options: StepOptions, ex
     observe: options.observe === false ? false : undefined,
     emptyFolder: extras.emptyFolder || undefined,
     cluster: options.cluster as ClusterOptions | undefined,
+    preload,
   });
   const inp = sources.length > 0 ? [...files.inp, ...sources] : files.inp;
   return new StepInfo({ action, workdir, inp, env, out: files.out, vol: files.vol });

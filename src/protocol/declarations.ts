@@ -34,6 +34,7 @@ export const StepDeclaration = v.strictObject({
   depfile: v.optional(v.string()),
   timeout: optional("Seconds.", v.pipe(v.number(), v.gtValue(0))),
   cluster: v.optional(ClusterOptions),
+  preload: optional("Python modules to import once, in a process that the step is forked from.", strings),
   incremental: optional("Its old outputs stay in place when it runs again.", v.boolean()),
   observe: optional("False runs it without the tracer.", v.boolean()),
   emptyFolder: optional(

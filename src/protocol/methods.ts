@@ -201,13 +201,13 @@ export const METHODS = {
   ),
   "plan.info": method("Describes the running step as it was declared.", { attempt }, StepFacts),
   "plan.compile": method(
-    "Turns a TypeScript or JavaScript module into plain JavaScript, for the script loader. The format `preserve` leaves imports and exports as they are written. `compilerOptions` are those of tsconfig.json.",
+    "Turns a TypeScript or JavaScript module into plain JavaScript, for the script loader. The format `preserve` leaves imports and exports as they are written.",
     {
       attempt,
       path: v.string(),
       source: v.string(),
       format: v.picklist(["esm", "cjs", "preserve"]),
-      compilerOptions: v.optional(v.record(v.string(), v.unknown())),
+      tsconfig: optional("The text of a tsconfig.json, whose `compilerOptions` count.", v.string()),
     },
     v.object({ code: v.string(), map: v.string() }),
   ),

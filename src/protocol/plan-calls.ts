@@ -29,6 +29,7 @@ const files = {
   vol: v.optional(strings),
 };
 const workdir = v.optional(text);
+const preload = v.optional(strings);
 
 const callFiles = optional(
   "The file of the call protocol (a path, true, false, or null for the default), then further paths.",
@@ -42,6 +43,7 @@ const callOptions = {
   out: callFiles,
   prefix: v.optional(text),
   workdir,
+  preload,
 };
 
 function call<Name extends string, Entries extends v.ObjectEntries>(name: Name, entries: Entries) {
@@ -49,17 +51,18 @@ function call<Name extends string, Entries extends v.ObjectEntries>(name: Name, 
 }
 
 export const StepCall = v.variant("name", [
-  call("step", { action: text, ...files, ...resources, workdir, depfile: v.optional(text) }),
+  call("step", { action: text, ...files, ...resources, workdir, depfile: v.optional(text), preload }),
   call("copy", { source: text, destination: text, ...scheduling }),
   call("mkdir", { directory: text, ...scheduling }),
   call("plan", { directory: text, ...files, ...resources }),
-  call("script", { executable: text, stepInfo: v.optional(text), ...files, ...resources, workdir }),
+  call("script", { executable: text, stepInfo: v.optional(text), ...files, ...resources, workdir, preload }),
   call("scriptRun", {
     executable: text,
     case: optional("Absent for the single case.", text),
     inp: files.inp,
     out: files.out,
     optional: flag,
+    preload,
   }),
   call("call", {
     ...callOptions,

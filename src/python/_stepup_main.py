@@ -1,4 +1,4 @@
-"""Starts the Python processes of stepup: `run SCRIPT ARG...` and `variables FILE DIR_OUT`."""
+"""Starts our Python processes: `run SCRIPT ARG...`, `variables FILE OUT` and `serve MODULE...`."""
 
 import sys
 

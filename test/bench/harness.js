@@ -67,6 +67,7 @@ export async function watch(cwd) {
   await client.call("build.wait");
   return {
     client,
+    pid: child.pid,
     /** Milliseconds from a change until an event that `isAwaited` accepts. */
     async latency(change, type, isAwaited = () => true) {
       const events = await client.events(type);

@@ -4,9 +4,10 @@ import { cpus } from "node:os";
 import { fan, scale } from "./fan.js";
 import { table } from "./harness.js";
 import * as observing from "./observing.js";
+import * as scripts from "./scripts.js";
 import * as workloads from "./shapes.js";
 
-const shapes = { ...workloads, ...observing };
+const shapes = { ...workloads, ...observing, ...scripts };
 
 const BENCHMARKS = { fan, scale, ...shapes };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

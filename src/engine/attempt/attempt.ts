@@ -174,6 +174,7 @@ export class Attempt {
       outputs: step.declared.outputs.filter((file) => !file.volatile).map((file) => file.path),
       cluster: this.#onCluster ? cluster : undefined,
       observer: observe && !step.observed.untraceable ? this.#observation.log : undefined,
+      preload: step.options.preload,
       protectOutputs: () => this.#outputs.preparePostponed(),
       print: (stream, bytes) => this.output.add(stream, bytes),
       setRemoteState: (text) => {

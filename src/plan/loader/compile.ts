@@ -18,7 +18,7 @@ export const IMPORT_META = "__stepupImportMeta";
  */
 const NAMES_MATTER = /["']stepup\/pipeline["']|\bconst (\w+) =[^;]{0,500}?function \1\b/;
 
-function optionsFor({ path, source, format, compilerOptions }: Compilation): TransformOptions {
+function optionsFor({ path, source, format, tsconfig }: Compilation): TransformOptions {
   return {
     loader: /\.[cm]?ts$/.test(path)
       ? "ts"
@@ -30,7 +30,7 @@ function optionsFor({ path, source, format, compilerOptions }: Compilation): Tra
     format: format === "preserve" ? undefined : format,
     // With this, the `cjs` format marks its exports so that `import` finds their names.
     platform: format === "cjs" ? "node" : undefined,
-    tsconfigRaw: compilerOptions && { compilerOptions },
+    tsconfigRaw: tsconfig,
     keepNames: NAMES_MATTER.test(source),
     define: format === "cjs" ? { "import.meta": IMPORT_META } : undefined,
     target: `node${process.versions.node}`,
@@ -67,8 +67,8 @@ export class CachingCompiler {
   #length = 0;
 
   compile(compilation: Compilation): Promise<Compiled> {
-    const { format, path, compilerOptions, source } = compilation;
-    const key = `${JSON.stringify([format, path, compilerOptions])}${source}`;
+    const { format, path, tsconfig, source } = compilation;
+    const key = `${JSON.stringify([format, path, tsconfig])}${source}`;
     const compiled = this.#cache.get(key) ?? this.#transform(compilation, key);
     if (!this.#cache.delete(key)) this.#length += key.length;
     this.#cache.set(key, compiled);

@@ -120,7 +120,8 @@ function jsonAsModule(file: string): Loaded {
 /** Throws a `SourceError` for a syntax error. */
 export function compile(file: string, source: string, format: Compilation["format"]): string {
   const compilerOptions = NEVER_PLAIN.test(file) ? tsconfigIn(dirname(file))?.optionsFor(file) : undefined;
-  const compilation = { path: shown(file), source, format, compilerOptions };
+  const tsconfig = compilerOptions && JSON.stringify({ compilerOptions });
+  const compilation = { path: shown(file), source, format, tsconfig };
   try {
     const { code, map } = compileInDaemon(compilation) ?? compileNow(compilation);
     registerSourceMap(file, map);

@@ -12,7 +12,11 @@ import { exemptFromTracking, isFile, markTracked } from "./sources.js";
 type Namespace = Record<string, unknown>;
 
 /** `import()`, which step.cts passes to the bundle. */
-declare function importModule(url: string): Promise<Namespace>;
+declare function nativeImport(url: string): Promise<Namespace>;
+
+export function importModule(url: string): Promise<Namespace> {
+  return nativeImport(url);
+}
 
 /** Node's exit code for a top-level `await` that never ends. Before version 21 it prints nothing. */
 const UNSETTLED_AWAIT = 13;

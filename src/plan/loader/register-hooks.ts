@@ -61,7 +61,7 @@ function hooked(hooks: Hooks, original: Load, commonJs: string): Load {
 function hookImport(hooks: Hooks): boolean {
   // `resolve` and `load` import each other, and work only if they are loaded in this order.
   if (!internal("resolve")) return false;
-  const steps = internal("load") as { defaultLoadSync: Load };
+  const steps = internal("load") as { defaultLoad: Load; defaultLoadSync: Load };
   const loader = (
     internal("loader") as { getOrInitializeCascadedLoader(): EsLoader }
   ).getOrInitializeCascadedLoader();
@@ -71,8 +71,15 @@ function hookImport(hooks: Hooks): boolean {
       resolve(found, parentURL, importAttributes),
     );
   loader.load = hooked(hooks, loader.load.bind(loader), "commonjs-sync");
+  const { defaultLoad, defaultLoadSync } = steps;
+  // The default takes four turns of the thread pool for each file. CommonJS without a source goes to `require`.
+  steps.defaultLoad = (url, context) => {
+    if (!url.startsWith("file:") || context.format === "commonjs") return defaultLoad(url, context);
+    const loaded = defaultLoadSync(url, { ...context }) as LoadContext;
+    return loaded.format === "commonjs" ? { ...loaded, source: null } : loaded;
+  };
   // This one loads the imports of an ES module that is required.
-  steps.defaultLoadSync = hooked(hooks, steps.defaultLoadSync, "commonjs");
+  steps.defaultLoadSync = hooked(hooks, defaultLoadSync, "commonjs");
   return true;
 }
 

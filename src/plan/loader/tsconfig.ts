@@ -4,7 +4,7 @@ import { errorMessage } from "../../base/errors.js";
 import { lazyPackage } from "../../base/lazy.js";
 import { isFile, isProjectFile, shown, track } from "./sources.js";
 
-const library = lazyPackage<typeof import("get-tsconfig")>("get-tsconfig");
+export const loadTsconfigLibrary = lazyPackage<typeof import("get-tsconfig")>("get-tsconfig");
 
 type CompilerOptions = Record<string, unknown>;
 
@@ -35,7 +35,7 @@ function filesRead(cache: Map<string, string>): string[] {
 
 function read(path: string): Tsconfig | undefined {
   track(path);
-  const { parseTsconfig, createFilesMatcher, createPathsMatcher } = library();
+  const { parseTsconfig, createFilesMatcher, createPathsMatcher } = loadTsconfigLibrary();
   const cache = new Map<string, string>();
   try {
     const parsed = { path, config: parseTsconfig(path, cache) };

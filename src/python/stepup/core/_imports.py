@@ -70,7 +70,7 @@ class ImportTracker:
         files = set(self._files)
         for name, module in list(sys.modules.items()):
             # Some packages import their parts at the first look at any attribute.
-            file = _attributes_of(module).get("__file__")
+            file = attributes_of(module).get("__file__")
             is_script = name in ("__main__", "__mp_main__")
             if isinstance(file, str) and file not in self._judged and not is_script:
                 real_path = os.path.realpath(file)
@@ -79,7 +79,7 @@ class ImportTracker:
         return files
 
 
-def _attributes_of(module: object) -> dict[str, object]:
+def attributes_of(module: object) -> dict[str, object]:
     try:
         return object.__getattribute__(module, "__dict__")
     except AttributeError:

@@ -22,6 +22,9 @@ _MISTAKES: dict[int, type[Exception]] = {1007: ValueError, -32602: TypeError}
 _REQUEST_TERMS = r"^Invalid params: (?:(?:call|declarations\.0)\.)?"
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
+preloaded: list[str] = []
+"""The option `preload` of the running step."""
+
 
 def sources_file() -> str | None:
     """Where a step on a cluster node, which cannot reach the daemon, lists what it imported."""

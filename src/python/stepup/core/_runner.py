@@ -6,6 +6,7 @@ import builtins
 import json
 import os
 import sys
+from collections.abc import Callable
 from types import ModuleType
 
 from . import _rpc
@@ -17,16 +18,33 @@ _VARIABLES_DESCRIPTOR = 3
 
 
 def main(command: str, args: list[str]) -> None:
+    if command != "serve":
+        _run(lambda: [command, *args])
+        return
+    usual = set(sys.modules)
+    from ._fork_server import finish, serve
+
+    extra = set(sys.modules) - usual
+    status = None
+    try:
+        _run(lambda: serve(args, extra))
+    except SystemExit as leaving:
+        status = leaving.code
+    finish(status)
+
+
+def _run(get_arguments: Callable[[], list[str]]) -> None:
     try:
         tracker = ImportTracker()
     except ValueError as error:
         sys.exit(str(error))
     tracker.start()
-    if _rpc.daemon_socket():
-        postponer.allow()
     # Imports search the workdir, in the place where Python has put the folder of our own script.
     sys.path[: 0 if sys.flags.safe_path else 1] = [os.getcwd()]
     try:
+        command, *args = get_arguments()
+        if _rpc.daemon_socket():
+            postponer.allow()
         if command == "run":
             _run_script(args)
         else:

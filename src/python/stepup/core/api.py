@@ -106,6 +106,7 @@ def step(
     cluster: _Cluster | None = None,
     incremental: bool = False,
     observe: bool = True,
+    preload: Sequence[str] = (),
 ) -> StepInfo:
     """Declare a step. An action that starts with no known word is a shell command.
 
@@ -125,6 +126,7 @@ def step(
         cluster: What it asks of Slurm: `cpus`, `mem`, `time`, `partition` and `args`.
         incremental: Leave its old outputs in place, for a tool that updates its own work.
         observe: False runs it without the tracer, so only the inputs that it declares count.
+        preload: For a Python script, modules to import once. Each run is forked after that.
     """
     return declare(
         "step",
@@ -139,6 +141,7 @@ def step(
         cluster=cluster,
         incremental=incremental,
         observe=None if observe else False,
+        preload=to_list(preload) or None,
     )
 
 
@@ -181,6 +184,7 @@ def runpy(
     cluster: _Cluster | None = None,
     incremental: bool = False,
     observe: bool = True,
+    preload: Sequence[str] = (),
 ) -> StepInfo:
     """Declare a run of a Python script, with arguments but no shell, and the options of `step`.
 
@@ -228,11 +232,12 @@ def script(
     pool: str | None = None,
     block: bool = False,
     timeout: float | None = None,
+    preload: Sequence[str] = (),
 ) -> StepInfo:
     """Let a script declare its own steps. Write one with `stepup.core.script`.
 
-    `optional` applies to the steps that it declares, and the other options to the planning step.
-    `step_info` names a file that gets those steps, for `load_step_info`.
+    `optional` applies to the steps that it declares, `preload` to all, and the other options to
+    the planning step. `step_info` names a file that gets those steps, for `load_step_info`.
     """
     return declare(
         "script",
@@ -244,6 +249,7 @@ def script(
         pool=pool,
         block=block,
         timeout=timeout,
+        preload=to_list(preload) or None,
     )
 
 
@@ -276,10 +282,12 @@ def call(
             command line. In a list, further inputs follow.
         out: The file for the result, True for `PREFIX_out.FMT`, or False for none. By default that
             file is written if there is a result. In a list, further outputs follow.
+        preload: As for `step`, if it is a list of names and the executable is a Python file. Any
+            other value is an argument of the call, as is `pars={"preload": ...}`.
         _timeout: The `timeout` of `step`. Without the underscore it is an argument of the call.
         _cluster, _incremental, _observe: Likewise for the options of those names.
     """
-    from ._call_step import declare_call, split_files
+    from ._call_step import declare_call, split_files, take_preload
 
     options = {
         "executable": os.fspath(executable),
@@ -292,6 +300,7 @@ def call(
         "optional": bool(optional),
         "pool": pool,
         "block": bool(block),
+        "preload": take_preload(os.fspath(executable), kwargs),
         "timeout": _timeout,
         "cluster": _cluster,
         "incremental": bool(_incremental),

@@ -95,6 +95,7 @@ class _Script:
                     inp=inp,
                     out=out,
                     optional=optional,
+                    preload=_rpc.preloaded or None,
                 )
             )
         if info_file is not None:
