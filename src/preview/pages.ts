@@ -36,7 +36,7 @@ export function listingPage(path: string, names: readonly string[]): string {
     (name) => `<li><a href="${escapeHtml(linkTo(name))}">${escapeHtml(name)}</a></li>`,
   );
   const note = names.length === 0 ? "<p>Nothing is built here yet.</p>" : "";
-  return page(path, "text", `<h1>${escapeHtml(path)}</h1>${note}<ul>${links.join("")}</ul>`);
+  return page(path, "text", `<h1>Files in ${escapeHtml(path)}</h1>${note}<ul>${links.join("")}</ul>`);
 }
 
 export function messagePage(path: string, message: string): string {

@@ -60,8 +60,8 @@ export async function medians(times, measurements) {
   return Object.fromEntries(Object.entries(samples).map(([name, values]) => [name, median(values)]));
 }
 
-export async function watch(cwd) {
-  const child = spawn(process.execPath, [STEPUP, "watch", "-j", JOBS], { cwd, stdio: "ignore" });
+export async function watch(cwd, ...args) {
+  const child = spawn(process.execPath, [STEPUP, "watch", "-j", JOBS, ...args], { cwd, stdio: "ignore" });
   daemons.add(child);
   const client = await connect(cwd).catch(() => connect(cwd));
   await client.call("build.wait");

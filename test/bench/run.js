@@ -9,7 +9,7 @@ import * as workloads from "./shapes.js";
 
 const shapes = { ...workloads, ...observing, ...scripts };
 
-const BENCHMARKS = { fan, scale, ...shapes };
+const BENCHMARKS = { fan, scale, ...shapes, preview };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 const version = (tool) => spawnSync(tool, ["--version"], { encoding: "utf8" }).stdout?.split("\n")[0];
 

@@ -1,8 +1,8 @@
 // The system's Chromium, for the tests and the benchmark of the preview.
 import { execFileSync } from "node:child_process";
-import { chromium } from "playwright-core";
 
-export function launchChromium() {
+export async function launchChromium() {
+  const { chromium } = await import("playwright-core");
   const executablePath = execFileSync("/bin/sh", ["-c", "command -v chromium"], { encoding: "utf8" }).trim();
   // No name resolves, so the browser reaches nothing but the preview's address.
   return chromium.launch({
