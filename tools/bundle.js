@@ -20,7 +20,7 @@ const COMMON = {
 };
 
 /** The public modules that meet `runjs` in the process of a step, and share its state. */
-const IN_STEPS = ["api", "script", "call", "nglob", "inventory", "pipeline"];
+const IN_STEPS = ["api", "script", "call", "nglob", "inventory", "pipeline", "documents"];
 
 const sourceOf = (name) => `src/entries/${name}.ts`;
 

@@ -7,7 +7,7 @@ const ROWS = [
   ["store", "files", "exec", "rpc"],
   ["watch", "plan", "slurm", "preview"],
   ["actions"],
-  ["pipeline", "inventory"],
+  ["pipeline", "inventory", "documents"],
   ["daemon"],
   ["tui"],
   ["cli"],

@@ -42,6 +42,7 @@ export function commandOf(action: string, dir: string): string {
     checkPythonScript(dir, words[0] as string);
     return pythonCommand(["run", ...words]);
   }
+  if (word === "compile-document") return nodeCommand([entryPath(word), ...splitWords(rest)]);
   if (SUBCOMMANDS.has(word)) return cliCommand(splitWords(action));
   const command = word === "runsh" ? rest : action;
   const [, quoted, bare] = LITERAL_PROGRAM.exec(command) ?? [];

@@ -4,6 +4,7 @@ import { cpus } from "node:os";
 import { fan, scale } from "./fan.js";
 import { table } from "./harness.js";
 import * as observing from "./observing.js";
+import { preview } from "./preview.js";
 import * as scripts from "./scripts.js";
 import * as workloads from "./shapes.js";
 

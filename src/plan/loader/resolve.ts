@@ -14,7 +14,7 @@ import { tsconfigIn } from "./tsconfig.js";
 
 type Next = (specifier: string) => Resolved;
 
-const OUR_MODULES = ["nglob", "script", "call", "client", "inventory", "pipeline"];
+const OUR_MODULES = ["nglob", "script", "call", "client", "inventory", "pipeline", "documents"];
 const PATH_SPECIFIER = /^(\.{1,2}(\/|$)|\/|file:)/;
 const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
 const ENDINGS = [
