@@ -5,7 +5,7 @@ import { absolutePath, fromRootPath } from "../base/paths.js";
 import { quote, splitWords } from "../base/shell.js";
 import { entryPath, RUNJS_PATH } from "../install.js";
 import { hookFlags } from "../plan/loader/register-hooks.js";
-import { NO_PYTHON, PYTHON, PYTHON_MAIN } from "../plan/python.js";
+import { NO_PYTHON, PYTHON, PYTHON_EXTENSIONS, PYTHON_MAIN } from "../plan/python.js";
 
 function nodeCommand(args: readonly string[]): string {
   return `exec ${[process.execPath, ...args].map(quote).join(" ")}`;
@@ -32,7 +32,8 @@ export function firstWordOf(action: string): [word: string, rest: string] {
 }
 
 /** `dir` is the absolute workdir. Throws if the action cannot work. */
-export function commandOf(action: string, dir: string): string {
+export function commandOf(action: string, dir: string, extension?: string): string {
+  if (extension) return pythonCommand(extensionWords(extension, action));
   const [word, rest] = firstWordOf(action);
   if ((word === "runjs" || word === "runpy") && rest.trim() === "")
     throw new UserError(`${word} needs the path of a script.`);
@@ -47,7 +48,8 @@ export function commandOf(action: string, dir: string): string {
   const command = word === "runsh" ? rest : action;
   const [, quoted, bare] = LITERAL_PROGRAM.exec(command) ?? [];
   const program = quoted ?? bare;
-  if (program?.includes("/")) checkProgram(dir, program);
+  const line = program?.includes("/") ? firstLineOf(dir, program) : undefined;
+  if (program && line !== undefined) checkFirstLine(program, line, "#!/bin/sh");
   return command;
 }
 
@@ -58,12 +60,23 @@ export function pythonCommand(words: readonly string[]): string {
   return `command -v ${PYTHON} >/dev/null || ${complaint}; exec ${PYTHON} ${args}`;
 }
 
+/** The arguments of PYTHON_MAIN for an action that the entry point `extension` carries out. */
+export function extensionWords(extension: string, action: string): string[] {
+  return ["run", PYTHON_EXTENSIONS, "action", extension, action];
+}
+
 export function checkPythonScript(dir: string, script: string): void {
   if (!statSync(absolutePath(dir, script), { throwIfNoEntry: false })?.isFile())
     throw new UserError(`There is no script ${script}.`);
+  // Python reads the script itself, and unlike the kernel it accepts CRLF and UTF-8's byte-order mark.
+  const line =
+    firstLineOf(dir, script)
+      ?.replace(/^\xef\xbb\xbf/, "")
+      .trimEnd() ?? "";
+  if (/^#!\/usr\/bin\/env python3?$/.test(line)) return;
   const wanted = "#!/usr/bin/env python3";
-  if (!/^#!\/usr\/bin\/env python3?\s*$/.test(checkProgram(dir, script, wanted) ?? ""))
-    throw new UserError(`The first line of ${script} must be ${wanted}.`);
+  if (line) checkFirstLine(script, line, wanted);
+  throw new UserError(`The first line of ${script} must be ${wanted}.`);
 }
 
 /** The variables that tell a step where it stands. */
@@ -72,8 +85,8 @@ export function placeVariables(root: string, workdir: string): { HERE: string; R
   return { HERE: bare(workdir), ROOT: bare(fromRootPath(root, workdir, "./")) };
 }
 
-/** The shell's own messages for these mistakes do not say what to do. */
-function checkProgram(dir: string, program: string, sample = "#!/bin/sh"): string | undefined {
+/** Undefined for a program that is absent or binary. Throws if it is not executable. */
+function firstLineOf(dir: string, program: string): string | undefined {
   const path = absolutePath(dir, program);
   if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return undefined;
   try {
@@ -86,12 +99,15 @@ function checkProgram(dir: string, program: string, sample = "#!/bin/sh"): strin
   const start = head.subarray(0, readSync(fd, head));
   closeSync(fd);
   if (start.includes(0) && start[0] !== 0xff && start[0] !== 0xfe) return undefined;
-  const [line = ""] = start.toString("latin1").split("\n");
+  return start.toString("latin1").split("\n")[0];
+}
+
+/** The shell's own messages for these mistakes do not say what to do. */
+function checkFirstLine(program: string, line: string, sample: string): void {
   if (line.endsWith("\r") || /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)/.test(line)) {
     throw new UserError(
       `${program} cannot be run as it is saved. Save it as UTF-8 with no byte-order mark and LF line endings.`,
     );
   }
   if (!/^#! ?\//.test(line)) throw new UserError(`${program} needs a first line such as ${sample}.`);
-  return line;
 }

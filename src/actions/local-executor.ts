@@ -30,7 +30,9 @@ function executionOf(work: () => Promise<unknown>): Execution {
   return { done, stop: () => {}, flushAccesses: () => {} };
 }
 
-export type ExpectedStep = Pick<Job, "action" | "workdir" | "preload"> & { readonly observed: boolean };
+export type ExpectedStep = Pick<Job, "action" | "workdir" | "preload" | "extension"> & {
+  readonly observed: boolean;
+};
 
 export class LocalExecutor implements Executor {
   readonly #root: string;
@@ -75,7 +77,12 @@ export class LocalExecutor implements Executor {
     const dir = absolutePath(this.#root, workdir);
     const fileAction = fileActionOf(action, dir);
     if (fileAction) return executionOf(fileAction);
-    const command = { script: commandOf(action, dir), workdir, env: jobVariables(this.#root, job), print };
+    const command = {
+      script: commandOf(action, dir, job.extension),
+      workdir,
+      env: jobVariables(this.#root, job),
+      print,
+    };
     const work = parsePipelineAction(action);
     if (work) {
       const plans = work.role === "tasks" || work.role === "plan";
@@ -86,8 +93,15 @@ export class LocalExecutor implements Executor {
     if (!use) return runFresh();
     const { kind, isRequired } = use;
     this.#spares.want(kind, observer !== undefined);
-    const { script } = kind.command;
-    const inWorker = { ...command, script, attempt, observer, work: use.work, dir: resolve(dir) };
+    const inWorker = {
+      ...command,
+      ...kind.command,
+      env: command.env,
+      attempt,
+      observer,
+      work: use.work,
+      dir: resolve(dir),
+    };
     return this.#workers.run(kind.name, inWorker, isRequired ? undefined : runFresh);
   }
 }

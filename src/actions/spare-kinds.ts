@@ -5,6 +5,7 @@ import { AHEAD_ARGUMENT } from "../exec/await-order.js";
 import type { SpareKind } from "../exec/spares.js";
 import {
   cliCommand,
+  extensionWords,
   firstWordOf,
   placeVariables,
   pythonCommand,
@@ -28,8 +29,17 @@ const FOLDER_BOUND_OPTIONS =
 /** Undefined for an action that always gets a fresh process. */
 export function spareUseOf(
   root: string,
-  { action, workdir, preload = [] }: Pick<Job, "action" | "workdir" | "preload">,
+  { action, workdir, preload = [], extension }: Pick<Job, "action" | "workdir" | "preload" | "extension">,
 ): SpareUse | undefined {
+  if (extension) {
+    // StepUp 3 too loads an extension in the root, so one server can do for all workdirs.
+    const modules = ["stepup.core.worker", "inspect", "pkgutil", extension.replace(/:.*/, "")];
+    return {
+      kind: forkServer(root, "./", modules),
+      work: extensionWords(extension, action),
+      isRequired: true,
+    };
+  }
   const [word, rest] = firstWordOf(action);
   if (word === "runpy") {
     const work = ["run", ...splitWords(rest)];

@@ -16,9 +16,9 @@ import { addScriptingCommands } from "./commands/scripting.js";
 import { addWatchCommand } from "./commands/watch.js";
 import { Project } from "./project.js";
 import { addStepup3Commands, logLevelOption } from "./stepup3/commands.js";
+import { addToolCommand } from "./stepup3/tools.js";
 
-export function createProgram(): Command {
-  const project = new Project();
+export function createProgram(project = new Project()): Command {
   const program = new Command("stepup")
     .description("Runs the steps of a plan.ts, and after each change only those that it affects.")
     .version(packageVersion())
@@ -73,8 +73,10 @@ export async function main(): Promise<void> {
   // A reader such as `head` may leave early, and a terminal may hang up.
   for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
   try {
-    const program = createProgram();
+    const project = new Project();
+    const program = createProgram(project);
     if (isStartedAhead()) await (await import("./ahead.js")).loadAndAwaitOrder();
+    await addToolCommand(program, project);
     await program.parseAsync();
   } catch (error) {
     const isExpected = error instanceof UserError || /^(E[A-Z]+$|ERR_FS_)/.test(errorCode(error) ?? "");

@@ -89,7 +89,8 @@ function expectStepsOnce(local: LocalExecutor, graph: Graph, bus: EventBus): voi
       if (state !== "SUCCEEDED" || options.cluster) continue;
       // As for a job, this asks for the tracer whether or not there is one.
       const wantsTracer = options.observe !== false && !observed.untraceable;
-      steps.push({ action, workdir, preload: options.preload, observed: wantsTracer });
+      const { preload, extension } = options;
+      steps.push({ action, workdir, preload, extension, observed: wantsTracer });
     }
     local.expect(steps);
   });

@@ -127,6 +127,8 @@ export interface Job {
   readonly cluster: ClusterOptions | undefined;
   /** Python modules to import once, in a process that the step is forked from. */
   readonly preload?: readonly string[];
+  /** The Python entry point that carries out the action, if that is an extension's. */
+  readonly extension?: string;
   /** Without one, the job runs unobserved. */
   readonly observer?: Observer;
   /** Call it before a cluster job is submitted. Until then, an earlier daemon's job may be writing the outputs. */

@@ -180,7 +180,10 @@ function setOptions(graph: Graph, step: StepNode, declared: StepOptions): void {
   const { depfile, timeout, cluster, preload } = declared;
   const old = step.options;
   const sameResources = timeout === old.timeout && JSON.stringify(cluster) === JSON.stringify(old.cluster);
-  const sameRun = depfile === old.depfile && preload?.join() === old.preload?.join();
+  const sameRun =
+    depfile === old.depfile &&
+    declared.extension === old.extension &&
+    preload?.join() === old.preload?.join();
   const isSame = (name: keyof StepOptions): boolean =>
     name === "cluster" || name === "preload" || declared[name] === old[name];
   if (sameResources && sameRun && STEP_OPTIONS.every(isSame)) return;

@@ -156,6 +156,7 @@ export const STEP_OPTIONS = [
   "timeout",
   "cluster",
   "incremental",
+  "extension",
   "emptyFolder",
   "observe",
   "preload",

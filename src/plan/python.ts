@@ -10,6 +10,7 @@ const LIBRARY = `${packageDir}src/python`;
 
 export const PYTHON = "python3";
 export const PYTHON_MAIN = `${LIBRARY}/_stepup_main.py`;
+export const PYTHON_EXTENSIONS = `${LIBRARY}/_stepup_extensions.py`;
 export const NO_PYTHON = `There is no ${PYTHON} on the PATH. Python files need Python 3.11 or newer: install it, or add its folder to PATH.`;
 
 /** What lets any Python process import `stepup.core`. */

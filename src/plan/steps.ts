@@ -26,6 +26,8 @@ export interface Extras {
   readonly sources?: readonly string[];
   readonly plans?: boolean;
   readonly emptyFolder?: boolean;
+  /** The Python entry point that carries out the action. Extensions look after their own old outputs. */
+  readonly extension?: string;
   /** We wrote the action ourselves, and every `$` in it is meant as it stands. */
   readonly verbatim?: boolean;
 }
@@ -81,8 +83,9 @@ export function addStep(scope: Scope, template: string, options: StepOptions, ex
     pool: options.pool,
     depfile: depfile && scope.toRoot(depfile, workdir),
     timeout: options.timeout,
-    incremental: options.incremental || undefined,
     observe: options.observe === false ? false : undefined,
+    incremental: options.incremental || extras.extension !== undefined || undefined,
+    extension: extras.extension,
     emptyFolder: extras.emptyFolder || undefined,
     cluster: options.cluster as ClusterOptions | undefined,
     preload,
@@ -104,6 +107,7 @@ export function commandStep(
   runner: string | undefined,
   command: string,
   options: StepOptions,
+  extension?: string,
 ): StepInfo {
   const name = runner ?? "step";
   aString(command, `The command of ${name}`);
@@ -115,7 +119,7 @@ export function commandStep(
   }
   if (runner) return addStep(scope, `${runner} ${command}`, options);
   // `step` can spell the step that `mkdir` declares.
-  return addStep(scope, command, options, { emptyFolder: /^mkdir [^;&|]+$/.test(command) });
+  return addStep(scope, command, options, { extension, emptyFolder: /^mkdir [^;&|]+$/.test(command) });
 }
 
 /** The destination of something made from `source`, which lends its name if the destination is a folder. */

@@ -51,7 +51,15 @@ function call<Name extends string, Entries extends v.ObjectEntries>(name: Name, 
 }
 
 export const StepCall = v.variant("name", [
-  call("step", { action: text, ...files, ...resources, workdir, depfile: v.optional(text), preload }),
+  call("step", {
+    action: text,
+    extension: v.optional(text),
+    ...files,
+    ...resources,
+    workdir,
+    depfile: v.optional(text),
+    preload,
+  }),
   call("copy", { source: text, destination: text, ...scheduling }),
   call("mkdir", { directory: text, ...scheduling }),
   call("plan", { directory: text, ...files, ...resources }),

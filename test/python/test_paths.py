@@ -24,7 +24,8 @@ class Surface(Case):
             "stepinfo": "StepInfo load_step_info dump_step_info",
             "nglob": "NGlobMatch NGlobMulti NGlobSingle convert_nglob_to_glob has_wildcards "
             "convert_nglob_to_regex has_anonymous_wildcards iter_wildcard_names",
-            "utils": "filter_dependencies myparent",
+            "utils": "filter_dependencies myparent make_path_out mynormpath myrelpath "
+            "string_to_bool string_to_list",
         }.items():
             exported = importlib.import_module(f"stepup.core.{module}").__all__
             self.assertCountEqual(exported, names.split())

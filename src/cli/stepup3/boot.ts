@@ -62,13 +62,20 @@ async function start(root: string, flags: BootFlags): Promise<number> {
   if (rootPlanOf(root).action.startsWith("runpy "))
     (await import("../../actions/commands.js")).checkPythonScript(root, "plan.py");
 
-  const [{ serve }, { Keyboard }] = await Promise.all([import("../serve.js"), import("./keyboard.js")]);
+  const [{ serve }, { Keyboard }, { trackUnstartedSteps }] = await Promise.all([
+    import("../serve.js"),
+    import("./keyboard.js"),
+    import("./exit-code.js"),
+  ]);
+  let adjust = (code: number): number => code;
   let keyboard: { close(): void } | undefined;
   const onOpen = (daemon: Daemon): void => {
     if (watchFirst) runAfterChanges(daemon);
     keyboard = Keyboard.open(daemon);
+    adjust = trackUnstartedSteps(daemon);
   };
-  return serve(options, { show: "log", progress, onOpen }).finally(() => keyboard?.close());
+  const code = await serve(options, { show: "log", progress, onOpen }).finally(() => keyboard?.close());
+  return adjust(code);
 }
 
 function switchFromVariable(name: Switch): boolean | undefined {

@@ -156,7 +156,13 @@ function optionsOf<Call extends { name: string }, Key extends keyof Call = never
 function buildStep(scope: Scope, call: Exclude<StepCall, { name: "call" | "getinfo" }>): StepInfo {
   switch (call.name) {
     case "step":
-      return commandStep(scope, undefined, call.action, optionsOf(call, "action"));
+      return commandStep(
+        scope,
+        undefined,
+        call.action,
+        optionsOf(call, "action", "extension"),
+        call.extension,
+      );
     case "copy":
       return copyStep(scope, call.source, call.destination, optionsOf(call, "source", "destination"));
     case "mkdir":

@@ -175,6 +175,7 @@ export class Attempt {
       cluster: this.#onCluster ? cluster : undefined,
       observer: observe && !step.observed.untraceable ? this.#observation.log : undefined,
       preload: step.options.preload,
+      extension: step.options.extension,
       protectOutputs: () => this.#outputs.preparePostponed(),
       print: (stream, bytes) => this.output.add(stream, bytes),
       setRemoteState: (text) => {

@@ -19,8 +19,18 @@ Paths: TypeAlias = "PathArg | Iterable[Paths]"
 # What most options are. An array of NumPy would refuse to be compared with it.
 _DEFAULT: Any = ()
 _VARIABLE = re.compile(r"\$\{?(\w+)", re.ASCII)
-_HERE = os.environ.get("HERE", ".") if _rpc.in_step() else "."
-_shown_files: dict[str, str] = {}
+_STANDARD_LIBRARY = os.path.join(os.path.dirname(os.__file__), "")
+_shown_files: dict[str, str | None] = {}
+_here = "."
+
+
+def read_here() -> None:
+    """Note the step's workdir, before a script can change the variable."""
+    global _here
+    _here = os.environ.get("HERE", ".") if _rpc.in_step() else "."
+
+
+read_here()
 
 
 def to_list(given: Paths | None) -> list[str]:
@@ -52,12 +62,22 @@ def place() -> str | None:
     frame = sys._getframe(1)  # pyright: ignore[reportPrivateUsage]
     while frame:
         file = frame.f_code.co_filename
-        if not file.startswith((_rpc.LIBRARY + "/", "<")):
-            if file not in _shown_files:
-                _shown_files[file] = os.path.relpath(file, _rpc.project_root())
-            return f"{_shown_files[file]}:{frame.f_lineno}"
+        if file not in _shown_files:
+            _shown_files[file] = _show_file(file, str(frame.f_globals.get("__name__")))
+        if shown := _shown_files[file]:
+            return f"{shown}:{frame.f_lineno}"
         frame = frame.f_back
     return None
+
+
+def _show_file(file: str, module: str) -> str | None:
+    """None for code that is ours, Python's, an extension's or an installed package's."""
+    if file.startswith((_rpc.LIBRARY + "/", _STANDARD_LIBRARY, "<")) or module.startswith(
+        "stepup."
+    ):
+        return None
+    shown = os.path.relpath(file, _rpc.project_root())
+    return None if re.search(r"\b(site|dist)-packages/", shown) else shown
 
 
 def _mentioned_variables(arguments: dict[str, Any]) -> dict[str, str]:
@@ -70,7 +90,7 @@ def _mentioned_variables(arguments: dict[str, Any]) -> dict[str, str]:
 def _params_of(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
     """Arguments that are None are left to their defaults."""
     call = {key: value for key, value in arguments.items() if value is not None}
-    params: dict[str, Any] = {"attempt": _rpc.attempt(), "here": _HERE, "call": call}
+    params: dict[str, Any] = {"attempt": _rpc.attempt(), "here": _here, "call": call}
     if variables := _mentioned_variables(call):
         params["env"] = variables
     if at := place():

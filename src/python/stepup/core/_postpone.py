@@ -15,6 +15,7 @@ from types import CodeType, FrameType
 from typing import Any
 
 from . import _rpc
+from ._advice import advice_for
 
 # Calls in a row that still wait, so that a small plan stops at the very line of a mistake.
 _PATIENT_CALLS = 100
@@ -103,7 +104,8 @@ class _Postponer:
                     call.result = call.check(_rpc.result_of(answer))
             except Exception as error:
                 text = str(error).removeprefix(f"{call.at}: ")
-                self._failure = f"{call.at}: {type(error).__name__}: {text}"
+                failure = f"{call.at}: {type(error).__name__}: {text}"
+                self._failure = "\n".join(filter(None, (failure, advice_for(error))))
 
     def _take(self) -> list[Postponed]:
         with self._guard:

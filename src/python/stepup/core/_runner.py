@@ -10,6 +10,7 @@ from collections.abc import Callable
 from types import ModuleType
 
 from . import _rpc
+from ._advice import advice_for
 from ._imports import ImportTracker
 from ._postpone import postponer
 from .exceptions import RPCError
@@ -52,6 +53,8 @@ def _run(get_arguments: Callable[[], list[str]]) -> None:
     except Exception as error:
         if isinstance(error, ImportError):
             tracker.note_failed_import()
+        if advice := advice_for(error):
+            error.add_note(advice)
         _print_failure(error)
         sys.exit(1)
     finally:

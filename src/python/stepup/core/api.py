@@ -28,6 +28,7 @@ from ._calls import (
     tell,
     to_list,
 )
+from ._extensions import extension_of
 from .exceptions import DeferredNotConfirmedError, InputNotFoundError
 from .nglob import NGlobMulti
 from .stepinfo import StepInfo
@@ -108,7 +109,7 @@ def step(
     observe: bool = True,
     preload: Sequence[str] = (),
 ) -> StepInfo:
-    """Declare a step. An action that starts with no known word is a shell command.
+    """Declare a step. Its first word names our action or an extension's, or else a shell command.
 
     In the action, `${inp}`, `${out}` and `${vol}` become quoted paths, and `$$` becomes `$`.
 
@@ -131,6 +132,7 @@ def step(
     return declare(
         "step",
         action=action,
+        extension=extension_of(action),
         **files(inp, env, out, vol),
         workdir=folder(workdir),
         optional=optional,
