@@ -186,7 +186,8 @@ export class Worker {
 
   #receive(reply: Reply): void {
     if ("ready" in reply) this.#becomeReady(reply.ready);
-    else if ("outdated" in reply) this.#end("outdated");
+    // An exit code without a step comes from a fork that was killed while it waited.
+    else if ("outdated" in reply || !this.#onEnd) this.#end("outdated");
     else {
       // It had its first work on its command line, so what it printed was that step's.
       if (this.#state === "loading") this.#loadingOutput.length = 0;

@@ -24,13 +24,13 @@ function sum(values) {
   return values.reduce((total, value) => total + value, 0);
 }
 
-/** The resident memory of all that the daemon keeps running, less esbuild, and their share of a core with its own. */
+/** The resident memory of the daemon's waiting processes with their shells, and the share of a core of all. */
 async function idleCost({ pid, client }) {
   const proc = (path) => readFileSync(`/proc/${path}`, "utf8");
   await client.call("build.wait");
   await delay(IDLE_MS / 2);
   const all = descendantsOf(pid);
-  const spares = all.filter((one) => !proc(`${one}/comm`).includes("esbuild"));
+  const spares = all.filter((one) => !/esbuild|watch-helper/.test(proc(`${one}/cmdline`)));
   const megabytes = sum(spares.map((one) => /VmRSS:\s+(\d+)/.exec(proc(`${one}/status`))[1] / 1024));
   const nanoseconds = () =>
     sum(

@@ -7,6 +7,7 @@ import importlib
 import json
 import os
 import resource
+import select
 import signal
 import socket
 import sys
@@ -15,6 +16,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from . import _rpc
+from ._copy_ahead import copy_until_order, written_chunks
+from ._imports import ImportTracker
 from ._quick_exit import exit_quickly, libc
 from ._read_log import ReadLog
 
@@ -31,6 +34,8 @@ _STEP_SIGNALS = {
     signal.SIGUSR2,
     signal.SIGALRM,
 }
+# A fork that waits for its step doubles the memory.
+_MAX_MEGABYTES_TO_FORK_AHEAD = 100
 _OWN_MODULES = ("stepup.core.api", "stepup.core.script", "stepup.core.call")
 
 _is_fork = False
@@ -43,7 +48,7 @@ def finish(status: object) -> NoReturn:
     raise SystemExit(status)
 
 
-def serve(modules: Sequence[str], extra: set[str]) -> list[str]:
+def serve(modules: Sequence[str], extra: set[str], tracker: ImportTracker) -> list[str]:
     """Import the modules and wait for steps. Return a step's arguments, in the step's process.
 
     `extra` names the modules that are loaded for this one alone, which a fresh process would lack.
@@ -62,14 +67,18 @@ def serve(modules: Sequence[str], extra: set[str]) -> list[str]:
             if name in in_workdir:
                 del sys.modules[name]
     can_fork = _can_fork(descriptors)
+    megabytes = _megabytes()
+    forks_ahead = can_fork and megabytes <= _MAX_MEGABYTES_TO_FORK_AHEAD
+    ready = {"megabytes": megabytes * (2 if forks_ahead else 1), **log.dependencies()}
+    tracker.note_loaded()
     _flush()
 
     with socket.socket(socket.AF_UNIX) as connection:
         connection.setblocking(True)
         try:
             connection.connect(address)
-            _send(connection, {"ready": {"megabytes": _megabytes(), **log.dependencies()}})
-            order = _fork_for_orders(connection) if can_fork else _receive(connection)
+            _send(connection, {"ready": ready})
+            order = _fork_for_orders(connection, forks_ahead) if can_fork else _receive(connection)
         except OSError:
             # The daemon is gone.
             os._exit(0)
@@ -129,20 +138,23 @@ def _has_children() -> bool:
     return True
 
 
-def _fork_for_orders(connection: socket.socket) -> Any:
-    """Return the order in each fork."""
+def _fork_for_orders(connection: socket.socket, forks_ahead: bool) -> Any:
+    """Return the order in each fork. The server ends when its reply finds the socket closed."""
     global _is_fork
     # The collector would write to every object, and so make each fork copy all pages.
     gc.freeze()
+    chunks = written_chunks() if forks_ahead else []
     while True:
-        order = _receive(connection)
+        if not forks_ahead:
+            select.select([connection], [], [])
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STEP_SIGNALS)
         pid = _fork()
         if pid == 0:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             _reseed()
             _is_fork = True
-            return order
+            copy_until_order(connection, chunks)
+            return _receive(connection)
         code = _wait_for(pid)
         if _has_children() or signal.sigpending():
             # The daemon treats what is left as it does for a fresh process.

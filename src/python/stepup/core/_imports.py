@@ -57,7 +57,8 @@ class ImportTracker:
         """Nothing is raised for a module that is not ready: the daemon runs the step again."""
         if not _rpc.in_step():
             return
-        sources = sorted(os.path.relpath(file, self._filter.root) for file in self._loaded())
+        self.note_loaded()
+        sources = sorted(os.path.relpath(file, self._filter.root) for file in self._files)
         if listing := _rpc.sources_file():
             with open(listing, "ab") as file:
                 file.write(b"".join(os.fsencode(source) + b"\0" for source in sources))
@@ -65,18 +66,17 @@ class ImportTracker:
             amendment = {"attempt": _rpc.attempt(), "sources": sources, "env": VARIABLES}
             _rpc.ask("plan.amend", amendment)
 
-    def _loaded(self) -> set[str]:
+    def note_loaded(self) -> None:
         """Compiled extensions and modules with other loaders do not pass through `get_code`."""
-        files = set(self._files)
         for name, module in list(sys.modules.items()):
             # Some packages import their parts at the first look at any attribute.
             file = attributes_of(module).get("__file__")
             is_script = name in ("__main__", "__mp_main__")
             if isinstance(file, str) and file not in self._judged and not is_script:
+                self._judged.add(file)
                 real_path = os.path.realpath(file)
                 if self._filter.keeps(real_path) and os.path.isfile(real_path):
-                    files.add(real_path)
-        return files
+                    self._files.add(real_path)
 
 
 def attributes_of(module: object) -> dict[str, object]:

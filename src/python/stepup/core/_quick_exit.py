@@ -21,6 +21,7 @@ try:
     import ctypes
 
     libc = ctypes.PyDLL(None)
+    libc.madvise.argtypes = (ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int)
 except (ImportError, OSError):
     # This Python was built without it, and does not fork.
     libc = None

@@ -20,7 +20,7 @@ _VARIABLES_DESCRIPTOR = 3
 
 def main(command: str, args: list[str]) -> None:
     if command != "serve":
-        _run(lambda: [command, *args])
+        _run(lambda _: [command, *args])
         return
     usual = set(sys.modules)
     from ._fork_server import finish, serve
@@ -28,13 +28,13 @@ def main(command: str, args: list[str]) -> None:
     extra = set(sys.modules) - usual
     status = None
     try:
-        _run(lambda: serve(args, extra))
+        _run(lambda tracker: serve(args, extra, tracker))
     except SystemExit as leaving:
         status = leaving.code
     finish(status)
 
 
-def _run(get_arguments: Callable[[], list[str]]) -> None:
+def _run(get_arguments: Callable[[ImportTracker], list[str]]) -> None:
     try:
         tracker = ImportTracker()
     except ValueError as error:
@@ -43,7 +43,7 @@ def _run(get_arguments: Callable[[], list[str]]) -> None:
     # Imports search the workdir, in the place where Python has put the folder of our own script.
     sys.path[: 0 if sys.flags.safe_path else 1] = [os.getcwd()]
     try:
-        command, *args = get_arguments()
+        command, *args = get_arguments(tracker)
         if _rpc.daemon_socket():
             postponer.allow()
         if command == "run":
