@@ -31,7 +31,7 @@ import type { StepInfo } from "./step-info.js";
 import { commandStep, copyStep, mkdirStep, planStep, workdirOf } from "./steps.js";
 
 /**
- * Declares files that people write, so that steps may use them as inputs. Each must exist; a directory ends in `/`.
+ * Declares files that people write, so that steps may use them as inputs. Each must exist; a folder ends in `/`.
  *
  * @example staticFiles("header.md", "data/points.csv");
  */
@@ -118,12 +118,12 @@ export function copy(source: string, destination: string, options: Scheduling = 
   return copyStep(session().scope, source, destination, options);
 }
 
-/** Declares a step that makes a directory. The folders of outputs need none. */
+/** Declares a step that makes a folder. The folders of outputs need none. */
 export function mkdir(directory: string, options: Scheduling = {}): StepInfo {
   return mkdirStep(session().scope, directory, options);
 }
 
-/** Declares a run of the plan in a subdirectory. Its paths are relative to that directory. */
+/** Declares a run of the plan in a subfolder. Its paths are relative to that folder. */
 export function plan(directory: string, options: Files & Resources = {}): StepInfo {
   return planStep(session().scope, directory, options, "plan.ts");
 }

@@ -1,7 +1,7 @@
 // The options of the functions that declare steps, with their checks.
 import { aCount, aFlag, aList, aString, type Check, checkOptions, expect, type Paths } from "./arguments.js";
 
-/** What a step reads and writes. Paths are relative to its workdir, and a directory ends in a slash. */
+/** What a step reads and writes. Paths are relative to its workdir, and a folder ends in a slash. */
 export interface Files {
   /** What it reads. Each file must be static or built by a step. In the command: `${inp}`. */
   inp?: Paths;

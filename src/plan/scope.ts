@@ -1,4 +1,4 @@
-// Where a plan stands, and how the paths that it writes become the graph's.
+// A plan's root, workdir and variables, and how they turn the plan's paths into the graph's.
 import { UserError } from "../base/errors.js";
 import { fromRootPath, normalize, toRootPath } from "../base/paths.js";
 import type { Declaration } from "../protocol/declarations.js";
@@ -15,7 +15,7 @@ interface ScopeSetup {
   readonly env: Readonly<Record<string, string | undefined>>;
   /** Passes a declaration on, adding its place. */
   declare(declaration: Declaration): void;
-  /** Tells the daemon that the step looked for a file in vain, so that its arrival wakes the step. */
+  /** Tells the daemon that the step looked for a file in vain, so that the step runs again when the file appears. */
   miss(path: string): void;
 }
 
@@ -55,7 +55,7 @@ export class Scope {
     if (path.includes("${")) for (const [text] of path.matchAll(BRACED_VARIABLE)) this.#literal.add(text);
   }
 
-  /** Substitutes variables and tidies the result. It stays relative to where it was. */
+  /** Substitutes variables and normalises the result. A relative path stays relative to the same folder. */
   expand(path: string): string {
     if (path.includes("\0"))
       throw new UserError(`A path cannot hold a NUL character: ${JSON.stringify(path)}`);

@@ -1,4 +1,4 @@
-// This process's tie to the step that it is part of.
+// What this process knows of the step that it is part of, and its connection to the daemon.
 import { appendFileSync, mkdirSync, writeFileSync, writeSync } from "node:fs";
 import { dirname } from "node:path";
 import { errorMessage, UserError } from "../base/errors.js";
@@ -17,7 +17,7 @@ export class InputNotFoundError extends UserError {
 
 type PlanMethod = "plan.declare" | "plan.glob" | "plan.amend" | "plan.info" | "plan.compile";
 
-/** The daemon puts such a refusal in the step's log itself. */
+/** Tells whether an error is a refusal that the daemon has put in the step's log itself. */
 export function isLoggedAlready(error: unknown): boolean {
   return error instanceof RpcError && (error.data as { logged?: boolean } | undefined)?.logged === true;
 }
@@ -61,7 +61,7 @@ class Session {
     return callSite(this.scope.root);
   }
 
-  /** Waits for the answer. Without a daemon it prints the request, and there is none. */
+  /** Waits for the answer. Without a daemon it prints the request and returns undefined. */
   ask<Name extends PlanMethod>(
     method: Name,
     params: Omit<Params<Name>, "attempt">,
@@ -127,7 +127,7 @@ class Session {
     this.#client?.close();
   }
 
-  // Unanswered, so that the plan never waits.
+  /** Sends a notification, which gets no answer, so that the plan never waits. */
   #tell(params: Omit<Params<"plan.declare">, "attempt">): void {
     const client = this.#connect("plan.declare", params);
     if (!client) return;
@@ -150,7 +150,7 @@ class Session {
 
 let current: Session | undefined;
 
-// Our exit reaches the daemon by another way than our declarations, and must not overtake them.
+// The daemon learns of the exit from the shell, and of declarations from the socket. It must have those first.
 process.on("exit", () => {
   try {
     current?.confirm();

@@ -9,7 +9,7 @@ import { FILES, type Files } from "./options.js";
 import type { Scope } from "./scope.js";
 import { StepInfo } from "./step-info.js";
 
-/** Throws unless the path exists, and has a trailing slash exactly if it is a directory. */
+/** Throws unless the path exists, and has a trailing slash exactly if it is a folder. */
 export function checkExists(scope: Scope, path: string): void {
   const inRoot = scope.toRoot(path);
   let isDirectory: boolean;

@@ -28,7 +28,7 @@ export interface Extras {
   readonly emptyFolder?: boolean;
   /** The Python entry point that carries out the action. Extensions look after their own old outputs. */
   readonly extension?: string;
-  /** We wrote the action ourselves, and every `$` in it is meant as it stands. */
+  /** The action has no placeholders, so every `$` in it is kept. */
   readonly verbatim?: boolean;
 }
 
@@ -43,7 +43,7 @@ export function workdirOf(scope: Scope, workdir: string | undefined): string {
 
 const PLACEHOLDER = /\$(?:\$|(inp|out|vol)\b|\{(inp|out|vol)\})/g;
 
-/** The options must have been checked. */
+/** Declares a step from an action with placeholders such as `${inp}`. The options must have been checked. */
 export function addStep(scope: Scope, template: string, options: StepOptions, extras: Extras = {}): StepInfo {
   if (template.includes("\0")) throw new UserError("A command cannot hold a NUL character.");
   const preload = options.preload?.length ? [...options.preload] : undefined;
@@ -122,7 +122,7 @@ export function commandStep(
   return addStep(scope, command, options, { extension, emptyFolder: /^mkdir [^;&|]+$/.test(command) });
 }
 
-/** The destination of something made from `source`, which lends its name if the destination is a folder. */
+/** The path of a file made from `source`. If `destination` is a folder, the file gets the name of `source`. */
 export function destinationOf(scope: Scope, source: string, destination: string): string {
   const path = scope.expand(destination);
   return isDirectoryPath(path) ? scope.derived(posix.join(path, posix.basename(source))) : path;

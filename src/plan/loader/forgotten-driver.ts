@@ -1,10 +1,10 @@
-// A script for `script` or `call` that lacks its last line would succeed, and do nothing, without a word.
+// A script for `script` or `call` that lacks its last line would succeed silently and do nothing.
 import { readSource, shown } from "./sources.js";
 
-/** Signs that a script sees to its command line, with our driver or by itself. */
+/** Signs that a script reads its command line, with our driver or by itself. */
 const READS_ARGUMENTS = /\bdriver\s*([(<]|as\b)|\bargv\b|\bparseArgs\b/;
 
-/** Only a remark: the script may leave its command line to another module. */
+/** Prints a warning and does not fail, since the script may leave its command line to another module. */
 export function remarkOnForgottenDriver(file: string, exports: Record<string, unknown>): void {
   if (typeof exports.run !== "function") return;
   const args = process.argv.slice(2);
