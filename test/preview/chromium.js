@@ -4,11 +4,14 @@ import { execFileSync } from "node:child_process";
 export async function launchChromium() {
   const { chromium } = await import("playwright-core");
   const executablePath = execFileSync("/bin/sh", ["-c", "command -v chromium"], { encoding: "utf8" }).trim();
-  // No name resolves, so the browser reaches nothing but the preview's address.
-  return chromium.launch({
-    executablePath,
-    args: ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
-  });
+  const args = [
+    // No name resolves, so the browser reaches nothing but the preview's address.
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    // Without a graphics card Chromium would emulate one, which is slower than drawing directly.
+    "--disable-gpu",
+    "--disable-software-rasterizer",
+  ];
+  return chromium.launch({ executablePath, args });
 }
 
 /** A PDF whose every page says `WORD on page N`. */
