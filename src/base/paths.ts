@@ -8,6 +8,9 @@ export const PIPELINE_DIR = `${STATE_DIR}pipeline/`;
 /** This one holds the side files of documents, such as LaTeX's. */
 export const DOCUMENTS_DIR = `${STATE_DIR}documents/`;
 
+/** Nothing with one of these names, or below it, is observed. */
+export const UNOBSERVED_NAMES: ReadonlySet<string> = new Set([".git", ".stepup", "__pycache__"]);
+
 const UNTIDY = /^$|\/\/|(^|\/)\.\.?(\/|$)/;
 
 export function normalize(path: string): string {

@@ -15,6 +15,7 @@ import { ChangeDetector } from "./changes/detector.js";
 import { Backlog } from "./changes/manual-backlog.js";
 import { detectChangedVariables } from "./changes/variables.js";
 import { targetsFinished } from "./explain/target-progress.js";
+import { BusyInputs } from "./observe/busy-inputs.js";
 import { InstalledFiles } from "./observe/installed.js";
 import { listingsToRenew, rerunFor } from "./observe/listings.js";
 import { Retries } from "./schedule/retries.js";
@@ -60,6 +61,7 @@ export class Engine {
     const halt = (): void => this.#halt();
     this.backlog = settings.mode === "manual" ? new Backlog(world) : undefined;
     this.installed = new InstalledFiles(graph, world);
+    const busyInputs = settings.mode === "build" ? new BusyInputs(graph, world) : undefined;
     this.changes = new ChangeDetector(
       graph,
       world,
@@ -71,7 +73,9 @@ export class Engine {
           else this.#noteChange(steps, graph.files.get(path));
         },
         written: (file) => {
-          if (!this.scheduler.writerOf(file.path)) this.#retries.unobservedLoops.noteChange(file);
+          if (this.scheduler.writerOf(file.path)) return;
+          this.#retries.unobservedLoops.noteChange(file);
+          if (busyInputs?.noteChange(file)) this.changes.ignored.add(file);
         },
         isBeingWritten: (path) => this.scheduler.writerOf(path)?.isRunning === true,
         beforeChange: (file, stat) => {

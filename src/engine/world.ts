@@ -84,15 +84,18 @@ export type Stream = "stdout" | "stderr";
 
 /**
  * What a step did with a path:
- * - `read`: opened an existing file for reading, or ran it.
+ * - `read`: opened an existing file for reading, ran it, or gave it another name.
  * - `stat`: asked about an existing file, or about a link that does not lead to a folder.
  * - `missing`: looked for a file or folder that was not there. The path has no trailing slash.
  * - `list`: read the entries of a folder.
- * - `create`: made a path that was not there. A folder that is renamed is created with all that it holds.
- * - `write`: changed or replaced an existing file. A `read` comes first if the step can see the old content.
+ * - `create`: made a path that was not there.
+ * - `write`: emptied or replaced an existing file.
+ * - `edit`: opened an existing file for writing without emptying it, or set its mode. It may have changed nothing.
  * - `remove`: deleted a path, or renamed it.
+ * - `move`: renamed a folder, with all that it holds. It follows the `remove` and `create` of both names.
  */
-export type AccessKind = "read" | "stat" | "missing" | "list" | "create" | "write" | "remove";
+export type AccessKind =
+  "read" | "stat" | "missing" | "list" | "create" | "write" | "edit" | "remove" | "move";
 
 /**
  * `package` is what is installed for the project, and `tool` what is installed on the machine. Of those two, reads

@@ -4,7 +4,7 @@
 import { existsSync, realpathSync } from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { basename, dirname, resolve } from "node:path";
-import { asDirectory, PIPELINE_DIR, STATE_DIR, withoutSlash } from "../base/paths.js";
+import { asDirectory, PIPELINE_DIR, UNOBSERVED_NAMES, withoutSlash } from "../base/paths.js";
 import type { AccessKind, Area } from "../engine/world.js";
 import { packageDir } from "../install.js";
 import { cacheFolder } from "./tracer.js";
@@ -16,7 +16,8 @@ const SYSTEM_IGNORED = "dev proc run sys var/cache".split(" ");
 const HOME_TOOLS = ".cargo .conda .fonts .gradle .local/lib .m2 .nvm .pyenv .rustup .sdkman".split(" ");
 const HOME_CACHES = ".cache .ccache .npm".split(" ");
 const OWN_CODE = "bin dist package.json src/python".split(" ");
-const IGNORED_NAMES = new Set([".git", withoutSlash(STATE_DIR), "__pycache__"]);
+/** SQLite's readers write to this file, and it holds none of the data. */
+const SHARED_MEMORY_SUFFIX = "-shm";
 const PACKAGE_NAMES = new Set(["node_modules", "site-packages", "dist-packages"]);
 /** A folder that has one of these is a virtual environment. */
 const ENVIRONMENT_MARKS = ["pyvenv.cfg", "conda-meta"];
@@ -61,6 +62,8 @@ export class Areas {
     list("tool", home, HOME_TOOLS);
     list("ignored", home, HOME_CACHES);
     list("ignored", "/", [...SYSTEM_IGNORED, cacheFolder(env), privateDir]);
+    // With `stepup build > log`, a step that reads the log would run again for each line about it.
+    list("ignored", "/proc/self/fd", ["1", "2"]);
     const own = withoutSlash(packageDir);
     if (root !== own) list("ignored", own, OWN_CODE);
     // A project inside our folder may import the packages there itself.
@@ -81,7 +84,9 @@ export class Areas {
     if (verdict === "data" || kind === "read" || kind === "stat") return verdict;
     // Installing a package must wake the step that failed without it.
     if (kind === "missing") return verdict === "package" ? verdict : undefined;
-    return kind !== "list" && this.isInside(path) ? verdict : undefined;
+    // Python does not look for a missing package by name.
+    if (kind === "list") return verdict === "package" && name === "site-packages" ? verdict : undefined;
+    return this.isInside(path) ? verdict : undefined;
   }
 
   isInside(absolute: string): boolean {
@@ -110,7 +115,8 @@ export class Areas {
     const listed = this.#listed.get(path);
     if (listed) return listed;
     const above = this.#judgeFolder(folder);
-    if (above === "ignored" || IGNORED_NAMES.has(name)) return "ignored";
+    if (above === "ignored" || UNOBSERVED_NAMES.has(name) || name.endsWith(SHARED_MEMORY_SUFFIX))
+      return "ignored";
     if (name === ".cache" && folder.endsWith("/node_modules")) return "ignored";
     if (name === "node_modules" && isAtOrBelow(this.#root, folder)) return "package";
     if (above !== "data") return above;

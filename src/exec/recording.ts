@@ -37,7 +37,7 @@ interface Access {
 }
 
 function isChange({ kind }: Access): boolean {
-  return kind === "create" || kind === "write" || kind === "remove";
+  return kind !== "read" && kind !== "stat" && kind !== "missing" && kind !== "list";
 }
 
 /** What a long-lived process has loaded. Each of its steps depends on that, without touching it again. */

@@ -16,7 +16,9 @@ const KINDS: Readonly<Record<string, AccessKind>> = {
   l: "list",
   c: "create",
   w: "write",
+  e: "edit",
   x: "remove",
+  v: "move",
 };
 
 /** Reading stops for other work after this much. It is more than the FIFO can hold. */

@@ -22,7 +22,8 @@ export function withoutScratch(graph: Graph, known: StepNode | undefined, said: 
   const steps = known ? [known] : predecessorsOf((said.out ?? NONE).map((path) => graph.files.get(path)));
   if (!said.inp || steps.every(({ observed }) => observed.scratch.length === 0)) return said;
   const scratch = new Set(steps.flatMap(({ observed }) => observed.scratch));
-  return { ...said, inp: said.inp.filter((path) => !scratch.has(path)) };
+  const isNamedAsSource = (path: string): boolean => Boolean(graph.files.get(path)?.declarers?.size);
+  return { ...said, inp: said.inp.filter((path) => !scratch.has(path) || isNamedAsSource(path)) };
 }
 
 /**

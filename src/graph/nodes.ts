@@ -127,6 +127,8 @@ export interface Observations {
   readonly listings: readonly Listing[];
   /** The files that it made. They are no inputs of it, and are never deleted. */
   readonly scratch: readonly string[];
+  /** The files that it found, read and wrote. */
+  readonly updated: readonly string[];
   /** It ran under the tracer. Otherwise these are only the files below the folders that it names as inputs. */
   readonly isTraced: boolean;
   /** Why some of its accesses are missing. */
@@ -141,6 +143,7 @@ export const NOTHING_OBSERVED: Observations = {
   installed: undefined,
   listings: NONE,
   scratch: NONE,
+  updated: NONE,
   isTraced: false,
   gap: undefined,
   untraceable: undefined,

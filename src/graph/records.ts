@@ -65,7 +65,7 @@ export interface ProductsRecord {
 }
 
 export interface ObservedRecord
-  extends Partial<Pick<Observations, "scratch" | "isTraced" | "gap" | "untraceable">> {
+  extends Partial<Pick<Observations, "scratch" | "updated" | "isTraced" | "gap" | "untraceable">> {
   inputs?: Id[];
   missing?: Id;
   installed?: Id;
@@ -126,6 +126,7 @@ function observedRecord({
   installed,
   listings,
   scratch,
+  updated,
   ...rest
 }: Observations): ObservedRecord {
   return {
@@ -136,6 +137,7 @@ function observedRecord({
     listings:
       listings.length > 0 ? listings.map((listing) => ({ ...listing, names: listing.names?.id })) : undefined,
     scratch: scratch.length > 0 ? scratch : undefined,
+    updated: updated.length > 0 ? updated : undefined,
   };
 }
 

@@ -155,6 +155,7 @@ export class Restorer {
         record.listings?.map(({ dir, extensions, names }) => ({ dir, extensions, names: list(names) })) ??
         NONE,
       scratch: record.scratch ?? NONE,
+      updated: record.updated ?? NONE,
       isTraced: record.isTraced === true,
       gap: record.gap,
       untraceable: record.untraceable,

@@ -17,6 +17,8 @@ export const MAX_DISTURBED_ATTEMPTS = 6;
 export const MAX_OBSERVED_ACCESSES = 200_000;
 /** Changes by observed steps, each of which led to the run that made the next. */
 export const MAX_CHAINED_CHANGES = 20;
+/** Changes during a one-off build, by no step, of a file that no plan declares. */
+export const MAX_CHANGES_OF_OBSERVED_INPUT = 5;
 export const MAX_PLAN_DEPTH = 64;
 /** Items that an event or report lists before it only counts them. */
 export const MAX_LISTED = 20;

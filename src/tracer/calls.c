@@ -109,7 +109,7 @@ static void on_open(struct call *call) {
   else if (access(place->path, W_OK) < 0) report_lookup(call->pid, STAT, place);
   else {
     if (!(flags & O_TRUNC) && mode == O_RDWR) report_lookup(call->pid, READ, place);
-    report(call->pid, WRITE, place->path);
+    report(call->pid, flags & O_TRUNC ? WRITE : EDIT, place->path);
   }
 }
 
@@ -120,7 +120,7 @@ static void on_openat2(struct call *call) {
 
 static void on_chmod(struct call *call) {
   struct place *place = find(call, 0, !(call->flags & AT_SYMLINK_NOFOLLOW));
-  if (is_file(place) && (geteuid() == 0 || geteuid() == place->stat.st_uid)) report(call->pid, WRITE, place->path);
+  if (is_file(place) && (geteuid() == 0 || geteuid() == place->stat.st_uid)) report(call->pid, EDIT, place->path);
   else report_lookup(call->pid, STAT, place);
 }
 
@@ -153,6 +153,10 @@ static void report_arrival(pid_t pid, const struct place *source, const struct p
   bool replaces_file = target->state == EXISTS && !is_folder(target) && !is_folder(source);
   if (target->state == EXISTS && !replaces_file) report_path(pid, REMOVE, target, is_folder(target));
   report_path(pid, replaces_file ? WRITE : CREATE, target, is_folder(source));
+  if (is_folder(source)) {
+    report_path(pid, MOVE, source, true);
+    report_path(pid, MOVE, target, true);
+  }
 }
 
 static void on_rename(struct call *call) {
@@ -166,6 +170,7 @@ static void on_rename(struct call *call) {
             (!is_folder(target) || is_empty_folder(target));
   }
   if (works) {
+    if (is_file(source)) report_lookup(call->pid, READ, source);
     if (exchanges) report_arrival(call->pid, target, source);
     else report_path(call->pid, REMOVE, source, is_folder(source));
     report_arrival(call->pid, source, target);

@@ -19,7 +19,9 @@ enum report {
   LIST = 'l',
   CREATE = 'c',
   WRITE = 'w',
+  EDIT = 'e',
   REMOVE = 'x',
+  MOVE = 'v',
   // Another name for the path of the report before, by way of one more link.
   ALIAS = 'a',
   // The text is the session that the process is about to start.

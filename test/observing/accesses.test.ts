@@ -11,7 +11,7 @@ describe.runIf(onLinux)("kinds of access", () => {
   test.for([
     ["cat a > new", ["create new", "read a"]],
     ["cat a a ./a sub/../a > b", ["write b", "read a"]],
-    ["echo >> a; : <> b; echo >> new", ["write a", "read b", "write b", "create new"]],
+    ["echo >> a; : <> b; echo >> new", ["edit a", "read b", "edit b", "create new"]],
     ["test -e a; test -r b; test -d sub; cd sub", ["stat a", "stat b"]],
     [
       "cat no no/deeper a/below; cd gone/",
@@ -23,7 +23,7 @@ describe.runIf(onLinux)("kinds of access", () => {
     ["mkdir sub; mkdir new/; rmdir sub; rmdir new", ["create new/", "remove new/"]],
     ["unlink a; unlink no; unlink sub", ["remove a", "missing no"]],
     ["link a hard; ln -sT a soft; mkfifo fifo", ["read a", "create hard", "create soft", "create fifo"]],
-    ["chmod +x a", ["stat a", "write a"]],
+    ["chmod +x a", ["stat a", "edit a"]],
     ["set -C; echo > a", ["stat a"]],
     ["cat 'odd \n näme'", ["missing odd \n näme"]],
     ["cat /dev/null /proc/self/status > /dev/stderr; cat /proc/self/cwd/a", ["read a"]],
@@ -51,16 +51,8 @@ describe.runIf(onLinux)("kinds of access", () => {
       }`,
     );
     expect(await project.data("calls")).toEqual([
-      ...[
-        "remove a",
-        "write b",
-        "remove b",
-        "create new",
-        "remove sub/",
-        "create moved/",
-        "missing no",
-        "write c",
-      ],
+      ...["read a", "remove a", "write b", "read b", "remove b", "create new"],
+      ...["remove sub/", "create moved/", "move sub/", "move moved/", "missing no", "edit c"],
       ...["stat other/f", "read full/e", "remove other/f", "create named"],
     ]);
   });

@@ -2,16 +2,8 @@
 import { chmodSync, mkdirSync, symlinkSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { needs } from "../rig/programs.js";
-import { Project, planOf, REPOSITORY, tagged, until } from "../rig/project.js";
-import { onLinux } from "./rig.js";
-
-function observed(plan, files = {}) {
-  const project = new Project({ "plan.ts": planOf(plan), ...files });
-  project.env.STEPUP_OBSERVE = "1";
-  return project;
-}
-
-const others = ({ started }) => started.filter((label) => label !== "runjs ./plan.ts");
+import { planOf, REPOSITORY, tagged, until } from "../rig/project.js";
+import { observed, onLinux, others } from "./rig.js";
 
 describe.runIf(onLinux)("reading", () => {
   test("a forgotten input makes its step run, is shown as observed, and check prints its lines", async () => {

@@ -5,7 +5,7 @@ import { LocalExecutor } from "../../src/actions/local-executor.js";
 import { ATTEMPT_VARIABLE, endFamily, familyOfDaemon } from "../../src/exec/processes.js";
 import { ShellPool } from "../../src/exec/shell-pool.js";
 import { findTracer } from "../../src/exec/tracer.js";
-import { Project } from "../rig/project.js";
+import { Project, planOf } from "../rig/project.js";
 
 export const onLinux = process.platform === "linux";
 
@@ -81,3 +81,13 @@ export class Observed extends Project {
     return `${this.outside}/bin/${name}`;
   }
 }
+
+/** A project whose steps are observed, also when the suite runs with STEPUP_OBSERVE=0. */
+export function observed(plan, files = {}) {
+  const project = new Project({ "plan.ts": planOf(plan), ...files });
+  project.env.STEPUP_OBSERVE = "1";
+  return project;
+}
+
+/** The labels that a build started, less that of its plan. */
+export const others = ({ started }) => started.filter((label) => label !== "runjs ./plan.ts");

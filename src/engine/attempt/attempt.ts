@@ -275,7 +275,12 @@ export class Attempt {
       if (result.outcome === "reschedule" && outcome === "fail") graph.clearProducts(step);
       const isOutdated =
         result.outcome === "cancel" && result.faults[0]?.kind !== "stopped" && !writes.changedInput;
-      const written = this.#outputs.record(outputStats, { succeeded: outcome === "success", isOutdated });
+      const ending = {
+        succeeded: outcome === "success",
+        isOutdated,
+        hasConsumed: writes.hasConsumed === true,
+      };
+      const written = this.#outputs.record(outputStats, ending);
       changes.afterWriting(written, results.at(-1)?.tick ?? 0);
       if (folders.length > 0) changes.updateGlobs(folders);
       return { outcome, faults };

@@ -113,7 +113,9 @@ export class BuiltFolder {
     graph.setForeign(folder, undefined);
     const lines = [...this.#entries.keys()].sort(compareText).flatMap((path) => {
       const file = isWritten.has(path) ? graph.files.get(path) : undefined;
-      return file?.isUncompared ? [] : `${path}\0${contentKey(file?.stat)}\0`;
+      // One of the other files may be the work of a server, which the tracer does not see.
+      const version = file ? contentKey(file.stat) : this.#entries.get(path)?.version;
+      return file?.isUncompared ? [] : `${path}\0${version}\0`;
     });
     return this.#world.digest(lines.join(""));
   }

@@ -12,6 +12,8 @@ export interface Ending {
   readonly succeeded: boolean;
   /** We cancelled it because something that it reads has changed. */
   readonly isOutdated: boolean;
+  /** The step has moved or used up a file that it had not made, so a later run could not write the same again. */
+  readonly hasConsumed: boolean;
   /** Collects the files that were rescued. */
   readonly rescued: { path: string; to: string }[];
 }
@@ -100,19 +102,24 @@ export class OldOutput {
     if (file.written !== UNFINISHED) return;
     // Clean-up still has to remove the folders that were made for an output that is gone.
     if (isGone) graph.setWritten(file, file.folder ? undefined : contentKey(null));
-    else this.#recordWritten(entry, isTouched, ending.succeeded);
+    else this.#recordWritten(entry, isTouched, ending);
     if (entry?.link === undefined || file.written === undefined) file.linkedBy = undefined;
     else file.linkedBy = isReplaced ? "step" : (file.linkedBy ?? "person");
   }
 
-  #recordWritten(entry: Entry | undefined, isTouched: boolean, succeeded: boolean): void {
+  #recordWritten(entry: Entry | undefined, isTouched: boolean, { succeeded, hasConsumed }: Ending): void {
     const { file, written } = this;
     const isOurs = isTouched || (succeeded && !file.volatile && file.producer === this.#step);
     const content = file.volatile ? TOUCHED : contentKey(file.stat);
     // After a crash, a volatile file may be the work of the run that was killed.
     const before = file.volatile && written === UNFINISHED ? TOUCHED : written;
     this.#graph.setWritten(file, entry && (isOurs ? content : before));
-    if (entry) file.inherited = !isTouched && (written === undefined ? isOurs : file.inherited);
+    if (!entry) return;
+    file.inherited = isTouched
+      ? hasConsumed && entry.isFile
+      : written === undefined
+        ? isOurs
+        : file.inherited;
   }
 
   #setFileAside(inPlace: boolean): void {

@@ -39,6 +39,8 @@ export interface ChangeListener {
 export class ChangeDetector {
   /** The tick of the newest stat that was applied. */
   latestTick = 0;
+  /** Files that keep the stat that they have. */
+  readonly ignored = new Set<FileNode>();
   readonly #graph: Graph;
   readonly #world: World;
   readonly #listener: ChangeListener;
@@ -133,7 +135,7 @@ export class ChangeDetector {
 
   apply(file: FileNode, { stat, tick }: StatResult): void {
     if (tick > this.latestTick) this.latestTick = tick;
-    if (tick < file.statTick || file.volatile) return;
+    if (tick < file.statTick || file.volatile || this.ignored.has(file)) return;
     if (!file.writer && file.stat !== undefined && stat !== file.stat)
       this.#listener.beforeChange(file, stat);
     if (file.writer) {

@@ -1,6 +1,5 @@
 // What the tracer reports of one attempt, folded into one entry for each path.
 import { isDirectoryPath, PIPELINE_DIR, parentOf } from "../../base/paths.js";
-import type { FileStat } from "../../graph/fingerprint.js";
 import type { AccessKind, Area, Found, Observer } from "../world.js";
 
 /** What the step found at a path before it changed anything there, and whether it did. */
@@ -9,13 +8,18 @@ export interface Access {
   wasRead: boolean;
   wasStatted: boolean;
   wasMissing: boolean;
-  change: "create" | "write" | "remove" | undefined;
+  /** The first change. */
+  change: "create" | "write" | "edit" | "remove" | undefined;
+  /** The step has changed the file at most by an `edit`, so a read still shows it what it found. */
+  isKept: boolean;
+  /** The first read came after an `edit`, as in `chmod +x run && ./run`. */
+  wasReadLater: boolean;
   /** The file at its first read or stat, if that is known. */
   found: Found | undefined;
 }
 
 /** The file has not changed since the step first saw it. */
-export function isAsFound({ found }: Access, stat: FileStat | undefined): boolean {
+export function isAsFound({ found }: Access, stat: Found | null | undefined): boolean {
   // The tracer rounds to microseconds.
   return Boolean(found && stat && found.size === stat.size && Math.abs(found.ctime - stat.ctime) < 0.002);
 }
@@ -23,13 +27,16 @@ export function isAsFound({ found }: Access, stat: FileStat | undefined): boolea
 export class AccessLog implements Observer {
   readonly paths = new Map<string, Access>();
   readonly listed = new Set<string>();
+  /** The listed folders that packages are installed into. */
+  readonly listedPackages = new Set<string>();
   /** The paths that have a `change`. */
-  readonly changed: string[] = [];
+  changed: string[] = [];
   /** Why some accesses are missing, as a clause. */
   gap: string | undefined;
   readonly #onChange: (path: string) => void;
-  #hasChangedFolder = false;
+  readonly #movedFolders = new Set<string>();
 
+  /** `onChange` is told of each file that is certain to change, and of each folder that is moved. */
   constructor(onChange: (path: string) => void) {
     this.#onChange = onChange;
   }
@@ -37,46 +44,81 @@ export class AccessLog implements Observer {
   access(kind: AccessKind, path: string, area: Area, found?: Found): void {
     // A pipeline says exactly which of its own files each of its steps depends on.
     if (path.startsWith(PIPELINE_DIR)) return;
-    if (kind === "list") {
-      this.listed.add(path);
-      return;
-    }
-    let access = this.paths.get(path);
-    if (!access) {
-      access = {
-        area,
-        wasRead: false,
-        wasStatted: false,
-        wasMissing: false,
-        change: undefined,
-        found: undefined,
-      };
-      this.paths.set(path, access);
-    }
-    if (access.change) return;
-    if (!access.wasRead && !access.wasStatted) access.found = found;
-    if (kind === "read") access.wasRead = true;
-    else if (kind === "stat") access.wasStatted = true;
-    else if (kind === "missing") access.wasMissing = true;
-    else {
-      access.change = kind;
-      this.changed.push(path);
-      this.#hasChangedFolder ||= isDirectoryPath(path);
+    if (kind === "list") (area === "data" ? this.listed : this.listedPackages).add(path);
+    else if (kind === "move") {
+      this.#movedFolders.add(path);
       this.#onChange(path);
-    }
+    } else this.#fold(kind, path, this.#accessTo(path, area), found);
+  }
+
+  /** Forgets the changes that were none, and counts each as a look at the file. */
+  discountChanges(wasNone: (path: string, access: Access) => boolean): void {
+    this.changed = this.changed.filter((path) => {
+      const access = this.paths.get(path) as Access;
+      if (access.area !== "data" || !wasNone(path, access)) return true;
+      access.change = undefined;
+      access.wasStatted = true;
+      return false;
+    });
   }
 
   incomplete(reason: string): void {
     this.gap ??= reason;
   }
 
-  /** The step made, wrote or removed the path, or made or removed a folder that holds it. */
+  /** The step made, wrote or removed the path, or moved a folder that holds it. */
   hasChanged(path: string): boolean {
-    if (this.paths.get(path)?.change) return true;
-    if (!this.#hasChangedFolder) return false;
-    for (let dir = isDirectoryPath(path) ? path : `${path}/`; dir !== ""; dir = parentOf(dir)) {
-      if (this.paths.get(dir)?.change) return true;
-    }
-    return false;
+    return this.paths.get(path)?.change !== undefined || this.hasMoved(path);
   }
+
+  hasMoved(path: string): boolean {
+    return this.#movedFolders.size > 0 && foldersOf(path).some((dir) => this.#movedFolders.has(dir));
+  }
+
+  isInCreatedFolder(path: string): boolean {
+    return foldersOf(path).some((dir) => this.paths.get(dir)?.change !== undefined);
+  }
+
+  #accessTo(path: string, area: Area): Access {
+    const access = this.paths.get(path) ?? {
+      area,
+      wasRead: false,
+      wasStatted: false,
+      wasMissing: false,
+      change: undefined,
+      isKept: true,
+      wasReadLater: false,
+      found: undefined,
+    };
+    this.paths.set(path, access);
+    return access;
+  }
+
+  #fold(
+    kind: Exclude<AccessKind, "list" | "move">,
+    path: string,
+    access: Access,
+    found: Found | undefined,
+  ): void {
+    if (!access.isKept) return;
+    if (!access.wasRead && !access.wasStatted && !access.change) access.found = found;
+    if (kind === "read") {
+      access.wasReadLater = access.change !== undefined;
+      access.wasRead = true;
+    } else if (kind === "stat") access.wasStatted = true;
+    else if (kind === "missing") access.wasMissing = true;
+    else {
+      if (!access.change) this.changed.push(path);
+      access.change ??= kind;
+      access.isKept = kind === "edit";
+      if (!access.isKept && !isDirectoryPath(path)) this.#onChange(path);
+    }
+  }
+}
+
+/** The path as a folder, and the folders above it. */
+function foldersOf(path: string): string[] {
+  const dirs: string[] = [];
+  for (let dir = isDirectoryPath(path) ? path : `${path}/`; dir !== ""; dir = parentOf(dir)) dirs.push(dir);
+  return dirs;
 }

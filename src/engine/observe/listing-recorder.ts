@@ -1,11 +1,11 @@
 import { sortedSet } from "../../base/order.js";
-import { extensionOf, fromRootPath, isOutsideRoot } from "../../base/paths.js";
+import { extensionOf, fromRootPath, isDirectoryPath, isOutsideRoot, parentOf } from "../../base/paths.js";
 import { FILE_CLOCK_LAG_MS } from "../../graph/fingerprint.js";
 import { type Listing, NOTHING_OBSERVED, type StepNode } from "../../graph/nodes.js";
 import type { EngineContext } from "../attempt/context.js";
 import type { InputGuard } from "../attempt/inputs.js";
 import type { AccessLog } from "./access-log.js";
-import { folderOf, hasExtension, namesIn, ownWorkOf, pathIn } from "./listings.js";
+import { FOLDER_EXTENSION, folderOf, hasExtension, namesIn, ownWorkOf, pathIn } from "./listings.js";
 import { OwnPaths } from "./own-paths.js";
 
 export class ListingRecorder {
@@ -17,6 +17,8 @@ export class ListingRecorder {
   readonly #declared: ReadonlyMap<string, string[]>;
   /** The names at the start in the folders that the step listed last time. */
   readonly #namesBefore = new Map<string, string[]>();
+  /** The folders in or below which the step has touched something. */
+  #entered: Set<string> | undefined;
 
   constructor(
     context: EngineContext,
@@ -46,17 +48,18 @@ export class ListingRecorder {
     if (log.listed.size + this.#declared.size + former.length === 0) return NOTHING_OBSERVED.listings;
     const own = new OwnPaths(graph, world.disk, step);
     const filters = new Map(former.map(({ dir, extensions }) => [dir, extensions]));
-    const usual = this.#extensionsInUsualFolders();
+    const isOwnWork = ownWorkOf(graph, step, scratch);
+    const usual = this.#extensionsInUsualFolders(isOwnWork);
     for (const dir of log.listed) {
       const extensions = usual(dir);
       if (extensions?.length !== 0 && !own.isOutput(dir) && !log.hasChanged(dir))
         filters.set(dir, extensions);
     }
     for (const dir of this.#declared.keys()) filters.set(dir, undefined);
-    const isOwnWork = ownWorkOf(graph, step, scratch);
+    const wasRemoved = (path: string): boolean => log.hasChanged(path) && !world.disk.entry(path);
     return Array.from(filters, ([dir, extensions]) => {
       const names = this.#namesSeen(dir, extensions, startedAt).filter(
-        (name) => !isOwnWork(pathIn(dir, name)),
+        (name) => !isOwnWork(pathIn(dir, name)) && !wasRemoved(pathIn(dir, name)),
       );
       return {
         dir,
@@ -70,7 +73,7 @@ export class ListingRecorder {
    * Python, LaTeX and bundlers list the folder that they work in, those above it and those of their scripts, whatever
    * they need. There, only names count that have the extension of a file which the step read there.
    */
-  #extensionsInUsualFolders(): (dir: string) => string[] | undefined {
+  #extensionsInUsualFolders(isOwnWork: (path: string) => boolean): (dir: string) => string[] | undefined {
     const { workdir, action } = this.#step;
     const read = new Map<string, string[]>();
     for (const [path, { wasRead, wasStatted }] of this.#log.paths) {
@@ -88,8 +91,25 @@ export class ListingRecorder {
       const extensions = sortedSet((read.get(dir) ?? []).map(extensionOf));
       const isAtOrAboveWorkdir = dir === "./" || workdir.startsWith(dir) || isOutsideRoot(dir);
       const holdsScript = extensions.includes(".py") || (script !== undefined && dir === folderOf(script));
-      return isAtOrAboveWorkdir || holdsScript ? extensions : undefined;
+      if (holdsScript) return extensions;
+      if (!isAtOrAboveWorkdir) return undefined;
+      return this.#hasSearchedSubfolders(dir, isOwnWork) ? [FOLDER_EXTENSION, ...extensions] : extensions;
     };
+  }
+
+  /** The step has looked into each subfolder, as `find` does, or a wildcard for folders. So a new one counts too. */
+  #hasSearchedSubfolders(dir: string, isOwnWork: (path: string) => boolean): boolean {
+    if (!this.#entered) {
+      this.#entered = new Set();
+      for (const path of [...this.#log.listed, ...Array.from(this.#log.paths.keys(), parentOf)])
+        for (let above = path; above !== "" && !this.#entered.has(above); above = parentOf(above))
+          this.#entered.add(above);
+    }
+    const subfolders = namesIn(this.#context.world.disk, dir)
+      .filter((name) => isDirectoryPath(name) && !name.startsWith("."))
+      .map((name) => pathIn(dir, name))
+      .filter((path) => !isOwnWork(path));
+    return subfolders.length > 0 && subfolders.every((path) => this.#entered?.has(path));
   }
 
   /** The names that the step surely saw. One that it may have missed is left out, so the listing turns out stale. */

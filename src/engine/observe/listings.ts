@@ -31,8 +31,11 @@ export function namesIn(disk: Disk, dir: string): string[] {
     .map(({ name, isDirectory }) => (isDirectory ? `${name}/` : name));
 }
 
+/** Stands for the names of folders in a list of extensions. */
+export const FOLDER_EXTENSION = "/";
+
 export function hasExtension(name: string, extensions: readonly string[] | undefined): boolean {
-  return !extensions || (!isDirectoryPath(name) && extensions.includes(extensionOf(name)));
+  return !extensions || extensions.includes(isDirectoryPath(name) ? FOLDER_EXTENSION : extensionOf(name));
 }
 
 /** Returns a test of whether a path exists only because the step has run. */

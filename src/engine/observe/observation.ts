@@ -1,19 +1,28 @@
-import { withoutSlash } from "../../base/paths.js";
+import { isDirectoryPath, isOutsideRoot, UNOBSERVED_NAMES, withoutSlash } from "../../base/paths.js";
 import type { FileStat } from "../../graph/fingerprint.js";
 import { type FileNode, NOTHING_OBSERVED, type SharedList, type StepNode } from "../../graph/nodes.js";
 import { addObservedInputs, dropObservedInputs, followsFrom, isObserved } from "../../graph/observed.js";
 import { MAX_OBSERVED_ACCESSES } from "../../protocol/limits.js";
 import type { EngineContext } from "../attempt/context.js";
 import type { InputGuard } from "../attempt/inputs.js";
+import { signatureOf } from "../schedule/skip.js";
 import type { Exit } from "../world.js";
 import { AccessLog, isAsFound } from "./access-log.js";
 import { expandFolders, type FolderInputs } from "./folder-inputs.js";
 import { ListingRecorder } from "./listing-recorder.js";
 import { OwnPaths } from "./own-paths.js";
 import { type Reads, sortReads } from "./reads.js";
+import { discountUnchanged } from "./unchanged.js";
 import { judgeWrites, type Writes } from "./writes.js";
 
 const FOLDER_TOO_LARGE = `a folder among its inputs holds more than ${MAX_OBSERVED_ACCESSES} files`;
+
+/** Writes in caches, and in tools outside the project, are not reported. */
+function mayBeUnreported(path: string): boolean {
+  return (
+    isOutsideRoot(path) || path.split("/").some((name) => UNOBSERVED_NAMES.has(name) || name === ".cache")
+  );
+}
 
 export class Observation {
   readonly log = new AccessLog((path) => this.#hold(path));
@@ -45,6 +54,10 @@ export class Observation {
   /** A source is about to get a new stat. That is nothing to a step which has not seen the old content in this run. */
   beforeChange(file: FileNode, stat: FileStat): void {
     const step = this.#step;
+    if (this.log.hasChanged(file.path)) {
+      this.#detachOtherUpdaters(file);
+      if (!this.hasEnded && !file.writer) this.#hold(file.path);
+    }
     if (file.producer || this.#folders.files.has(file) || !isObserved(step, file)) return;
     const access = this.log.paths.get(file.path);
     if (!access || isAsFound(access, stat))
@@ -55,6 +68,7 @@ export class Observation {
   release(isOutput: (file: FileNode) => boolean): void {
     const { graph, changes } = this.#context;
     this.hasEnded = true;
+    discountUnchanged(this.#context, this.#step, this.log, this.#guard);
     const files = this.#held.filter((file) => file.writer === this.#step && !isOutput(file));
     for (const file of files) {
       file.writer = undefined;
@@ -67,8 +81,15 @@ export class Observation {
   writesIn(dir: string, exit: Exit): (path: string) => boolean {
     const real = this.#context.world.disk.realPath(dir);
     // A server such as Docker's writes unseen. Then, as without the tracer, every change counts as the step's.
-    const isKnown = exit.observed && !this.log.gap && this.log.changed.some((path) => path.startsWith(real));
-    return (path) => !isKnown || this.log.hasChanged(real + path.slice(dir.length));
+    const { log } = this;
+    const isKnown =
+      exit.observed &&
+      !log.gap &&
+      log.changed.some((path) => path.startsWith(real) && !isDirectoryPath(path));
+    return (path) => {
+      const seen = real + path.slice(dir.length);
+      return !isKnown || log.hasChanged(seen) || (mayBeUnreported(seen) && log.isInCreatedFolder(seen));
+    };
   }
 
   /** Replaces the step's observations, and tells the guard of its new inputs. A run that failed keeps the old ones too. */
@@ -98,6 +119,7 @@ export class Observation {
       installed: this.#installed(reads, former.installed, startedAt),
       listings: this.listings.record(former.listings, writes.scratch, startedAt),
       scratch: writes.scratch,
+      updated: writes.updated,
       isTraced: exit.observed === true,
       gap,
       untraceable: exit.needsNoTracer ?? step.observed.untraceable,
@@ -123,6 +145,16 @@ export class Observation {
     }
   }
 
+  /** Steps that all update one undeclared file, such as a cache, would keep making each other run. */
+  #detachOtherUpdaters(file: FileNode): void {
+    const { graph, world } = this.#context;
+    for (const other of [...file.consumers]) {
+      if (other === this.#step || !other.observed.updated.includes(file.path)) continue;
+      dropObservedInputs(graph, other, (input) => input === file);
+      if (other.state === "SUCCEEDED") graph.states.replaceSignature(other, signatureOf(world, other));
+    }
+  }
+
   /** The graph may have changed during the stats, so this checks once more that each file can be an input. */
   #admit({ inputs }: Reads, own: OwnPaths): FileNode[] {
     const step = this.#step;
@@ -133,7 +165,8 @@ export class Observation {
         (file.consumers.has(step) ? file.producer !== step : !isDownstream(file)),
     );
     for (const file of files) {
-      if (!this.log.hasChanged(file.path)) this.#guard.admitObserved(file, inputs.get(file));
+      if (this.log.hasChanged(file.path) || this.#context.changes.ignored.has(file)) continue;
+      this.#guard.admitObserved(file, inputs.get(file));
     }
     return files;
   }

@@ -11,7 +11,7 @@ export interface Reads {
   /** Each with what the step found there, unless it is a built folder or the step changed it. */
   readonly inputs: Map<FileNode, Access | undefined>;
   readonly missing: string[];
-  readonly installed: [path: string, access: Access][];
+  readonly installed: [path: string, access: Pick<Access, "area" | "wasRead" | "wasStatted">][];
 }
 
 /** `isComplete` says that the command ran to a good end. */
@@ -63,6 +63,9 @@ export function sortReads(
     else if (!own.isAliasOfInput(path)) reads.inputs.set(graph.file(path), access);
   }
   for (const dir of log.listed) addFolderOf(`${dir}.`, true);
+  // Installing any package would otherwise run all steps that succeeded.
+  for (const dir of isComplete ? [] : log.listedPackages)
+    reads.installed.push([dir, { area: "package", wasRead: true, wasStatted: false }]);
   dropAliasesOfOutputs(context, reads.inputs);
   return reads;
 }
