@@ -77,7 +77,7 @@ describe.runIf(onLinux)("kinds of access", () => {
     await step.ended;
   });
 
-  test("jobs without an observer, and those without a process, are not observed", async () => {
+  test("a job without an observer is not observed, and a copy needs no tracer", async () => {
     const project = new Observed({ a: "" });
     const status = "grep -c 'TracerPid:.0' /proc/self/status";
     expect(await project.observe(status)).toMatchObject({ output: "0\n", observed: true });
@@ -85,12 +85,7 @@ describe.runIf(onLinux)("kinds of access", () => {
     expect(execution.flushAccesses).toBeUndefined();
     const plain = await ended;
     const copy = await project.observe("", { action: "copy a b" });
-    expect([plain.output, plain.observed, copy.code, copy.observed]).toEqual([
-      "1\n",
-      undefined,
-      0,
-      undefined,
-    ]);
+    expect([plain.output, plain.observed, copy.code, copy.observed]).toEqual(["1\n", undefined, 0, true]);
   });
 });
 

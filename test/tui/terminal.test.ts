@@ -21,7 +21,8 @@ function reportProject() {
 }
 
 function isStopped(pid) {
-  return execFileSync("ps", ["-o", "stat=", "-p", String(pid)], { encoding: "utf8" }).includes("T");
+  // The state of a traced process is in lower case.
+  return /t/i.test(execFileSync("ps", ["-o", "stat=", "-p", String(pid)], { encoding: "utf8" }));
 }
 
 describe("in a terminal", () => {
