@@ -94,6 +94,11 @@ describe.runIf(onLinux)("folders", () => {
     expect([(await project.build("-j", "1")).code, project.read("out")]).toEqual([0, "1\n"]);
   });
 
+  test("a step that misses a folder and then makes it runs once", async () => {
+    const project = observed('runsh("test -d made || mkdir made");');
+    expect(others(await project.build())).toHaveLength(1);
+  });
+
   test("a file that a person saves in a built folder during its step's run is not the step's", async () => {
     const project = observed("", { in: "1" });
     const gate = project.gate("gate");

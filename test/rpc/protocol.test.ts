@@ -88,6 +88,7 @@ test("every method refuses params that do not fit, and results and events fit th
   const askAboutAll = async () => {
     for (const name of ["daemon.info", "build.status", "build.forecast", "files.list", "graph.export"])
       await check(name);
+    await check("steps.undeclared");
     for (const { label: step } of (await check("steps.list")).steps) {
       for (const name of ["steps.get", "steps.why", "steps.log"]) await check(name, { step });
     }
@@ -114,6 +115,7 @@ test("every method refuses params that do not fit, and results and events fit th
 
   for (const name of ["block", "unblock", "cancel", "rerun"])
     await check(`steps.${name}`, { step: "copy.txt" });
+  await check("steps.rerunChangedTools");
   await check("build.pause");
   await check("build.resume");
   await check("build.wait");

@@ -68,7 +68,8 @@ export class AccessLog implements Observer {
 
   /** The step made, wrote or removed the path, or moved a folder that holds it. */
   hasChanged(path: string): boolean {
-    return this.paths.get(path)?.change !== undefined || this.hasMoved(path);
+    // A path that was missing has no slash, also if the step then made a folder there.
+    return Boolean(this.paths.get(path)?.change ?? this.paths.get(`${path}/`)?.change) || this.hasMoved(path);
   }
 
   hasMoved(path: string): boolean {
