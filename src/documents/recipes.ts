@@ -20,7 +20,7 @@ import type { StepInfo } from "../plan/step-info.js";
 import { DEPFILE, sideFolderOf, whereWeAre } from "./side-folder.js";
 import { PAGE_NUMBER, TOOLS, type ToolName } from "./tools.js";
 
-export interface DocumentOptions extends Omit<StepOptions, "out" | "depfile"> {
+export interface DocumentOptions extends Omit<StepOptions, "out" | "depfile" | "preload"> {
   /** The file to make, or a folder for it that ends in `/`. By default it lies beside the source. */
   out?: string;
   /** The program to run. By default the one that a variable names, or else the usual one on the PATH. */
@@ -39,7 +39,7 @@ export interface TypstOptions extends DocumentOptions {
   inputs?: Readonly<Record<string, string | number | boolean>>;
 }
 
-const { depfile: _, ...USUAL_OPTIONS } = STEP_OPTIONS;
+const { depfile: _, preload: __, ...USUAL_OPTIONS } = STEP_OPTIONS;
 const DOCUMENT_OPTIONS = {
   ...USUAL_OPTIONS,
   out: aString,

@@ -67,7 +67,8 @@ export class InstalledFiles {
     );
   }
 
-  /** Stats every file, and acts on those that have changed since the last call. */ compare(): void {
+  /** Stats every file, and acts on those that have changed since the last call. */
+  compare(): void {
     const graph = this.#graph;
     const known = this.#stale;
     this.mayHaveChanged = false;
