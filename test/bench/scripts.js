@@ -10,7 +10,7 @@ import { folder, medians, ms, ratio, row, time, watch, write } from "./harness.j
 const REPOSITORY = fileURLToPath(new URL("../../", import.meta.url));
 const SAVES = 11;
 /** Between a person's saves there is time to replace the spare processes. */
-const PAUSE_MS = 700;
+const PAUSE_MS = 1000;
 const IDLE_MS = 4000;
 
 function descendantsOf(pid) {
@@ -58,7 +58,8 @@ async function compare(title, dir, { save, last, check, bare, bareName }) {
       return took;
     },
     theirs: async () => {
-      await delay(PAUSE_MS / 2);
+      // Replacing the spares would slow the bare program down.
+      await delay(PAUSE_MS);
       return bare();
     },
   });
