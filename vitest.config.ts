@@ -18,6 +18,7 @@ export default defineConfig({
     // Only a hang should reach these: no test measures time.
     testTimeout: 300_000,
     hookTimeout: 300_000,
+    globalSetup: ["test/rig/global-setup.ts"],
     setupFiles: ["test/rig/setup.ts"],
     reporters: ["default", new AbsentReporter()],
     maxWorkers: 3,
