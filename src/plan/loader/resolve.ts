@@ -1,5 +1,5 @@
 // The resolve hook. It adds to Node's rules "stepup", TypeScript's spellings of a path, and `paths` of tsconfig.json.
-import { statSync } from "node:fs";
+import { realpathSync, statSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { dirname, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
@@ -30,8 +30,9 @@ const ENDINGS = [
   "/index.js",
 ];
 
-export function resolveHook(specifier: string, context: ResolveContext, next: Next): Resolved {
-  if (isBuiltin(specifier)) return next(specifier);
+export function resolveHook(specifier: string, context: ResolveContext, nextOfNode: Next): Resolved {
+  if (isBuiltin(specifier)) return nextOfNode(specifier);
+  const next: Next = (found) => fileWithBackslash(found) ?? nextOfNode(found);
   const isRequire = [...context.conditions].includes("require");
   const own = ownModule(specifier);
   if (own) return next(isRequire ? own : pathToFileURL(own).href);
@@ -40,6 +41,15 @@ export function resolveHook(specifier: string, context: ResolveContext, next: Ne
   const resolved = next(specifier);
   if (context.parentURL !== undefined) exemptTemporaryFile(resolved.url);
   return resolved;
+}
+
+/** Node refuses to resolve the URL of such a file, and a project's folder may have any name. */
+function fileWithBackslash(specifier: string): Resolved | undefined {
+  if (!specifier.startsWith("file:") || !specifier.includes("%5C")) return undefined;
+  const url = new URL(specifier);
+  const file = fileURLToPath(url);
+  if (!isFile(file)) return undefined;
+  return { url: pathToFileURL(realpathSync.native(file)).href + url.search + url.hash, shortCircuit: true };
 }
 
 /** `stepup` is always the running copy, so a project needs no install. */
