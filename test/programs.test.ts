@@ -14,6 +14,7 @@ function runSample(CI) {
   const project = new Project({
     "test/sample.test.ts": SAMPLE,
     "test/rig/setup.ts": "",
+    "test/rig/global-setup.ts": "export function setup() {}",
     "bin/tmux": "#!/bin/sh",
   });
   symlinkSync(`${REPOSITORY}node_modules`, project.path("node_modules"));
