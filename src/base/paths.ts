@@ -34,6 +34,13 @@ export function parentOf(path: string): string {
   return path.length < 2 ? "" : path.slice(0, path.lastIndexOf("/", path.length - 2) + 1);
 }
 
+/** The path as a folder, and the folders above it. */
+export function foldersOf(path: string): string[] {
+  const dirs: string[] = [];
+  for (let dir = isDirectoryPath(path) ? path : `${path}/`; dir !== ""; dir = parentOf(dir)) dirs.push(dir);
+  return dirs;
+}
+
 /** With its dot, or empty. */
 export function extensionOf(path: string): string {
   return posix.extname(path);

@@ -1,5 +1,5 @@
 // What the tracer reports of one attempt, folded into one entry for each path.
-import { isDirectoryPath, PIPELINE_DIR, parentOf } from "../../base/paths.js";
+import { foldersOf, isDirectoryPath, PIPELINE_DIR } from "../../base/paths.js";
 import type { AccessKind, Area, Found, Observer } from "../world.js";
 
 /** What the step found at a path before it changed anything there, and whether it did. */
@@ -115,11 +115,4 @@ export class AccessLog implements Observer {
       if (!access.isKept && !isDirectoryPath(path)) this.#onChange(path);
     }
   }
-}
-
-/** The path as a folder, and the folders above it. */
-function foldersOf(path: string): string[] {
-  const dirs: string[] = [];
-  for (let dir = isDirectoryPath(path) ? path : `${path}/`; dir !== ""; dir = parentOf(dir)) dirs.push(dir);
-  return dirs;
 }

@@ -80,8 +80,8 @@ export class Observation {
   /** Returns a test of whether the step wrote a path in a folder that it builds. */
   writesIn(dir: string, exit: Exit): (path: string) => boolean {
     const real = this.#context.world.disk.realPath(dir);
-    // A server such as Docker's writes unseen. Then, as without the tracer, every change counts as the step's.
     const { log } = this;
+    // A server such as Docker's writes unseen. Then, as without the tracer, every change counts as the step's.
     const isKnown =
       exit.observed &&
       !log.gap &&

@@ -1,5 +1,5 @@
 // Tells which of the paths that the tracer reports are a step's own files, also where a link gives them another name.
-import { isDirectoryPath, parentOf } from "../../base/paths.js";
+import { foldersOf } from "../../base/paths.js";
 import type { Graph } from "../../graph/graph.js";
 import { type FileNode, joined, type StepNode } from "../../graph/nodes.js";
 import { isObserved } from "../../graph/observed.js";
@@ -28,13 +28,9 @@ export class OwnPaths {
   isOutput(path: string): boolean {
     if (this.isNamedOutput(path)) return true;
     const { declared, amended, options } = this.#step;
-    const named = joined(declared.outputs, amended.outputs);
-    this.#realOutputs ??= this.#namesOf(options.emptyFolder ? [] : named);
-    if (this.#realOutputs.has(path)) return true;
-    for (let dir = isDirectoryPath(path) ? path : `${path}/`; dir !== ""; dir = parentOf(dir)) {
-      if (this.#realOutputs.has(dir)) return true;
-    }
-    return false;
+    this.#realOutputs ??= this.#namesOf(options.emptyFolder ? [] : joined(declared.outputs, amended.outputs));
+    const outputs = this.#realOutputs;
+    return outputs.has(path) || foldersOf(path).some((dir) => outputs.has(dir));
   }
 
   /** A declared or amended input under the name that the graph has for it. */
