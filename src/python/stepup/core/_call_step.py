@@ -39,18 +39,6 @@ def _choose_format(fmt: str, named: str | None, payload: dict[str, Any]) -> str:
     return chosen
 
 
-def take_preload(executable: str, arguments: dict[str, Any]) -> list[str] | None:
-    """Remove `preload` if it can be that option. A callee may have an argument of this name."""
-    given = arguments.get("preload")
-    names = cast(list[object], given) if isinstance(given, list | tuple) else []
-    are_modules = all(
-        isinstance(one, str) and one.replace(".", "_").isidentifier() for one in names
-    )
-    if not (names and are_modules and executable.endswith(".py")):
-        return None
-    return list(arguments.pop("preload"))
-
-
 def declare_call(options: dict[str, Any], fmt: str, arguments: dict[str, Any]) -> StepInfo:
     prepared = invoke("plan.paths", "callArguments", options)
     payload = {**arguments, **prepared["arguments"]}

@@ -57,6 +57,11 @@ def folder(path: PathArg) -> str | None:
     return None if path == "./" else os.fspath(path) or None
 
 
+def from_here(path: str) -> str:
+    """Make a path of the plan absolute, also if the script has changed its folder."""
+    return os.path.abspath(os.path.join(_rpc.project_root(), _here, path))
+
+
 def place() -> str | None:
     """The nearest line of the user's code on the stack, as FILE:LINE."""
     frame = sys._getframe(1)  # pyright: ignore[reportPrivateUsage]

@@ -59,6 +59,7 @@ __all__ = (
     "subs_env_vars",
 )
 
+_NOT_GIVEN: Any = object()
 _Cluster = Mapping[str, Any]
 
 
@@ -271,8 +272,8 @@ def call(
     pars: Mapping[str, Any] | None = None,
     _timeout: float | None = None,
     _cluster: _Cluster | None = None,
-    _incremental: bool = False,
-    _observe: bool = True,
+    _incremental: bool = _NOT_GIVEN,
+    _observe: bool = _NOT_GIVEN,
     **kwargs: Any,
 ) -> StepInfo:
     """Declare a call of an executable with `kwargs` and `pars`. Write one with `stepup.core.call`.
@@ -284,13 +285,18 @@ def call(
             command line. In a list, further inputs follow.
         out: The file for the result, True for `PREFIX_out.FMT`, or False for none. By default that
             file is written if there is a result. In a list, further outputs follow.
-        preload: As for `step`, if it is a list of names and the executable is a Python file. Any
-            other value is an argument of the call, as is `pars={"preload": ...}`.
         _timeout: The `timeout` of `step`. Without the underscore it is an argument of the call.
-        _cluster, _incremental, _observe: Likewise for the options of those names.
+        _cluster: Likewise for `cluster`.
+        _incremental, _observe, preload: Options as for `step`, unless the executable has a
+            parameter or a string of that name. Then they are arguments of the call, and so is a
+            `preload` that is no list of modules for a Python file.
     """
-    from ._call_step import declare_call, split_files, take_preload
+    from ._call_step import declare_call, split_files
+    from ._shared_keywords import take_options
 
+    flags = {"_incremental": _incremental, "_observe": _observe}
+    kwargs.update({name: value for name, value in flags.items() if value is not _NOT_GIVEN})
+    taken = take_options(os.fspath(executable), os.fspath(workdir), kwargs, pars or {})
     options = {
         "executable": os.fspath(executable),
         "prefix": prefix,
@@ -302,11 +308,11 @@ def call(
         "optional": bool(optional),
         "pool": pool,
         "block": bool(block),
-        "preload": take_preload(os.fspath(executable), kwargs),
+        "preload": taken.get("preload"),
         "timeout": _timeout,
         "cluster": _cluster,
-        "incremental": bool(_incremental),
-        "observe": bool(_observe),
+        "incremental": bool(taken.get("_incremental")),
+        "observe": bool(taken.get("_observe", True)),
     }
     return declare_call(options, fmt, {**kwargs, **(pars or {})})
 
