@@ -3,7 +3,8 @@
 import { createRequire } from "node:module";
 import { errorMessage } from "../../base/errors.js";
 import { nearest } from "../../base/suggest.js";
-import { compile, loadedModules, parsesAsCommonJs } from "./load.js";
+import { parsesAsCommonJs } from "./commonjs-files.js";
+import { compile, loadedModules } from "./load.js";
 import { readSource, SourceError, shown } from "./sources.js";
 
 const MISSING_EXPORT = [
@@ -66,8 +67,10 @@ function remedyFor(name: string, specifier: string, importer: string, isCommonJs
   const require = createRequire(importer);
   try {
     // A module of the project must not be run only to word an error.
-    const source = loadedModules().get(require.resolve(specifier));
-    if (source !== undefined) return source.includes("exports") && parsesAsCommonJs(source) ? useDefault : "";
+    const file = require.resolve(specifier);
+    const source = loadedModules().get(file);
+    if (source !== undefined && !require.cache[file]?.loaded)
+      return source.includes("exports") && parsesAsCommonJs(source) ? useDefault : "";
     const meant = nearest(name, Object.keys(require(specifier)));
     if (meant && meant !== name) return ` Did you mean "${meant}"?`;
   } catch {

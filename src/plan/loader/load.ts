@@ -2,13 +2,13 @@
 import { realpathSync } from "node:fs";
 import { dirname, extname } from "node:path";
 import { pathToFileURL } from "node:url";
-import { compileFunction } from "node:vm";
 import { errorMessage, UserError } from "../../base/errors.js";
 import { RpcError } from "../../protocol/errors.js";
 import { session } from "../session.js";
+import { isMeantAsCommonJs, parsesAsCommonJs } from "./commonjs-files.js";
+import { facadeSource, prepareImporter } from "./commonjs-names.js";
 import { type Compilation, type Compiled, compileNow, IMPORT_META } from "./compile.js";
 import type { LoadContext, Loaded, NextLoad } from "./hook-types.js";
-import { isInModulePackage } from "./package-json.js";
 import { registerSourceMap } from "./places.js";
 import { hasOutlivedStep, projectFileAt, readSource, SourceError, shown, track } from "./sources.js";
 import { tsconfigIn } from "./tsconfig.js";
@@ -17,8 +17,6 @@ const MODULE_EXTENSION = /\.([cm]?[jt]s|[jt]sx)$/;
 const NEVER_PLAIN = /\.([cm]?ts|[jt]sx)$/;
 /** Signs of `using`, decorators and import assertions, each of which some version of Node cannot parse. */
 const UNEVEN_SYNTAX = /\busing\s+[\w$]+\s*=|^\s*@[\w$]|["']\s*assert\s*\{/m;
-const USES_COMMONJS = /\b(require\s*\(|module\.exports|exports\.)/;
-const COMMONJS_PARAMETERS = ["exports", "require", "module", "__filename", "__dirname"];
 
 /** Each module of the project that was loaded, with its source. */
 const sources = new Map<string, string>();
@@ -29,6 +27,8 @@ export function loadHook<Next>(url: string, context: LoadContext, next: NextLoad
   const file = projectFileAt(url);
   if (file === undefined) return next(url);
   track(file);
+  const facade = isImport(context) ? facadeSource(url) : undefined;
+  if (facade !== undefined) return { format: "module", source: facade, shortCircuit: true };
   if (file.endsWith(".json"))
     return isImport(context) && !context.importAttributes?.type ? jsonAsModule(file) : next(url);
   if (!MODULE_EXTENSION.test(file) && file !== mainFile) return next(url);
@@ -38,7 +38,8 @@ export function loadHook<Next>(url: string, context: LoadContext, next: NextLoad
   // Node 22 gives imported CommonJS a `require` without `cache` and `extensions` if a hook supplies the source.
   if (loaded.format === "commonjs" && loaded.source === source && isImport(context))
     return next(url, { format: "commonjs" });
-  return { ...loaded, shortCircuit: true };
+  const code = loaded.format === "module" ? prepareImporter(url, loaded.source) : loaded.source;
+  return { format: loaded.format, source: code, shortCircuit: true };
 }
 
 function isImport({ conditions = [] }: LoadContext): boolean {
@@ -72,21 +73,12 @@ function translate(file: string, source: string, needsCommonJs: boolean): Omit<L
   if (/^\.m[jt]s$/.test(extension) && !needsCommonJs) return { format: "module", source: code };
   const mustBeCommonJs = needsCommonJs || /^\.c[jt]s$/.test(extension);
   if (parsesAsCommonJs(code)) {
-    const isCommonJs = mustBeCommonJs || USES_COMMONJS.test(code) || !isInModulePackage(file);
+    const isCommonJs = mustBeCommonJs || isMeantAsCommonJs(file, code);
     return { format: isCommonJs ? "commonjs" : "module", source: code };
   }
   // Whatever package.json says, since a plan must run in any project.
   if (!mustBeCommonJs) return { format: "module", source: code };
   return { format: "commonjs", source: withImportMeta(file, compile(file, source, "cjs")) };
-}
-
-export function parsesAsCommonJs(code: string): boolean {
-  try {
-    compileFunction(code.replace(/^#!/, "//"), COMMONJS_PARAMETERS);
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 /** The definition adds no line, so the source map holds. */

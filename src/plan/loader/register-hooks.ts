@@ -22,6 +22,7 @@ interface CommonJsLoader {
 
 interface EsLoader {
   defaultResolve(specifier: string, parentURL: string | undefined, attributes: Attributes): Resolved;
+  resolveSync: EsLoader["defaultResolve"];
   load: Load;
 }
 
@@ -70,6 +71,9 @@ function hookImport(hooks: Hooks): boolean {
     hooks.resolve(specifier, { parentURL, conditions: ["import"], importAttributes }, (found) =>
       resolve(found, parentURL, importAttributes),
     );
+  // `import.meta.resolve` would get the answer that Node has cached for an `import`, which may be a facade.
+  loader.resolveSync = (specifier, parentURL, importAttributes = {}) =>
+    loader.defaultResolve(`${specifier}`, parentURL, importAttributes);
   loader.load = hooked(hooks, loader.load.bind(loader), "commonjs-sync");
   const { defaultLoad, defaultLoadSync } = steps;
   // The default takes four turns of the thread pool for each file. CommonJS without a source goes to `require`.

@@ -6,29 +6,18 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { errorCode, errorMessage } from "../../base/errors.js";
 import { entryPath } from "../../install.js";
 import { stepStartedAt } from "../step-start.js";
+import { facadeFor } from "./commonjs-names.js";
 import type { ResolveContext, Resolved } from "./hook-types.js";
 import { noteNotFound } from "./import-errors.js";
 import { packageJsonOf } from "./package-json.js";
 import { amendSources, exemptFromTracking, isFile, isProjectFile, projectFileAt, track } from "./sources.js";
+import { spellings, TYPESCRIPT } from "./spellings.js";
 import { tsconfigIn } from "./tsconfig.js";
 
 type Next = (specifier: string) => Resolved;
 
 const OUR_MODULES = ["nglob", "script", "call", "client", "inventory", "pipeline", "documents"];
 const PATH_SPECIFIER = /^(\.{1,2}(\/|$)|\/|file:)/;
-const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
-const ENDINGS = [
-  ".ts",
-  ".tsx",
-  ".js",
-  ".jsx",
-  ".mts",
-  ".mjs",
-  ".json",
-  "/index.ts",
-  "/index.tsx",
-  "/index.js",
-];
 
 export function resolveHook(specifier: string, context: ResolveContext, nextOfNode: Next): Resolved {
   if (isBuiltin(specifier)) return nextOfNode(specifier);
@@ -37,7 +26,11 @@ export function resolveHook(specifier: string, context: ResolveContext, nextOfNo
   const own = ownModule(specifier);
   if (own) return next(isRequire ? own : pathToFileURL(own).href);
   const importer = projectFileAt(context.parentURL);
-  if (importer !== undefined) return new ProjectImport(specifier, importer, isRequire, next).resolve();
+  if (importer !== undefined) {
+    const resolved = new ProjectImport(specifier, importer, isRequire, next).resolve();
+    if (isRequire) return resolved;
+    return { ...resolved, url: facadeFor(resolved.url, specifier, context.parentURL ?? "") };
+  }
   const resolved = next(specifier);
   if (context.parentURL !== undefined) exemptTemporaryFile(resolved.url);
   return resolved;
@@ -64,16 +57,6 @@ function exemptTemporaryFile(url: string): void {
   const file = projectFileAt(url);
   if (file && (statSync(file, { throwIfNoEntry: false })?.ctimeMs ?? 0) >= stepStartedAt())
     exemptFromTracking(file);
-}
-
-/** TypeScript lets an import say `.js` for a `.ts` file, or leave the extension out. */
-function spellings(path: string): string[] {
-  if (path.endsWith(".js")) return [path, path.replace(/js$/, "ts"), path.replace(/js$/, "tsx")];
-  if (/\.([cm]js|jsx)$/.test(path)) return [path, path.replace(/js(x?)$/, "ts$1")];
-  if (TYPESCRIPT.test(path) || path.endsWith(".json")) return [path];
-  if (path.endsWith("/"))
-    return ENDINGS.filter((end) => end.startsWith("/")).map((end) => path + end.slice(1));
-  return ENDINGS.map((ending) => path + ending);
 }
 
 /** The path at which Node looked in vain, for a `#name` or the package's own name. */
