@@ -102,6 +102,16 @@ const PROGRAMS: Record<string, [files: Record<string, string>, printed: string]>
     },
     'import * as x from "./units.cjs" m s',
   ],
+  "package-files": [
+    {
+      "main.mjs": `import data from "pkg/data.json"; import lib from "pkg/lib";
+        import { a } from "./own.json" with { type: "json" }; console.log(data.n, lib, a);`,
+      "node_modules/pkg/data.json": '{ "n": 1 }',
+      "node_modules/pkg/lib.js": "module.exports = 2;",
+      "own.json": '{ "a": 3 }',
+    },
+    "1 2 3",
+  ],
   misspelt: [
     { "main.ts": '\nimport { meter } from "./units.cjs"; console.log(meter);' },
     'misspelt/main.ts:2: "./units.cjs" has no export "meter". Did you mean "metre"?',

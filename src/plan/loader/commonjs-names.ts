@@ -90,6 +90,11 @@ export function facadeFor(target: string, specifier: string, parentURL: string):
   return url;
 }
 
+/** Whether a statement asks for more than the default. */
+export function importsNames(specifier: string, parentURL: string): boolean {
+  return takeStatements(parentURL, specifier).some(({ names }) => names.some((name) => name !== "default"));
+}
+
 /** Node resolves a module's statements before it runs. Any later request is `import()` or `import.meta.resolve`. */
 function takeStatements(url: string, specifier: string): ImportStatement[] {
   const importer = importers.get(url);

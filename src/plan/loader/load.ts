@@ -1,7 +1,7 @@
 // The load hook. It makes a module of the project an input, tells its format, and compiles it if Node cannot run it.
 import { realpathSync } from "node:fs";
 import { dirname, extname } from "node:path";
-import { pathToFileURL } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import { errorMessage, UserError } from "../../base/errors.js";
 import { RpcError } from "../../protocol/errors.js";
 import { session } from "../session.js";
@@ -18,6 +18,9 @@ const NEVER_PLAIN = /\.([cm]?ts|[jt]sx)$/;
 /** Signs of `using`, decorators and import assertions, each of which some version of Node cannot parse. */
 const UNEVEN_SYNTAX = /\busing\s+[\w$]+\s*=|^\s*@[\w$]|["']\s*assert\s*\{/m;
 
+/** Ends the URL of a JSON file whose keys are imported by name, which Node's own JSON modules do not allow. */
+export const JSON_WITH_NAMES = "#names";
+
 /** Each module of the project that was loaded, with its source. */
 const sources = new Map<string, string>();
 let mainFile: string | undefined;
@@ -25,12 +28,12 @@ let variableFile: string | undefined;
 
 export function loadHook<Next>(url: string, context: LoadContext, next: NextLoad<Next>): Loaded | Next {
   const file = projectFileAt(url);
+  if (file !== undefined) track(file);
+  if (needsJsonModule(url, context)) return jsonAsModule(fileURLToPath(url));
   if (file === undefined) return next(url);
-  track(file);
   const facade = isImport(context) ? facadeSource(url) : undefined;
   if (facade !== undefined) return { format: "module", source: facade, shortCircuit: true };
-  if (file.endsWith(".json"))
-    return isImport(context) && !context.importAttributes?.type ? jsonAsModule(file) : next(url);
+  if (file.endsWith(".json")) return next(url);
   if (!MODULE_EXTENSION.test(file) && file !== mainFile) return next(url);
   const source = readSource(file);
   sources.set(file, source);
@@ -40,6 +43,11 @@ export function loadHook<Next>(url: string, context: LoadContext, next: NextLoad
     return next(url, { format: "commonjs" });
   const code = loaded.format === "module" ? prepareImporter(url, loaded.source) : loaded.source;
   return { format: loaded.format, source: code, shortCircuit: true };
+}
+
+function needsJsonModule(url: string, context: LoadContext): boolean {
+  if (!/^file:[^?#]*\.json($|[?#])/.test(url) || !isImport(context)) return false;
+  return !context.importAttributes?.type || url.endsWith(JSON_WITH_NAMES);
 }
 
 function isImport({ conditions = [] }: LoadContext): boolean {

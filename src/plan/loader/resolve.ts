@@ -6,9 +6,10 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { errorCode, errorMessage } from "../../base/errors.js";
 import { entryPath } from "../../install.js";
 import { stepStartedAt } from "../step-start.js";
-import { facadeFor } from "./commonjs-names.js";
+import { facadeFor, importsNames } from "./commonjs-names.js";
 import type { ResolveContext, Resolved } from "./hook-types.js";
 import { noteNotFound } from "./import-errors.js";
+import { JSON_WITH_NAMES } from "./load.js";
 import { packageJsonOf } from "./package-json.js";
 import { amendSources, exemptFromTracking, isFile, isProjectFile, projectFileAt, track } from "./sources.js";
 import { spellings, TYPESCRIPT } from "./spellings.js";
@@ -29,7 +30,10 @@ export function resolveHook(specifier: string, context: ResolveContext, nextOfNo
   if (importer !== undefined) {
     const resolved = new ProjectImport(specifier, importer, isRequire, next).resolve();
     if (isRequire) return resolved;
-    return { ...resolved, url: facadeFor(resolved.url, specifier, context.parentURL ?? "") };
+    const { parentURL = "", importAttributes } = context;
+    const needsKeys = importAttributes?.type === "json" && importsNames(specifier, parentURL);
+    const url = needsKeys ? resolved.url + JSON_WITH_NAMES : facadeFor(resolved.url, specifier, parentURL);
+    return { ...resolved, url };
   }
   const resolved = next(specifier);
   if (context.parentURL !== undefined) exemptTemporaryFile(resolved.url);
@@ -91,12 +95,11 @@ class ProjectImport {
       return this.#resolveTo(found);
     } catch (error) {
       if (!/MODULE_NOT_FOUND$|DIR_IMPORT$/.test(errorCode(error) ?? "")) throw error;
-      const candidates = [...new Set([...paths, ...pathSoughtBy(error)].flatMap(spellings))].filter(
-        isProjectFile,
-      );
+      const sought = [...new Set([...paths, ...pathSoughtBy(error)].flatMap(spellings))];
+      const candidates = sought.filter(isProjectFile);
       // This throws if a step has yet to build one of them, and makes a file that appears later run the step again.
       if (candidates.length > 0 && !candidates.some(isFile)) amendSources(candidates);
-      const late = candidates.find(isFile);
+      const late = (this.#isRequire ? candidates : sought).find(isFile);
       if (late !== undefined) return this.#resolveTo(late);
       noteNotFound(error, this.#specifier, this.#importer);
       throw error;
