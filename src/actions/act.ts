@@ -14,7 +14,7 @@ export async function act(word: string, args: readonly string[]): Promise<number
   const action = [word, ...(isWholeCommand ? args : args.map(quote))].join(" ");
   const dir = process.cwd();
   const fileAction = fileActionOf(action, dir);
-  if (fileAction) return fileAction().then(() => 0);
+  if (fileAction) return fileAction.run().then(() => 0);
   return runToEnd("/bin/sh", ["-c", commandOf(action, dir, findEntryPoint("stepup.actions", word))]);
 }
 

@@ -7,19 +7,25 @@ import { quote, splitWords } from "../base/shell.js";
 import { firstWordOf } from "./commands.js";
 import { removeOldOutput } from "./old-output.js";
 
+export interface FileAction {
+  /** As the action spells them. */
+  readonly copied?: { readonly from: string; readonly to: string };
+  run(): Promise<unknown>;
+}
+
 /** Undefined for any other action, such as the shell command `mkdir -p a b`. `dir` is the absolute workdir. */
-export function fileActionOf(action: string, dir: string): (() => Promise<unknown>) | undefined {
+export function fileActionOf(action: string, dir: string): FileAction | undefined {
   const [word, rest] = firstWordOf(action);
   if (word !== "copy" && word !== "mkdir") return undefined;
   const paths = splitWords(rest);
   const [first = "", second = ""] = paths;
   if (word === "copy") {
     if (paths.length !== 2) throw new UserError("copy takes a source and a destination.");
-    return () => copy(dir, first, second);
+    return { copied: { from: first, to: second }, run: () => copy(dir, first, second) };
   }
   const isPlainName = rest === quote(first) && !first.startsWith("-");
   return paths.length === 1 && (isDirectoryPath(first) || isPlainName)
-    ? () => makeDirectory(dir, first)
+    ? { run: () => makeDirectory(dir, first) }
     : undefined;
 }
 

@@ -1,7 +1,7 @@
 // Carries out steps on this machine.
 import { resolve } from "node:path";
 import { errorMessage } from "../base/errors.js";
-import { absolutePath } from "../base/paths.js";
+import { absolutePath, toRootPath } from "../base/paths.js";
 import type { Execution, Executor, Exit, Job } from "../engine/world.js";
 import type { ShellPool } from "../exec/shell-pool.js";
 import { type SpareOptions, Spares } from "../exec/spares.js";
@@ -26,7 +26,7 @@ function executionOf(work: () => Promise<unknown>): Execution {
     (): Exit => ({ code: 0, observed: true }),
     (error): Exit => ({ code: null, error: errorMessage(error) }),
   );
-  // It touches only the files of its step, so it needs no tracer.
+  // Its observer has been told all that it touches, so it needs no tracer.
   return { done, stop: () => {}, flushAccesses: () => {} };
 }
 
@@ -76,7 +76,12 @@ export class LocalExecutor implements Executor {
     const { attempt, action, workdir, print, observer } = job;
     const dir = absolutePath(this.#root, workdir);
     const fileAction = fileActionOf(action, dir);
-    if (fileAction) return executionOf(fileAction);
+    if (fileAction?.copied) {
+      const { from, to } = fileAction.copied;
+      observer?.access("read", toRootPath(this.#root, workdir, from), "data");
+      observer?.change({ kind: "replace", path: toRootPath(this.#root, workdir, to), area: "data" });
+    }
+    if (fileAction) return executionOf(fileAction.run);
     const command = {
       script: commandOf(action, dir, job.extension),
       workdir,

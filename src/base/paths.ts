@@ -8,8 +8,11 @@ export const PIPELINE_DIR = `${STATE_DIR}pipeline/`;
 /** This one holds the side files of documents, such as LaTeX's. */
 export const DOCUMENTS_DIR = `${STATE_DIR}documents/`;
 
-/** Nothing with one of these names, or below it, is observed. */
-export const UNOBSERVED_NAMES: ReadonlySet<string> = new Set([".git", ".stepup", "__pycache__"]);
+/** The history has the versions whose fate is open in the first of these, and the originals in the second. */
+export const ASIDE_DIR = `${STATE_DIR}aside/`;
+export const RESCUED_DIR = `${STATE_DIR}rescued/`;
+/** Holds the part of the history that lies on another file system than the state folder. */
+export const ASIDE_FOLDER = ".stepup-aside";
 
 const UNTIDY = /^$|\/\/|(^|\/)\.\.?(\/|$)/;
 

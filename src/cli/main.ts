@@ -11,6 +11,7 @@ import { addCheckCommand } from "./commands/check.js";
 import { addCleanCommand } from "./commands/clean.js";
 import { completionScript, SHELLS } from "./commands/completion.js";
 import { addControlCommands } from "./commands/control.js";
+import { addHistoryCommands } from "./commands/history.js";
 import { addInspectCommands } from "./commands/inspect.js";
 import { addScriptingCommands } from "./commands/scripting.js";
 import { addWatchCommand } from "./commands/watch.js";
@@ -55,6 +56,7 @@ export function createProgram(project = new Project()): Command {
   addInspectCommands(program, project);
   addCheckCommand(program, project);
   addCleanCommand(program, project);
+  addHistoryCommands(program, project);
   program.commandsGroup("For scripts and steps:");
   addScriptingCommands(program, project);
   addInventoryCommands(program, async () => (await import("./commands/inventory-host.js")).inventoryHost);

@@ -3,7 +3,6 @@ import { BREAK_EXIT_CODE, parsePipelineAction } from "../actions/pipeline-action
 import type { Daemon } from "../daemon/daemon.js";
 import { forceTasks, prepareCleanUp, storeStatus } from "../daemon/pipeline-store.js";
 import { stateDirOf } from "../daemon/project.js";
-import { ProjectDisk } from "../files/disk.js";
 import {
   type BuildCommand,
   type EngineMessage,
@@ -23,7 +22,7 @@ export async function runCommand(command: BuildCommand | StatusCommand, send: Se
   const { plan, jobs, executor, clusterJobs } = command;
   const onOpen = (daemon: Daemon): void => {
     const { graph } = daemon.engine;
-    const cleanUp = prepareCleanUp(graph, new ProjectDisk(root, []), command.tasks);
+    const cleanUp = prepareCleanUp(daemon.engine, command.tasks);
     const kept: string[] = [];
     process.on("message", ({ keep }: KeepCommand) => kept.push(...keep));
     forceTasks(graph, command.forced);

@@ -48,6 +48,24 @@ export class Project {
     return askProject(this.root, use);
   }
 
+  /** Like `ask`, for calls that move files. */
+  async command<Answer>(use: (caller: Caller) => Promise<Answer>): Promise<Answer> {
+    const client = await tryConnect(this.root);
+    if (client) return use(client).finally(() => client.close());
+    const { withLockedProject } = await import("../daemon/offline.js");
+    const { StoreBusy } = await import("../store/open.js");
+    return withLockedProject(this.root, use).catch((error) => {
+      // A daemon is starting.
+      if (error instanceof StoreBusy) return this.withDaemon(use);
+      throw error;
+    });
+  }
+
+  /** For questions that the files of the history answer, whether or not a daemon runs. */
+  async askHistory<Answer>(use: (caller: Caller) => Promise<Answer>): Promise<Answer> {
+    return use((await import("../daemon/offline.js")).historyCaller(this.root));
+  }
+
   /** Like `ask`, for questions about what has been built. */
   askBuilt<Answer>(use: (caller: Caller) => Promise<Answer>): Promise<Answer> {
     if (existsSync(`${this.root}/.stepup/director.log`) || existsSync(`${this.root}/.stepup/graph`))

@@ -1,6 +1,6 @@
 // Makes this process the one daemon of a project, and deals with what a killed one left behind.
 import { randomUUID } from "node:crypto";
-import { existsSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { dirname } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
@@ -37,6 +37,7 @@ export async function claimProject(
   const stateDir = stateDirOf(root, options.stateDir);
   const isFirst = !existsSync(`${stateDir}/graph`);
   const store = await takeStore(root, stateDir, (text) => say("warning", text));
+  hideFromGit(root);
   if (isFirst && !options.guest && existsSync(`${root}/${STATE_DIR}graph.db`)) {
     say(
       "startup",
@@ -75,12 +76,20 @@ export async function claimProject(
   };
 }
 
+/** The history may hold what a person has deleted on purpose, and must not be committed by mistake. */
+function hideFromGit(root: string): void {
+  const file = `${root}/${STATE_DIR}.gitignore`;
+  if (existsSync(file)) return;
+  mkdirSync(dirname(file), { recursive: true });
+  writeFileSync(file, "*\n");
+}
+
 /** Waits a little for a holder that is no daemon, such as `stepup block`. */
 async function takeStore(root: string, stateDir: string, warn: (text: string) => void): Promise<Store> {
   const deadline = performance.now() + STORE_PATIENCE_MS;
   for (;;) {
     try {
-      return await openStore(stateDir, warn);
+      return await openStore(root, stateDir, warn);
     } catch (error) {
       if (!(error instanceof StoreBusy)) throw error;
     }

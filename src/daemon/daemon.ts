@@ -4,9 +4,11 @@ import { STATE_DIR } from "../base/paths.js";
 import { distrustOutputs } from "../engine/attempt/outputs.js";
 import { Engine } from "../engine/engine.js";
 import { summarize } from "../engine/explain/steps.js";
+import { reportRescued } from "../engine/keep/take-away.js";
 import { endFamily, familyOfDaemon, signalFamily } from "../exec/processes.js";
 import { digestText } from "../files/blake3.js";
 import { ProjectDisk } from "../files/disk.js";
+import { FileHistory } from "../files/history/history.js";
 import { drain } from "../graph/journal.js";
 import { packageVersion } from "../install.js";
 import type { Preview } from "../preview/server.js";
@@ -40,6 +42,7 @@ export class Daemon implements Controls {
   readonly bus: EventBus;
   readonly store: Store;
   readonly engine: Engine;
+  readonly history: FileHistory;
   trouble: string | undefined;
   preview: Preview | undefined;
 
@@ -101,6 +104,7 @@ export class Daemon implements Controls {
     this.#options = options;
     this.#executors = executors;
     this.#disk = new ProjectDisk(root, options.ignore);
+    this.history = new FileHistory(root);
     this.#idleMark = new IdleMark(stateDirOf(root, options.stateDir));
     this.#logFiles = new LogFiles(root, options.verbosity);
     this.#ended = new Promise((resolve, reject) => {
@@ -111,10 +115,12 @@ export class Daemon implements Controls {
       graph,
       {
         disk: this.#disk,
+        history: this.history,
         executor: executors,
         clock: systemClock,
         env: { ...process.env },
         wantsAllOutput: options.guest ?? false,
+        observes: () => executors.observes(),
         digest: digestText,
         report: (body) => bus.publish(body),
         afterChange: () => this.#afterTurn(),
@@ -277,17 +283,12 @@ export class Daemon implements Controls {
   }
 
   #recoverOutputs(): void {
-    for (const rescued of this.#disk.aside.recover()) this.bus.publish({ type: "file.rescued", ...rescued });
+    reportRescued(this.engine.world, this.history.recover());
   }
 
   #afterBuild(isDrained: boolean): void {
     if (!isDrained) this.#recoverOutputs();
-    for (const folder of this.#disk.rescuer.prune()) {
-      this.#say(
-        "warning",
-        `Deleted ${folder}, the oldest of the rescued files, to keep them within their limit.`,
-      );
-    }
+    for (const warning of this.history.applyLimits()) this.#say("warning", warning);
   }
 
   #checkHealth(): void {

@@ -36,7 +36,7 @@ async function editStore(root: string, edit: (graph: Graph) => readonly StepNode
   refuseOtherHost(root);
   const stateDir = stateDirOf(root);
   if (!existsSync(`${stateDir}/graph`)) return undefined;
-  const store = await openStore(stateDir, console.error).catch((error) => {
+  const store = await openStore(root, stateDir, console.error).catch((error) => {
     if (!(error instanceof StoreBusy)) throw error;
   });
   if (!store) return undefined;

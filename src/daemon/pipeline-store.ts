@@ -1,7 +1,9 @@
 // What a pipeline that runs by itself needs done to its stored graph. One store serves all runs of a script, and
 // each run declares only the tasks that it selects, so the orphans of the other tasks are not outdated.
 import { parsePipelineAction } from "../actions/pipeline-action.js";
-import type { Disk, StatResult } from "../engine/world.js";
+import type { Engine } from "../engine/engine.js";
+import { Remover } from "../engine/keep/take-away.js";
+import type { StatResult } from "../engine/world.js";
 import { ProjectDisk } from "../files/disk.js";
 import { forgetOutput } from "../graph/declare.js";
 import { type FileStat, sameContent } from "../graph/fingerprint.js";
@@ -25,8 +27,7 @@ export function forceTasks(graph: Graph, tasks: readonly string[]): void {
  * have, and deletes what they no longer make. The tasks given to the result are spared.
  */
 export function prepareCleanUp(
-  graph: Graph,
-  disk: Pick<Disk, "remove">,
+  { graph, world }: Engine,
   tasks: readonly string[],
 ): (kept: readonly string[]) => void {
   // The engine forgets a job of another task if one of ours reads its output, yet its files are not outdated.
@@ -37,17 +38,19 @@ export function prepareCleanUp(
   return (kept) => {
     const cleaned = tasks.filter((task) => !kept.includes(task));
     for (const step of stepsOf(graph.states.orphans, cleaned)) if (!step.creator) graph.removeStep(step);
+    const remover = new Remover(graph, world, world.history.begin(), "cleanup");
     for (const file of [...graph.journal.maybeUnused]) {
       if (!file.isOutput || file.producer) continue;
-      if (!foreign.has(file) && file.isAsWritten && disk.remove(file.path)) recordStat(graph, file, null);
+      if (!foreign.has(file) && remover.take(file)) recordStat(graph, file, null);
       forgetOutput(graph, file);
     }
+    remover.report();
   };
 }
 
 /** Compares the files of every stored job with the disk, and changes neither. */
 export function storeStatus(root: string, stateDir: string): Promise<StoreStatus> {
-  return withStoreCopy(stateDir, async ({ graph }) => {
+  return withStoreCopy(root, stateDir, async ({ graph }) => {
     const steps = [...graph.steps.values()];
     const jobs = steps.filter((step) => parsePipelineAction(step.action)?.role === "job");
     const files = [...new Set(jobs.flatMap((step) => [...step.inputs, ...step.outputs]))];

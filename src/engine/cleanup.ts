@@ -1,14 +1,14 @@
 // What happens to nodes that no plan declares any more: first to their consumers, and after a complete build
-// to themselves. A file is deleted only if it is exactly what a step left there.
+// to themselves. An output then goes to the history, unless it is a person's.
 import { compareText } from "../base/order.js";
 import { parentOf } from "../base/paths.js";
 import { forgetOutput } from "../graph/declare.js";
 import { updateGlobsOfOutput } from "../graph/globs.js";
 import type { Graph } from "../graph/graph.js";
 import { invalidate, recordStat } from "../graph/invalidate.js";
-import { type FileNode, type StepNode, UNFINISHED } from "../graph/nodes.js";
+import type { FileNode, StepNode } from "../graph/nodes.js";
 import { isObserved } from "../graph/observed.js";
-import { rescue } from "./attempt/output-paths.js";
+import { Remover } from "./keep/take-away.js";
 import type { World } from "./world.js";
 
 /** Once no plan is running, a file that nothing provides is really gone, and its consumers are no longer done. */
@@ -34,7 +34,7 @@ function resolveFormerOutput(graph: Graph, world: World, file: FileNode): void {
     if (namedUsersOf(file).length > 0) forgetOutput(graph, file);
   } else if (isHandWritten(file) && fitsGlob(graph, file)) forgetOutput(graph, file);
   else if (isScript(file) && !graph.states.hasFailedPlan) {
-    if (file.stat && file.isDisposable) {
+    if (file.stat && file.owner !== "person") {
       const text = `No step builds ${file.path} any more, but one reads it, so it is a source now. Delete it if it is a leftover.`;
       world.report({ type: "notice", level: "warning", text });
     }
@@ -43,7 +43,7 @@ function resolveFormerOutput(graph: Graph, world: World, file: FileNode): void {
 }
 
 function isHandWritten(file: FileNode): boolean {
-  return Boolean(file.stat) && !file.isDisposable && file.written !== UNFINISHED && !file.isDirectory;
+  return Boolean(file.stat) && file.owner === "person" && !file.isDirectory;
 }
 
 function fitsGlob(graph: Graph, { path }: FileNode): boolean {
@@ -69,16 +69,16 @@ function isScript(file: FileNode): boolean {
 export function outdatedOutputs(graph: Graph): FileNode[] {
   const files = [...graph.journal.maybeUnused].filter((file) => file.isOutput && !file.producer?.active);
   for (const step of graph.states.unneeded) {
-    for (const file of step.outputs) if (!file.volatile && file.isDisposable) files.push(file);
+    for (const file of step.outputs) if (!file.volatile && file.owner !== "person") files.push(file);
   }
   return files;
 }
 
 /** Deletes unused nodes and the `outdated` outputs, which need a fresh stat. */
 export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[]): void {
-  const toDelete = new Set<string>();
+  const toRemove = new Set<string>();
   const noteFolders = (first: string): void => {
-    for (let dir = first; dir !== ""; dir = parentOf(dir)) if (graph.madeFolders.has(dir)) toDelete.add(dir);
+    for (let dir = first; dir !== ""; dir = parentOf(dir)) if (graph.madeFolders.has(dir)) toRemove.add(dir);
   };
   for (const step of graph.states.unneeded) {
     if (step.state === "PENDING" && !step.signature && !step.products) continue;
@@ -91,28 +91,28 @@ export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[
     graph.removeStep(step);
   }
 
+  const outputs = new Map(outdated.map((file) => [file.path, file]));
   for (const file of outdated) {
-    graph.edges.setContents(file.folder ?? file, undefined);
+    toRemove.add(file.path);
     noteFolders(parentOf(file.path));
-    // A link whose target is gone looks absent, and is ours all the same.
-    const ours =
-      file.holdsStepWork(file.stat) ||
-      (file.stat === null && file.written !== undefined && file.linkedBy !== "person");
-    if (ours) toDelete.add(file.path);
-    else if (file.written === UNFINISHED && !file.isDirectory) {
-      // Most likely a step was killed while it wrote this, but a person may have edited it since.
-      rescue(world, file);
-      recordStat(graph, file, null);
-    }
-    if (!file.producer) forgetOutput(graph, file);
-    else if (ours) graph.setWritten(file, undefined);
   }
-  for (const path of [...toDelete].sort(compareText).reverse()) {
-    if (!world.disk.remove(path)) continue;
+  const remover = new Remover(graph, world, world.history.begin(), "cleanup");
+  // A folder can go only after what it holds.
+  for (const path of [...toRemove].sort(compareText).reverse()) {
+    const output = outputs.get(path);
+    const isRemoved =
+      (output && remover.take(output)) || (graph.madeFolders.has(path) && world.disk.removeFolder(path));
+    if (!isRemoved) continue;
     if (graph.madeFolders.has(path)) graph.setFolderMade(path, false);
     const file = graph.files.get(path);
-    if (file) recordStat(graph, file, null);
+    if (file && !file.volatile) recordStat(graph, file, null);
     world.report({ type: "file.cleaned", path });
+  }
+  remover.report();
+  for (const file of outdated) {
+    graph.edges.setContents(file.folder ?? file, undefined);
+    if (!file.producer) forgetOutput(graph, file);
+    else if (!file.stat || file.owner !== "person") graph.outputs.forget(file);
   }
 
   for (const file of [...graph.journal.maybeUnused]) {

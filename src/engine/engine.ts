@@ -15,6 +15,7 @@ import { ChangeDetector } from "./changes/detector.js";
 import { Backlog } from "./changes/manual-backlog.js";
 import { detectChangedVariables } from "./changes/variables.js";
 import { targetsFinished } from "./explain/target-progress.js";
+import { Patches } from "./keep/patches.js";
 import { BusyInputs } from "./observe/busy-inputs.js";
 import { InstalledFiles } from "./observe/installed.js";
 import { listingsToRenew, rerunFor } from "./observe/listings.js";
@@ -62,6 +63,8 @@ export class Engine {
     this.backlog = settings.mode === "manual" ? new Backlog(world) : undefined;
     this.installed = new InstalledFiles(graph, world);
     const busyInputs = settings.mode === "build" ? new BusyInputs(graph, world) : undefined;
+    const warnOnce = onceOnlyWarner(world);
+    const patches: Patches = new Patches(graph, world, () => this.scheduler.attempts, warnOnce);
     this.changes = new ChangeDetector(
       graph,
       world,
@@ -81,6 +84,7 @@ export class Engine {
         beforeChange: (file, stat) => {
           for (const attempt of this.scheduler.attempts) attempt.beforeChange(file, stat);
         },
+        recordPatch: (file, stat) => patches.record(file, stat),
         rescanned: () => this.installed.compare(),
       },
       this.backlog,
@@ -96,7 +100,8 @@ export class Engine {
       changes,
       installed,
       retries: this.#retries,
-      warnOnce: onceOnlyWarner(world),
+      patches,
+      warnOnce,
     };
     this.scheduler = new Scheduler(context, settings, (outcome) => {
       if (outcome && this.#build) this.#build.ran++;

@@ -3,6 +3,7 @@ import type { FileStat } from "../graph/fingerprint.js";
 import type { Tree } from "../nglob/index.js";
 import type { ClusterOptions } from "../protocol/declarations.js";
 import type { EventBody } from "../protocol/events.js";
+import type { Removal } from "../protocol/history.js";
 
 export interface StatResult {
   /** The very object that was known, if the file has not been touched. */
@@ -26,31 +27,66 @@ export interface ScanSnapshot {
 
 /** What lies at a path, with no link followed and no content read. */
 export interface Entry {
-  /** Changes with every write, except for a folder. */
-  readonly version: string;
-  readonly ctime: number;
-  readonly size: number;
-  readonly isFile: boolean;
-  readonly isFolder: boolean;
-  /** The target of a symbolic link. */
+  /** `other` is a FIFO, a socket or a device. */
+  readonly kind: "file" | "folder" | "link" | "other";
+  /** The text of a link. */
   readonly link: string | undefined;
+  readonly size: number;
+  readonly mode: number;
+  readonly inode: number;
+  readonly links: number;
+  readonly mtime: number;
+  readonly ctime: number;
+  /** When the inode was made. Undefined where the file system does not tell. */
+  readonly birthtime: number | undefined;
 }
 
-export interface AsideOptions {
-  /** A copy leaves the file in place. */
-  readonly how: "move" | "copy";
-  /** The file holds only a step's work, so it needs no rescue. */
-  readonly isDisposable: boolean;
-  /** The built folder that holds the file, which the step may delete as a whole. */
+export interface HoldRequest {
+  readonly path: string;
+  /** What is at the path now. It is no folder. */
+  readonly entry: Entry;
+  /**
+   * What is about to happen to the file. Only `take` removes it from its path: the others are a step's doing.
+   * `edit` is a write in place, `empty` one that truncates the file first, and `unseen` may be any of them or none.
+   */
+  readonly before: "take" | "remove" | "rename" | "edit" | "empty" | "unseen";
+  readonly reason: Removal;
+  /** A result is what a run made from nothing, unchanged since. Anything else is an original. */
+  readonly kind: "result" | "original";
+  /** The content key of the file, if that is known. */
+  readonly content?: string;
+  /** The outermost built folder that holds the file, which its step may empty. */
   readonly folder?: string;
 }
 
-/** A file that is set aside. Exactly one of these ends that. None throws. */
-export interface Aside {
-  putBack(): void;
-  drop(): undefined;
-  /** Tells where the file is now. It is dropped instead if it is disposable, or equal to the new file at its path. */
-  rescue(): string | undefined;
+/** A version that is in the history already, and whose fate is open. `putBack`, `drop` or `keep` ends that. None throws. */
+export interface Held {
+  /** No write to the live file can change it. A hard link only guards against removal. */
+  readonly isIndependent: boolean;
+  /** `lost` means that it was too large to copy, and has been written in place. */
+  compareWithPath(): "same" | "different" | "lost";
+  /** Returns false, and leaves its fate open, if the path is taken or leads elsewhere by now. */
+  putBack(): boolean;
+  /** For a version that is equal to the file at its path. */
+  drop(): void;
+  /** For an original, tells where it is now. */
+  keep(): string | undefined;
+}
+
+/** All that one attempt, clean-up or command takes away. */
+export interface Occasion {
+  /** Names its versions to `stepup restore`. */
+  readonly id: string;
+  /** Undefined if the file has gone. Throws a UserError, with the file untouched, if it cannot be kept. */
+  hold(request: HoldRequest): Held | undefined;
+}
+
+/** The one way by which a file leaves the project. */
+export interface History {
+  begin(step?: string): Occasion;
+  hasResult(path: string, content: string): boolean;
+  /** Moves a result back to its path, which must be free. Tells whether it did. */
+  bringBack(path: string, content: string): boolean;
 }
 
 export interface Disk {
@@ -63,8 +99,9 @@ export interface Disk {
   stat(files: readonly StatRequest[]): Promise<StatResult[]>;
   /** Makes a folder with its parents, and returns those that were new. */
   makeFolders(dir: string): string[];
-  /** Deletes a file or an empty folder, and tells whether it did. */
-  remove(path: string): boolean;
+  /** Tells whether it did, which it does only for an empty folder. */
+  removeFolder(dir: string): boolean;
+  /** A trailing slash is ignored, so that a link to a folder shows as a link. */
   entry(path: string): Entry | undefined;
   /** The size and time of what a path leads to, or undefined if that is absent. The path is not watched. */
   versionOf(path: string): { version: string; ctime: number } | undefined;
@@ -72,10 +109,6 @@ export interface Disk {
   realPath(path: string): string;
   /** At any depth. The path of a folder ends in a slash. */
   entriesBelow(dir: string): Map<string, Entry>;
-  /** Takes a file, a link or an empty folder out of a step's way. Undefined for a folder that is not empty. */
-  setAside(path: string, options: AsideOptions): Aside | undefined;
-  /** Moves a file to where no step overwrites it, and tells where. Undefined if there is no such file. */
-  rescue(path: string): string | undefined;
   /** The files that a depfile lists, or undefined if there is no depfile. */
   readDepfile(path: string, workdir: string): { path: string; exists: boolean }[] | undefined;
 }
@@ -83,25 +116,33 @@ export interface Disk {
 export type Stream = "stdout" | "stderr";
 
 /**
- * What a step did with a path:
+ * What a step asked about a path:
  * - `read`: opened an existing file for reading, ran it, or gave it another name.
  * - `stat`: asked about an existing file, or about a link that does not lead to a folder.
  * - `missing`: looked for a file or folder that was not there. The path has no trailing slash.
  * - `list`: read the entries of a folder.
- * - `create`: made a path that was not there.
- * - `write`: emptied or replaced an existing file.
- * - `edit`: opened an existing file for writing without emptying it, or set its mode. It may have changed nothing.
- * - `remove`: deleted a path, or renamed it.
- * - `move`: renamed a folder, with all that it holds. It follows the `remove` and `create` of both names.
+ * - `link`: went through a link.
  */
-export type AccessKind =
-  "read" | "stat" | "missing" | "list" | "create" | "write" | "edit" | "remove" | "move";
+export type AccessKind = "read" | "stat" | "missing" | "list" | "link";
+
+/**
+ * What a step is about to do to a path:
+ * - `create`: make it, where nothing was.
+ * - `write`: empty an existing file.
+ * - `edit`, `append`: open an existing file for writing, without emptying it. It may change nothing.
+ * - `touch`: set its mode, or give it one more name.
+ * - `remove`: delete it.
+ * - `move`: rename it, a folder with all that it holds. The `create` or `replace` of the new name follows.
+ * - `replace`: rename something else onto it.
+ */
+export type ChangeKind = "create" | "write" | "edit" | "append" | "touch" | "remove" | "move" | "replace";
 
 /**
  * `package` is what is installed for the project, and `tool` what is installed on the machine. Of those two, reads
- * and stats are reported, and for packages also what is missing, and changes inside the root.
+ * and stats are reported, and for packages also what is missing. Of the last two only changes are reported:
+ * `opaque` is a program's own record of a person's work, such as git's, and `cache` can be made again.
  */
-export type Area = "data" | "package" | "tool";
+export type Area = "data" | "package" | "tool" | "opaque" | "cache";
 
 /** A file as it was at the moment of an access. */
 export interface Found {
@@ -109,9 +150,26 @@ export interface Found {
   readonly ctime: number;
 }
 
+export interface FileChange {
+  readonly kind: ChangeKind;
+  /** That of a folder ends in a slash. */
+  readonly path: string;
+  readonly area: Area;
+  readonly found?: Found;
+  /** The other name of what arrives by a rename or a hard link. */
+  readonly from?: string;
+}
+
+/**
+ * Is told what a step does, in order. The step waits for each call that could lose a file's content, and for
+ * `connect` and `incomplete`. If one of those throws a UserError, the step is stopped before it goes on.
+ */
 export interface Observer {
-  /** Called in order, once for each kind and path. A lookup through a link gives the target and then the link's path. */
+  /** Once for each kind and path. A lookup through a link gives the target and then the link's path. */
   access(kind: AccessKind, path: string, area: Area, found?: Found): void;
+  change(change: FileChange): void;
+  /** The step connects to a socket other than ours. */
+  connect(address: string): void;
   /** Some accesses are not reported. `reason` is a clause, such as "a file name is not UTF-8". */
   incomplete(reason: string): void;
 }
@@ -184,11 +242,14 @@ export interface Clock {
 
 export interface World {
   readonly disk: Disk;
+  readonly history: History;
   readonly executor: Executor;
   readonly clock: Clock;
   readonly env: Readonly<Record<string, string | undefined>>;
   /** A flood is reported whole, since the events are the only place where it will be read. */
   readonly wantsAllOutput?: boolean;
+  /** Whether a local job with an observer runs under the tracer. */
+  observes(): boolean;
   digest(text: string): string;
   report(body: EventBody): void;
   /** The graph is consistent and may have changed. */

@@ -1,7 +1,7 @@
 // What one step has touched, or one process before its steps: each access once, in bounded memory.
 import { statSync } from "node:fs";
 import { absolutePath } from "../base/paths.js";
-import type { AccessKind, Area, Found, Observer } from "../engine/world.js";
+import type { AccessKind, Area, FileChange, Found, Observer } from "../engine/world.js";
 import { MAX_OBSERVED_ACCESSES } from "../protocol/limits.js";
 
 /** Passes on what it has not passed on before. */
@@ -23,6 +23,15 @@ export class Recording implements Observer {
     } else this.incomplete(`it touches more than ${MAX_OBSERVED_ACCESSES} paths`);
   }
 
+  /** Every change is passed on, also beyond the limit, since the observer may have to keep the file. */
+  change(change: FileChange): void {
+    this.#observer.change(change);
+  }
+
+  connect(address: string): void {
+    this.#observer.connect(address);
+  }
+
   incomplete(reason: string): void {
     if (this.#reasons.has(reason)) return;
     this.#reasons.add(reason);
@@ -36,17 +45,14 @@ interface Access {
   readonly area: Area;
 }
 
-function isChange({ kind }: Access): boolean {
-  return kind !== "read" && kind !== "stat" && kind !== "missing" && kind !== "list";
-}
-
 /** What a long-lived process has loaded. Each of its steps depends on that, without touching it again. */
 export class Loaded implements Observer {
   readonly #root: string;
   readonly #since = Date.now();
   readonly #reasons: string[] = [];
+  readonly #changed = new Set<string>();
   /** `identity` is that of the file when it was read, where `isOutdated` asks about it. */
-  #accesses: (Access & { readonly identity: number | undefined })[] = [];
+  readonly #accesses: (Access & { readonly identity: number | undefined })[] = [];
 
   constructor(root: string) {
     this.#root = root;
@@ -57,21 +63,21 @@ export class Loaded implements Observer {
     this.#accesses.push({ kind, path, area, identity });
   }
 
+  /** A file that the process has changed itself is no input, since its steps would not see that change. */
+  change({ path }: FileChange): void {
+    this.#changed.add(path);
+  }
+
+  connect(): void {}
+
   incomplete(reason: string): void {
     this.#reasons.push(reason);
   }
 
-  /** What the process changed is told to one step only. */
   replay(observer: Observer): void {
-    for (const { kind, path, area } of this.#accesses) observer.access(kind, path, area);
+    for (const { kind, path, area } of this.#accesses)
+      if (!this.#changed.has(path)) observer.access(kind, path, area);
     for (const reason of this.#reasons) observer.incomplete(reason);
-    this.forgetChanges();
-  }
-
-  /** A file that the process has changed itself is no input, since its steps would not see that change. */
-  forgetChanges(): void {
-    const changed = new Set(this.#accesses.filter(isChange).map(({ path }) => path));
-    if (changed.size > 0) this.#accesses = this.#accesses.filter(({ path }) => !changed.has(path));
   }
 
   /**
@@ -81,7 +87,7 @@ export class Loaded implements Observer {
   isOutdated(thorough: boolean): boolean {
     return this.#accesses.some((access) => {
       const { kind, path, area, identity } = access;
-      if (area === "tool" || isChange(access)) return false;
+      if (area === "tool" || this.#changed.has(path)) return false;
       if (!thorough && (area === "package" || kind === "list")) return false;
       const now = this.#stat(path);
       if (kind === "missing") return now !== undefined;

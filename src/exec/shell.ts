@@ -79,8 +79,9 @@ export class Shell {
     this.#child.stdin?.on("error", () => {});
     this.#child.stdout?.on("data", (lines: Buffer) => {
       // A tracer outlives a shell that leaves processes behind, so it tells the shell's end in a line.
-      for (const [, exit, number] of lines.toString().matchAll(/(exit )?(\d+)\n/g)) {
-        if (exit) this.#end(Number(number));
+      for (const [, exit, number] of lines.toString().matchAll(/ask\n|(exit )?(\d+)\n/g)) {
+        if (number === undefined) this.trace?.answer();
+        else if (exit) this.#end(Number(number));
         else this.#onAnswer?.(Number(number));
       }
     });

@@ -1,25 +1,40 @@
 // Reads the reports of one tracer, and gives each to the step that it is about. src/tracer/tracer.h has their format.
 //
-// The FIFO is read when someone asks, and never by the event loop, so a report does not wake the daemon.
-import { closeSync, constants, openSync, rmSync } from "node:fs";
-import type { AccessKind, Exit, Found, Observer } from "../engine/world.js";
+// The FIFO is read when someone asks, and never by the event loop, so a report does not wake the daemon. Only a call
+// that must wait for the observer does: see `answer`.
+import { closeSync, constants, openSync, rmSync, writeSync } from "node:fs";
+import { UserError } from "../base/errors.js";
+import { decodeName, hasStrayBytes } from "../base/raw-names.js";
+import type { AccessKind, ChangeKind, Exit, Found, Observer } from "../engine/world.js";
 import type { Areas } from "./areas.js";
 import { readOrWait } from "./pipes.js";
-import { send } from "./processes.js";
 import { Loaded, Recording } from "./recording.js";
 import { LOADED_MARK } from "./worker-protocol.js";
 
-const KINDS: Readonly<Record<string, AccessKind>> = {
+const ACCESSES: Readonly<Record<string, AccessKind>> = {
   r: "read",
   s: "stat",
   m: "missing",
   l: "list",
+  k: "link",
+};
+
+const CHANGES: Readonly<Record<string, ChangeKind>> = {
   c: "create",
   w: "write",
   e: "edit",
+  p: "append",
+  t: "touch",
+  h: "touch",
   x: "remove",
   v: "move",
+  R: "replace",
 };
+
+/** The answers of src/tracer/reports.c. */
+const GO_ON = "y";
+const KILL = "k";
+const RELEASE = "r";
 
 /** Reading stops for other work after this much. It is more than the FIFO can hold. */
 const BYTES_PER_READ = 2 ** 20;
@@ -30,7 +45,8 @@ const buffer = Buffer.allocUnsafe(64 * 2 ** 10);
 interface Step {
   readonly recording: Recording;
   stop(): void;
-  needsNoTracer?: string;
+  /** Why it was stopped before a call. */
+  readonly refusal: { needsNoTracer?: string; error?: string };
 }
 
 function foundIn(header: string): Found | undefined {
@@ -45,6 +61,11 @@ export class Trace {
   readonly #root: string;
   readonly #areas: Areas;
   #fd: number | undefined;
+  #answers: number | undefined;
+  /** The call that is waiting must not be made. */
+  #isRefused = false;
+  /** The old name of the rename or hard link whose new name is reported next. */
+  #from: string | undefined;
   #unfinished = NOTHING;
   #hasBegun = false;
   #isReading = false;
@@ -66,6 +87,7 @@ export class Trace {
 
   open(): void {
     this.#fd = openSync(this.path, constants.O_RDONLY | constants.O_NONBLOCK);
+    this.#answers = openSync(`${this.path}.answers`, constants.O_WRONLY | constants.O_NONBLOCK);
   }
 
   /** The shell is ready. What it has touched so far is no step's doing, and is dropped. */
@@ -76,9 +98,18 @@ export class Trace {
 
   /** Processes that are left run on unobserved. */
   close(): void {
-    if (this.#fd !== undefined) closeSync(this.#fd);
+    this.#send(RELEASE);
+    for (const fd of [this.#fd, this.#answers]) if (fd !== undefined) closeSync(fd);
     this.#fd = undefined;
-    rmSync(this.path, { force: true });
+    this.#answers = undefined;
+    for (const path of [this.path, `${this.path}.answers`]) rmSync(path, { force: true });
+  }
+
+  /** For a tracer that has asked whether a call may go on. Its reports about that call are in the FIFO. */
+  answer(): void {
+    this.read();
+    this.#send(this.#isRefused ? KILL : GO_ON);
+    this.#isRefused = false;
   }
 
   /**
@@ -111,19 +142,17 @@ export class Trace {
     observer: Observer,
     stop: () => void,
     session?: number,
-  ): () => Pick<Exit, "observed" | "needsNoTracer"> {
+  ): () => Pick<Exit, "observed" | "needsNoTracer" | "error"> {
     this.read();
-    const step: Step = { recording: new Recording(observer), stop };
+    const step: Step = { recording: new Recording(observer), stop, refusal: {} };
     if (session === undefined) this.#step = step;
     else this.#sessions.set(session, step);
     this.#loaded?.replay(step.recording);
     return () => {
       this.read();
-      this.#loaded?.forgetChanges();
       if (this.#step === step) this.#step = undefined;
       for (const [id, owner] of this.#sessions) if (owner === step) this.#sessions.delete(id);
-      const { needsNoTracer } = step;
-      return needsNoTracer === undefined ? { observed: true } : { observed: true, needsNoTracer };
+      return { observed: true, ...step.refusal };
     };
   }
 
@@ -151,7 +180,9 @@ export class Trace {
   #split(bytes: Buffer<ArrayBuffer>): void {
     let start = 0;
     for (let end = bytes.indexOf(0); end >= 0; end = bytes.indexOf(0, start)) {
-      if (this.#hasBegun) this.#handle(bytes.toString("utf8", start, end));
+      const report = bytes.toString("utf8", start, end);
+      if (this.#hasBegun)
+        this.#handle(report.includes("\ufffd") ? decodeName(bytes.subarray(start, end)) : report);
       start = end + 1;
     }
     this.#unfinished = start === bytes.length ? NOTHING : bytes.subarray(start);
@@ -164,21 +195,49 @@ export class Trace {
     const header = report.slice(1, space);
     const owner = this.#sessions.size > 0 ? this.#sessions.get(Number.parseInt(header, 10)) : undefined;
     const step = owner ?? this.#step;
-    const kind = KINDS[letter];
+    const access = ACCESSES[letter];
+    const change = CHANGES[letter];
     if (text === LOADED_MARK) this.#hasLoaded = true;
-    else if (kind) this.#access(step, kind, text, header);
+    else if (access) this.#access(step, access, text, header);
+    else if (change) this.#change(step, change, text, header, letter === "v" || letter === "h");
     else if (letter === "a") this.#alias(step, text, header);
     else if (letter === "b" || letter === "i") this.hasDescendants = letter === "b";
     else if (letter === "n" && owner) this.#sessions.set(Number(text), owner);
     else if (letter === "?") this.#incomplete(step, text);
-    else if (letter === "!") this.#interrupt(step, text);
+    else if (letter === "!") this.#refuse(step, { needsNoTracer: this.#areas.spell(text) });
+    else if (letter === "C" && this.#areas.isServer(text)) this.#tell(step, (to) => to.connect(text));
+  }
+
+  #change(
+    step: Step | undefined,
+    kind: ChangeKind,
+    absolute: string,
+    header: string,
+    isOldName: boolean,
+  ): void {
+    const path = this.#areas.spell(absolute);
+    const area = this.#areas.areaOfChange(absolute);
+    const change = { kind, path, area, found: foundIn(header), from: this.#from };
+    this.#from = isOldName ? path : undefined;
+    this.#tell(step, (to) => to.change(change));
+    if (!this.#hasLoaded) this.#loading?.change(change);
+  }
+
+  /** For a report at which the process may be waiting, so that the observer can stop it by throwing. */
+  #tell(step: Step | undefined, tell: (observer: Observer) => void): void {
+    try {
+      if (step) tell(step.recording);
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      this.#refuse(step, { error: error.message });
+    }
   }
 
   #access(step: Step | undefined, kind: AccessKind, absolute: string, header: string): void {
     this.#previous = { kind, path: absolute };
     const area = this.#areas.areaOf(kind, absolute);
     if (!area) return;
-    if (absolute.includes("\ufffd")) {
+    if (hasStrayBytes(absolute)) {
       this.#incomplete(step, "a file name is not UTF-8");
       return;
     }
@@ -199,17 +258,23 @@ export class Trace {
   }
 
   #incomplete(step: Step | undefined, reason: string): void {
-    step?.recording.incomplete(reason);
+    this.#tell(step, (to) => to.incomplete(reason));
     if (!this.#hasLoaded) this.#loading?.incomplete(reason);
   }
 
-  /** The tracer holds the process until it is killed. The others get their signal first, or they would carry on. */
-  #interrupt(step: Step | undefined, text: string): void {
-    const space = text.indexOf(" ");
-    if (step) {
-      step.needsNoTracer ??= this.#areas.spell(text.slice(space + 1));
-      step.stop();
-    } else this.#wasInterrupted = true;
-    send(Number(text.slice(0, space)), "SIGKILL");
+  /** The waiting process is killed by the answer. The others get their signal first, or they would carry on. */
+  #refuse(step: Step | undefined, refusal: Step["refusal"]): void {
+    this.#isRefused = true;
+    if (!step) this.#wasInterrupted = true;
+    else if (Object.keys(step.refusal).length === 0) Object.assign(step.refusal, refusal);
+    step?.stop();
+  }
+
+  #send(answer: string): void {
+    try {
+      if (this.#answers !== undefined) writeSync(this.#answers, answer);
+    } catch {
+      // The tracer has ended.
+    }
   }
 }

@@ -1,6 +1,7 @@
 import { closeSync, constants, openSync, readSync } from "node:fs";
 import { addressSpaceLimit } from "../base/address-space.js";
 import { lazyPackage } from "../base/lazy.js";
+import { raw } from "../base/raw-names.js";
 import { digestInJs } from "./blake3-js.js";
 
 const blake3 = lazyPackage<typeof import("blake3-wasm")>("blake3-wasm");
@@ -23,7 +24,7 @@ export function digestText(text: string): string {
 
 export function digestFile(path: string): string {
   // Without O_NONBLOCK, a file that has just turned into a FIFO would block us for ever.
-  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  const fd = openSync(raw(path), constants.O_RDONLY | constants.O_NONBLOCK);
   try {
     let filled = 0;
     for (let read = -1; read !== 0 && filled < CHUNK_BYTES; filled += read) {

@@ -9,23 +9,14 @@ import {
   toRootPath,
   withoutSlash,
 } from "../base/paths.js";
-import type {
-  Aside,
-  AsideOptions,
-  Disk,
-  Entry,
-  ScanSnapshot,
-  StatRequest,
-  StatResult,
-} from "../engine/world.js";
+import { decodeName, raw } from "../base/raw-names.js";
+import type { Disk, Entry, ScanSnapshot, StatRequest, StatResult } from "../engine/world.js";
 import { parseDepfile } from "../formats/depfile.js";
 import { diskTree, type Tree } from "../nglob/index.js";
 import { entriesBelow, entryAt } from "./entries.js";
+import { removeFolder } from "./history/operations.js";
 import { ignoreRule } from "./ignore.js";
 import { distrustedFor } from "./read-fingerprint.js";
-import { removeEntry } from "./remove.js";
-import { Rescuer } from "./rescue.js";
-import { SetAside } from "./set-aside.js";
 import { FileStatter } from "./stat.js";
 
 /** What a scan has asked of the disk, with the answers. */
@@ -38,8 +29,6 @@ export class ProjectDisk implements Disk {
   readonly tree: Tree;
   readonly ignored: (path: string) => boolean;
   readonly statter: FileStatter;
-  readonly rescuer: Rescuer;
-  readonly aside: SetAside;
   readonly #root: string;
   readonly #locate: (path: string) => string;
 
@@ -49,8 +38,6 @@ export class ProjectDisk implements Disk {
     this.#locate = process.cwd() === root ? (path) => path : (path) => absolutePath(root, path);
     this.ignored = ignoreRule(ignore);
     this.statter = new FileStatter(this.#locate);
-    this.rescuer = new Rescuer(root);
-    this.aside = new SetAside(root, this.rescuer);
     this.tree = this.#treeFor(undefined);
   }
 
@@ -129,8 +116,8 @@ export class ProjectDisk implements Disk {
     }
   }
 
-  remove(path: string): boolean {
-    return removeEntry(this.#locate(path));
+  removeFolder(dir: string): boolean {
+    return removeFolder(this.#locate(dir));
   }
 
   entry(path: string): Entry | undefined {
@@ -156,7 +143,7 @@ export class ProjectDisk implements Disk {
 
   realPath(path: string): string {
     try {
-      const real = realpathSync.native(this.#locate(path));
+      const real = decodeName(realpathSync.native(raw(this.#locate(path)), "buffer"));
       return toRootPath(this.#root, "./", isDirectoryPath(path) ? asDirectory(real) : real);
     } catch {
       return path;
@@ -165,14 +152,6 @@ export class ProjectDisk implements Disk {
 
   entriesBelow(dir: string): Map<string, Entry> {
     return entriesBelow(dir, this.#locate);
-  }
-
-  setAside(path: string, options: AsideOptions): Aside | undefined {
-    return this.aside.add(path, options);
-  }
-
-  rescue(path: string): string | undefined {
-    return this.rescuer.rescue(path);
   }
 
   readDepfile(path: string, workdir: string): ReturnType<Disk["readDepfile"]> {

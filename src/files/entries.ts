@@ -1,28 +1,38 @@
 // The entries of folders as they are, with no link followed and no content read.
-import { lstatSync, readdirSync, readlinkSync } from "node:fs";
-import { withoutSlash } from "../base/paths.js";
+import { lstatSync, readdirSync, readlinkSync, type Stats } from "node:fs";
+import { ASIDE_FOLDER, withoutSlash } from "../base/paths.js";
+import { decodeName, raw } from "../base/raw-names.js";
 import type { Entry } from "../engine/world.js";
-import { ASIDE_FOLDER } from "./ignore.js";
+
+function kindOf(stats: Stats): Entry["kind"] {
+  if (stats.isFile()) return "file";
+  if (stats.isDirectory()) return "folder";
+  return stats.isSymbolicLink() ? "link" : "other";
+}
 
 export function entryAt(location: string): Entry | undefined {
   try {
-    const stats = lstatSync(location, { throwIfNoEntry: false });
+    const path = raw(withoutSlash(location));
+    const stats = lstatSync(path, { throwIfNoEntry: false });
     if (!stats) return undefined;
-    const isFolder = stats.isDirectory();
+    const kind = kindOf(stats);
     return {
-      version: isFolder ? "folder" : `${stats.ino} ${stats.size} ${stats.ctimeMs}`,
-      ctime: stats.ctimeMs,
+      kind,
+      link: kind === "link" ? decodeName(readlinkSync(path, "buffer")) : undefined,
       size: stats.size,
-      isFile: stats.isFile(),
-      isFolder,
-      link: stats.isSymbolicLink() ? readlinkSync(withoutSlash(location)) : undefined,
+      mode: stats.mode,
+      inode: stats.ino,
+      links: stats.nlink,
+      mtime: stats.mtimeMs,
+      ctime: stats.ctimeMs,
+      birthtime: stats.birthtimeMs || undefined,
     };
   } catch {
     return undefined;
   }
 }
 
-/** All entries at any depth below `dir`, by path. The path of a folder ends in a slash. */
+/** All entries at any depth below `dir`, by path, each folder before what it holds. That of a folder ends in a slash. */
 export function entriesBelow(dir: string, locate: (path: string) => string): Map<string, Entry> {
   const entries = new Map<string, Entry>();
   const folders = [dir];
@@ -30,17 +40,20 @@ export function entriesBelow(dir: string, locate: (path: string) => string): Map
     for (const name of namesIn(locate(folder))) {
       const entry = name === ASIDE_FOLDER ? undefined : entryAt(locate(folder + name));
       if (!entry) continue;
-      if (entry.isFolder) folders.push(`${folder}${name}/`);
-      entries.set(folder + name + (entry.isFolder ? "/" : ""), entry);
+      const path = folder + name + (entry.kind === "folder" ? "/" : "");
+      if (entry.kind === "folder") folders.push(path);
+      entries.set(path, entry);
     }
   }
   return entries;
 }
 
 /** Nothing for a folder that is absent or cannot be read. */
-export function namesIn(location: string, recursive = false): string[] {
+export function namesIn(location: string): string[] {
   try {
-    return readdirSync(location, { recursive, encoding: "utf8" });
+    const names = readdirSync(raw(location));
+    const isGarbled = names.some((name) => name.includes("\ufffd"));
+    return isGarbled ? readdirSync(raw(location), "buffer").map(decodeName) : names;
   } catch {
     return [];
   }

@@ -1,10 +1,8 @@
 // Patterns of the ordinary kind, for ignored names and for selecting steps.
 import { lazyPackage } from "../base/lazy.js";
+import { ASIDE_FOLDER } from "../base/paths.js";
 
 const micromatch = lazyPackage<typeof import("micromatch")>("micromatch");
-
-/** Holds old outputs that lie on another file system than the state folder, while their step runs. */
-export const ASIDE_FOLDER = ".stepup-aside";
 
 /** Folders that are neither searched by wildcards nor watched as a whole. */
 export const IGNORED_FOLDERS: readonly string[] = [

@@ -1,6 +1,7 @@
 // Takes the fingerprint of one path, reading its content only if the known one cannot be trusted.
 import { type Stats, statSync } from "node:fs";
 import { errorCode } from "../base/errors.js";
+import { raw } from "../base/raw-names.js";
 import {
   FILE_CLOCK_LAG_MS,
   type FileStat,
@@ -16,7 +17,7 @@ const COARSE_CLOCK_MS = 2000;
 const ABSENT = new Set(["ENOENT", "ENOTDIR", "ENAMETOOLONG"]);
 
 /** For how much longer another write could leave these times as they are. */
-export function distrustedFor({ ctimeMs }: Stats): number {
+export function distrustedFor({ ctimeMs }: Pick<Stats, "ctimeMs">): number {
   return ctimeMs + (ctimeMs % 1000 === 0 ? COARSE_CLOCK_MS : FILE_CLOCK_LAG_MS) - Date.now();
 }
 
@@ -35,7 +36,7 @@ export function isUntouched(stats: Stats, stat: FileStat | undefined): stat is F
 
 export function readFingerprint(path: string, stat: FileStat | undefined, known?: Stats): FileStat {
   try {
-    const stats = known ?? statSync(path, { throwIfNoEntry: false });
+    const stats = known ?? statSync(raw(path), { throwIfNoEntry: false });
     if (!stats) return null;
     if (isUntouched(stats, stat)) return stat;
     if (stats.isDirectory()) return path.endsWith("/") ? blank(stats.mode) : faulty(IS_DIRECTORY, stat);

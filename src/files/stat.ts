@@ -5,6 +5,7 @@ import { setImmediate } from "node:timers/promises";
 import type { Piscina } from "piscina";
 import { addressSpaceLimit } from "../base/address-space.js";
 import { lazyPackage } from "../base/lazy.js";
+import { raw } from "../base/raw-names.js";
 import type { StatRequest, StatResult } from "../engine/world.js";
 import { entryPath } from "../install.js";
 import { isUntouched, readFingerprint } from "./read-fingerprint.js";
@@ -80,10 +81,10 @@ export class FileStatter {
   #lstat(file: StatRequest, location: string): Stats | null | undefined {
     this.watches?.watchFile(file);
     try {
-      const stats = lstatSync(location, NO_THROW);
+      const stats = lstatSync(raw(location), NO_THROW);
       if (!stats?.isSymbolicLink()) return stats ?? null;
       this.watches?.watchLink(file.path);
-      return statSync(location, NO_THROW) ?? null;
+      return statSync(raw(location), NO_THROW) ?? null;
     } catch {
       return undefined;
     }

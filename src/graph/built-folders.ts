@@ -41,7 +41,9 @@ function skipsFolder(glob: Glob, dir: string, inputsOfStep: readonly FileNode[])
 export function isHiddenInFolder(graph: Graph, glob: Glob, path: string): boolean {
   const folder = builtFolderOf(graph, path);
   if (!folder?.producer) return false;
-  const isNew = folder.foreign?.has(path) === false && !graph.files.get(path)?.folder;
+  const { output } = folder;
+  const isNew =
+    output.kind === "unfinished" && output.others?.has(path) === false && !graph.files.get(path)?.folder;
   return isNew || skipsFolder(glob, folder.path, folder.producer.declared.inputs);
 }
 

@@ -120,7 +120,9 @@ function outputConflict(graph: Graph, proposal: Proposal, file: FileNode): Confl
       owners: [plan],
     };
   }
-  const finder = graph.takenFromGlobs.has(path) ? globLosingSource(graph, file, proposal.inputs) : undefined;
+  const finder = graph.outputs.takenFromGlobs.has(path)
+    ? globLosingSource(graph, file, proposal.inputs)
+    : undefined;
   if (finder) {
     const patterns = finder.matches.patterns.join(" ");
     return {

@@ -7,7 +7,7 @@ import { deferredConflict, edgeConflict, labelConflict, staticConflict } from ".
 import { updateGlobsOfOutput } from "./globs.js";
 import type { Graph } from "./graph.js";
 import { force, invalidate, markDirty, withdraw } from "./invalidate.js";
-import { inherit, withoutLeftovers, withoutScratch } from "./leftovers.js";
+import { inherit, withoutLeftovers, withoutSideFiles } from "./leftovers.js";
 import {
   type Edges,
   type FileNode,
@@ -35,7 +35,7 @@ export function declareStep(
   const known = graph.steps.get(label);
   const { edges, volatile } = resolveEdges(
     graph,
-    withoutLeftovers(graph, withoutScratch(graph, known, declared)),
+    withoutLeftovers(graph, withoutSideFiles(graph, known, declared)),
   );
   const isAsBefore = known !== undefined && hasEdges(known, edges, volatile);
   resolveConflicts(graph, creator, () => {
@@ -123,7 +123,7 @@ export function amendStep(graph: Graph, step: StepNode, amendment: Amendment): v
 /** Turns a former output into an ordinary file, which clean-up leaves alone. */
 export function forgetOutput(graph: Graph, file: FileNode): void {
   evictProducer(graph, file);
-  graph.setWritten(file, undefined);
+  graph.outputs.forget(file);
   graph.setVolatile(file, false);
   graph.journal.changedRoles.add(file);
   graph.states.wakeConsumers(file);
@@ -208,7 +208,7 @@ function takeOutputs(
 ): void {
   const isListed = volatile.length > 0 ? new Set(volatile) : undefined;
   for (const file of outputs) {
-    if (globLosingSource(graph, file, inputs)) graph.takenFromGlobs.add(file.path);
+    if (globLosingSource(graph, file, inputs)) graph.outputs.takenFromGlobs.add(file.path);
     if (file.producer !== step || file.folder) evictProducer(graph, file);
     if (file.isDirectory) graph.journal.changedRoles.add(file);
     graph.setVolatile(file, isListed?.has(file) ?? false);

@@ -17,8 +17,10 @@ import { PathIndex } from "./path-index.js";
 import type { SharedLists } from "./shared-lists.js";
 import type { StepStates } from "./step-states.js";
 
-function listsOf({ missing, installed, listings }: Observations): SharedList[] {
-  return [missing, installed, ...listings.map(({ names }) => names)].filter((list) => list !== undefined);
+function listsOf({ missing, installed, sideFiles, listings }: Observations): SharedList[] {
+  return [missing, installed, sideFiles, ...listings.map(({ names }) => names)].filter(
+    (list) => list !== undefined,
+  );
 }
 
 export class EdgeTable {

@@ -15,8 +15,9 @@ import {
   NOTHING_OBSERVED,
   Products,
   StepNode,
-  TOUCHED,
 } from "./nodes.js";
+import { OutputStates } from "./output-states.js";
+import { stampOf } from "./ownership.js";
 import { PathIndex } from "./path-index.js";
 import { baseFolder, PatternIndex } from "./pattern-index.js";
 import { SharedLists } from "./shared-lists.js";
@@ -25,6 +26,7 @@ import { StepStates } from "./step-states.js";
 export class Graph {
   readonly journal = new Journal();
   readonly states = new StepStates(this.journal);
+  readonly outputs = new OutputStates(this.journal);
   readonly demand = new Demand(this.states);
   readonly files = new PathIndex<FileNode>();
   readonly steps = new Map<string, StepNode>();
@@ -37,12 +39,6 @@ export class Graph {
   readonly poolOwners = new Set<StepNode>();
   /** Folders that we made for outputs or as workdirs. */
   readonly madeFolders = new Set<string>();
-  /**
-   * Paths that a glob found and a step then claimed, until a step has written them. Once, that is a leftover of a
-   * build that we have no record of. If it recurs, the step exists only because the glob finds its output,
-   * unless a plan was edited in between.
-   */
-  readonly takenFromGlobs = new Set<string>();
   /** The root plan. */
   rootPlan: StepNode | undefined;
   nextId = 1;
@@ -75,7 +71,7 @@ export class Graph {
 
   /** A step that is gone made and filled the folder, and a build from scratch would not have it. */
   #isLeftoverFolder(folder: FileNode): boolean {
-    if (!folder.stat?.digest || !folder.isDisposable) return false;
+    if (!folder.stat?.digest || folder.owner !== "step") return false;
     return !this.files.below(folder.path).some((file) => file.producer?.active);
   }
 
@@ -150,28 +146,15 @@ export class Graph {
     for (const step of this.steps.values()) this.demand.update(step);
   }
 
-  setWritten(file: FileNode, written: string | undefined): void {
-    if (file.written === written) return;
-    file.written = written;
-    if (written === undefined) {
-      file.inherited = false;
-      file.linkedBy = undefined;
-    } else this.takenFromGlobs.delete(file.path);
-    this.journal.unsavedFiles.add(file);
-  }
-
   setVolatile(file: FileNode, volatile: boolean): void {
     if (file.volatile === volatile) return;
-    if (volatile && file.isDisposable) file.written = TOUCHED;
+    // A volatile file is not hashed, so only its size and time can show that it is still the step's.
+    if (volatile && file.stat && file.output.kind === "made" && file.owner === "step")
+      this.outputs.end(file, { ...file.output, content: stampOf(file.stat) });
     file.volatile = volatile;
     file.stat = undefined;
     this.journal.unsavedFiles.add(file);
     this.journal.toStat.add(file);
-  }
-
-  setForeign(folder: FileNode, foreign: FileNode["foreign"]): void {
-    folder.foreign = foreign;
-    this.journal.unsavedFiles.add(folder);
   }
 
   setFolderMade(dir: string, made: boolean): void {

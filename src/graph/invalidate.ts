@@ -52,7 +52,7 @@ export function recordStat(graph: Graph, file: FileNode, now: FileStat): boolean
   if (sameContent(before, now)) return false;
   for (const step of file.consumers) {
     markDirty(graph, step, { kind: "input", name: file.path, before }, now);
-    if (step.plans && !file.producer) graph.takenFromGlobs.clear();
+    if (step.plans && !file.producer) graph.outputs.takenFromGlobs.clear();
   }
   if (file.producer?.signature && !file.isUncompared)
     markDirty(graph, file.producer, { kind: "output", name: file.path, before }, now);

@@ -1,7 +1,6 @@
-import { sortedSet } from "../base/order.js";
 import type { Amendment } from "../protocol/declarations.js";
 import type { Graph } from "./graph.js";
-import { type FileNode, NONE, NOTHING_OBSERVED, type StepNode } from "./nodes.js";
+import { type FileNode, NONE, NOTHING_OBSERVED, pathsOf, type StepNode } from "./nodes.js";
 
 /** The steps whose outputs these are. A step that takes them over is most likely one of those, with an edited command. */
 function predecessorsOf(outputs: readonly (FileNode | undefined)[]): StepNode[] {
@@ -13,17 +12,18 @@ export function inherit(graph: Graph, step: StepNode, outputs: readonly FileNode
   const predecessors = predecessorsOf(outputs);
   for (const { formerOutputs, amended } of predecessors)
     step.addFormerOutputs([...formerOutputs, ...amended.outputs.map((file) => file.path)]);
-  const scratch = sortedSet([step, ...predecessors].flatMap(({ observed }) => observed.scratch));
-  graph.edges.setObserved(step, scratch.length > 0 ? { ...NOTHING_OBSERVED, scratch } : NOTHING_OBSERVED);
+  const items = [step, ...predecessors].flatMap(({ observed }) => observed.sideFiles?.items ?? NONE);
+  const sideFiles = graph.shared.list(items);
+  graph.edges.setObserved(step, sideFiles ? { ...NOTHING_OBSERVED, sideFiles } : NOTHING_OBSERVED);
 }
 
 /** A file that a step made is no input of it, even if a glob finds that file and the plan passes it on. */
-export function withoutScratch(graph: Graph, known: StepNode | undefined, said: Amendment): Amendment {
+export function withoutSideFiles(graph: Graph, known: StepNode | undefined, said: Amendment): Amendment {
   const steps = known ? [known] : predecessorsOf((said.out ?? NONE).map((path) => graph.files.get(path)));
-  if (!said.inp || steps.every(({ observed }) => observed.scratch.length === 0)) return said;
-  const scratch = new Set(steps.flatMap(({ observed }) => observed.scratch));
+  if (!said.inp || steps.every(({ observed }) => !observed.sideFiles)) return said;
+  const sideFiles = new Set(steps.flatMap(({ observed }) => pathsOf(observed.sideFiles)));
   const isNamedAsSource = (path: string): boolean => Boolean(graph.files.get(path)?.declarers?.size);
-  return { ...said, inp: said.inp.filter((path) => !scratch.has(path) || isNamedAsSource(path)) };
+  return { ...said, inp: said.inp.filter((path) => !sideFiles.has(path) || isNamedAsSource(path)) };
 }
 
 /**
@@ -35,7 +35,7 @@ export function withoutLeftovers(graph: Graph, said: Amendment): Amendment {
   if (inp.length < 2) return said;
   const leftovers = out.filter((path) => {
     const file = graph.files.get(path);
-    return file && !graph.takenFromGlobs.has(path) && graph.globOf(file);
+    return file && !graph.outputs.takenFromGlobs.has(path) && graph.globOf(file);
   });
   return leftovers.length === 0 ? said : { ...said, inp: inp.filter((path) => !leftovers.includes(path)) };
 }

@@ -4,13 +4,8 @@ import type { NGlobMulti } from "../nglob/index.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import type { Change, LastRun, StepState } from "../protocol/facts.js";
 import { contentKey, type FileStat } from "./fingerprint.js";
+import { NO_OUTPUT, type OutputState, type Owner, ownerOf } from "./ownership.js";
 import type { Item, List } from "./shared-lists.js";
-
-/** The value of `FileNode.written` while a step may be writing. It equals no content, so a crash leaves nothing trusted. */
-export const UNFINISHED = "?";
-
-/** The value of `FileNode.written` for a volatile file that a step has written. Its content is not followed. */
-export const TOUCHED = "volatile";
 
 export class FileNode {
   readonly id: number;
@@ -28,22 +23,16 @@ export class FileNode {
   stat: FileStat | undefined;
   /** Orders the stats, which may return out of turn. */
   statTick = 0;
-  /** The content key of what a step left here. It outlives the step, so that clean-up knows the file as ours. */
-  written: string | undefined;
-  /** The file was there before its step first ran, and no run has touched it. So it may be a person's. */
-  inherited = false;
-  /** The tick of the stat that recorded `written` in this run of the daemon. */
+  /** It outlives the step, so that clean-up knows the file as ours. Only output-states.ts changes it. */
+  readonly output: OutputState = NO_OUTPUT;
+  /** The tick of the stat at the end of its last attempt in this run of the daemon. */
   writtenTick = 0;
   /** The step whose processes may be writing it now, which need no longer be its producer. */
   writer: StepNode | undefined;
   /** A step other than its producer that has changed or removed this output. */
   overwrittenBy: StepNode | undefined;
-  /** Who made the symbolic link that the last run left at this output. */
-  linkedBy: "step" | "person" | undefined;
   /** For a built folder: the files and folders that its step wrote there. Undefined until a run has recorded them. */
   contents: readonly FileNode[] | undefined;
-  /** For a built folder, from the start of a run to its recorded end: the other entries, each with its version. */
-  foreign: ReadonlyMap<string, string> | undefined;
   /** The built folder that has this file among its `contents`. */
   folder: FileNode | undefined;
 
@@ -58,7 +47,7 @@ export class FileNode {
 
   /** A step builds the file, or did and nothing has cleaned it up yet. */
   get isOutput(): boolean {
-    return this.producer !== undefined || this.written !== undefined || this.volatile;
+    return this.producer !== undefined || this.output.kind !== "none" || this.volatile;
   }
 
   /** A step names this folder as an output, and may write files in it. */
@@ -78,19 +67,26 @@ export class FileNode {
     return this.folder !== undefined && /\/(\.git|__pycache__)\//.test(this.path);
   }
 
+  /** Its last stat is exactly what a run left. */
   get isAsWritten(): boolean {
-    return this.written === contentKey(this.stat);
+    return "content" in this.output && this.output.content === contentKey(this.stat);
   }
 
-  /** Deleting the file, which is not volatile, loses nothing but a step's work. */
-  get isDisposable(): boolean {
-    return !this.volatile && this.holdsStepWork(this.stat);
+  /** Whose it is, by its last stat. */
+  get owner(): Owner {
+    return ownerOf(this.output, this);
   }
 
-  /** Tells whether the file, with this stat, holds only what a step wrote. */
-  holdsStepWork(stat: FileStat | undefined): boolean {
-    if (this.linkedBy === "person") return false;
-    return this.volatile ? this.written === TOUCHED : !this.inherited && this.written === contentKey(stat);
+  /** The content key that counts for a step. Its own patch and later ones do not, nor any for the folder's step. */
+  contentFor(step: StepNode): string {
+    const { output } = this;
+    if (output.kind !== "patched" || !this.isAsWritten) return contentKey(this.stat);
+    const patch = output.patches.find(({ by }) => by === step.label || step === this.producer);
+    return patch?.before ?? output.content;
+  }
+
+  isPatchedBy({ label }: StepNode): boolean {
+    return this.output.kind === "patched" && this.output.patches.some(({ by }) => by === label);
   }
 }
 
@@ -125,8 +121,8 @@ export interface Observations {
   /** The files of packages and tools that it used. */
   readonly installed: SharedList | undefined;
   readonly listings: readonly Listing[];
-  /** The files that it made. They are no inputs of it, and are never deleted. */
-  readonly scratch: readonly string[];
+  /** The undeclared files that it wrote. They are no inputs of it. */
+  readonly sideFiles: SharedList | undefined;
   /** The files that it found, read and wrote. */
   readonly updated: readonly string[];
   /** It ran under the tracer. Otherwise these are only the files below the folders that it names as inputs. */
@@ -142,7 +138,7 @@ export const NOTHING_OBSERVED: Observations = {
   missing: undefined,
   installed: undefined,
   listings: NONE,
-  scratch: NONE,
+  sideFiles: undefined,
   updated: NONE,
   isTraced: false,
   gap: undefined,
@@ -340,6 +336,10 @@ export class StepNode extends StepLife {
   *lineage(): Generator<StepNode> {
     for (let step: StepNode | undefined = this; step; step = step.creator) yield step;
   }
+}
+
+export function pathsOf(list: SharedList | undefined): string[] {
+  return list?.items.map(({ path }) => path) ?? [];
 }
 
 export function joined<Item>(first: readonly Item[], second: readonly Item[]): readonly Item[] {

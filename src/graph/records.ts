@@ -12,13 +12,12 @@ import {
   NOTHING_OBSERVED,
   type Observations,
   type RunRecord,
-  type SharedItem,
-  type SharedList,
   type Signature,
   type StepNode,
   type StepOptions,
 } from "./nodes.js";
-import type { ItemKind } from "./shared-lists.js";
+import type { SettledOutput } from "./ownership.js";
+import type { Item, ItemKind, List } from "./shared-lists.js";
 
 export type Id = number;
 
@@ -41,18 +40,13 @@ export type FileRecord = [
   path: string,
   /** 0 before the first stat. */
   stat: FingerprintRecord | null | 0,
-  /** 0 if no step wrote it, 1 if it is as `stat` has it. */
-  written: string | 0 | 1,
+  /** 0 for `none`, and 1 for `made` as `stat` has it. */
+  output: OutputRecord | 0 | 1,
   volatile: 0 | 1,
-  inherited?: 0 | 1,
-  extras?: FileExtras,
+  contents?: Id[],
 ];
 
-interface FileExtras {
-  linkedBy?: FileNode["linkedBy"];
-  contents?: Id[];
-  foreign?: [path: string, version: string][];
-}
+export type OutputRecord = SettledOutput | { kind: "unfinished"; before: SettledOutput; others?: string[] };
 
 export type EdgesRecord = [inputs: Id[], outputs: Id[], sources?: Id[], env?: readonly string[]];
 
@@ -65,10 +59,11 @@ export interface ProductsRecord {
 }
 
 export interface ObservedRecord
-  extends Partial<Pick<Observations, "scratch" | "updated" | "isTraced" | "gap" | "untraceable">> {
+  extends Partial<Pick<Observations, "updated" | "isTraced" | "gap" | "untraceable">> {
   inputs?: Id[];
   missing?: Id;
   installed?: Id;
+  sideFiles?: Id;
   listings?: { dir: string; extensions?: readonly string[]; names?: Id }[];
 }
 
@@ -115,7 +110,7 @@ export function* takeChangedRecords(graph: Graph): Generator<[key: string, recor
   }
 }
 
-function sharedRecord(shared: SharedItem | SharedList): ItemRecord | ListRecord | undefined {
+export function sharedRecord(shared: Item<unknown> | List<unknown>): ItemRecord | ListRecord | undefined {
   if ("users" in shared) return shared.users.size > 0 ? ["list", shared.id, ids(shared.items)] : undefined;
   return shared.lists.length > 0 ? ["item", shared.id, shared.kind, shared.path, shared.version] : undefined;
 }
@@ -125,7 +120,7 @@ function observedRecord({
   missing,
   installed,
   listings,
-  scratch,
+  sideFiles,
   updated,
   ...rest
 }: Observations): ObservedRecord {
@@ -136,25 +131,23 @@ function observedRecord({
     installed: installed?.id,
     listings:
       listings.length > 0 ? listings.map((listing) => ({ ...listing, names: listing.names?.id })) : undefined,
-    scratch: scratch.length > 0 ? scratch : undefined,
+    sideFiles: sideFiles?.id,
     updated: updated.length > 0 ? updated : undefined,
   };
 }
 
 function fileRecord(file: FileNode): FileRecord {
-  const { stat, written } = file;
+  const { stat, contents } = file;
   const stored = stat === undefined ? 0 : stat && fingerprintRecord(stat);
-  const wrote = written === undefined ? 0 : file.isAsWritten ? 1 : written;
-  const record: FileRecord = ["file", file.id, file.path, stored, wrote, file.volatile ? 1 : 0];
-  const { linkedBy, contents, foreign } = file;
-  if (linkedBy || contents || foreign) {
-    record.push(file.inherited ? 1 : 0, {
-      linkedBy,
-      contents: contents && ids(contents),
-      foreign: foreign && [...foreign],
-    });
-  } else if (file.inherited) record.push(1);
+  const record: FileRecord = ["file", file.id, file.path, stored, outputRecord(file), file.volatile ? 1 : 0];
+  if (contents) record.push(ids(contents));
   return record;
+}
+
+function outputRecord({ output, isAsWritten }: FileNode): FileRecord[4] {
+  if (output.kind === "unfinished") return { ...output, others: output.others && [...output.others] };
+  if (output.kind === "made" && output.link === undefined && isAsWritten) return 1;
+  return output.kind === "none" ? 0 : output;
 }
 
 function fingerprintRecord({
@@ -171,6 +164,12 @@ function fingerprintRecord({
   const record: FingerprintRecord = [digest, size, mode, mtime, ctime, inode, links, recent ? 1 : 0];
   if (fault) record.push(fault);
   return record;
+}
+
+/** By index, since unpacking an array allocates. */
+export function fingerprintOf(record: FingerprintRecord): Fingerprint {
+  const { 0: digest, 1: size, 2: mode, 3: mtime, 4: ctime, 5: inode, 6: links, 7: recent, 8: fault } = record;
+  return { digest, size, mode, fault, mtime, ctime, inode, links, recent: recent === 1 };
 }
 
 function ids(nodes: Iterable<{ id: Id }>): Id[] {

@@ -14,15 +14,16 @@ import {
   STATUSES,
   type StepNode,
 } from "./nodes.js";
-import type {
-  EdgesRecord,
-  FileRecord,
-  Id,
-  ListRecord,
-  NodeRecord,
-  ObservedRecord,
-  ProductsRecord,
-  StepRecord,
+import {
+  type EdgesRecord,
+  type FileRecord,
+  fingerprintOf,
+  type Id,
+  type ListRecord,
+  type NodeRecord,
+  type ObservedRecord,
+  type ProductsRecord,
+  type StepRecord,
 } from "./records.js";
 
 export class Restorer {
@@ -91,30 +92,16 @@ export class Restorer {
     return this.#steps.get(id) ?? missing(id);
   }
 
-  #addFile({ 1: id, 2: path, 3: stat, 4: written, 5: volatile, 6: inherited, 7: extras }: FileRecord): void {
+  #addFile({ 1: id, 2: path, 3: stat, 4: output, 5: volatile, 6: contents }: FileRecord): void {
     const file = new FileNode(id, path);
-    if (stat) {
-      const {
-        0: digest,
-        1: size,
-        2: mode,
-        3: mtime,
-        4: ctime,
-        5: inode,
-        6: links,
-        7: recent,
-        8: fault,
-      } = stat;
-      file.stat = { digest, size, mode, fault, mtime, ctime, inode, links, recent: recent === 1 };
-    } else if (stat === null) file.stat = null;
-    if (written !== 0) file.written = written === 1 ? contentKey(file.stat) : written;
+    if (stat !== 0) file.stat = stat && fingerprintOf(stat);
+    const { outputs } = this.#graph;
+    if (output === 1) outputs.restore(file, { kind: "made", content: contentKey(file.stat) });
+    else if (output !== 0 && output.kind !== "unfinished") outputs.restore(file, output);
+    else if (output !== 0)
+      outputs.restore(file, { ...output, others: output.others && new Set(output.others) });
     file.volatile = volatile === 1;
-    file.inherited = inherited === 1;
-    if (extras) {
-      file.linkedBy = extras.linkedBy;
-      file.foreign = extras.foreign && new Map(extras.foreign);
-      if (extras.contents) this.#contents.set(file, extras.contents);
-    }
+    if (contents) this.#contents.set(file, contents);
     this.#graph.files.add(file);
     this.#files.set(id, file);
   }
@@ -154,7 +141,7 @@ export class Restorer {
       listings:
         record.listings?.map(({ dir, extensions, names }) => ({ dir, extensions, names: list(names) })) ??
         NONE,
-      scratch: record.scratch ?? NONE,
+      sideFiles: list(record.sideFiles),
       updated: record.updated ?? NONE,
       isTraced: record.isTraced === true,
       gap: record.gap,

@@ -2,14 +2,17 @@
 // each distinct list of items as one list. A list goes with its last user, and an item with its last list.
 import { PathIndex } from "./path-index.js";
 
-/** A `missing` path was looked for in vain. A `name` is an entry of a listed folder. */
-export type ItemKind = "missing" | "name" | "package" | "tool";
+/** A `missing` path was looked for in vain. A `name` is an entry of a listed folder. A `side` file was written. */
+export type ItemKind = "missing" | "name" | "package" | "tool" | "side";
 
 export interface Item<User> {
   readonly id: number;
   readonly kind: ItemKind;
   readonly path: string;
-  /** For a package or tool: the size and time of the file when a step used it. Empty if it was absent. */
+  /**
+   * For a package or tool: the size and time of the file when a step used it. Empty if it was absent.
+   * For a side file: its stamp, if it then held nothing but what a step wrote.
+   */
   readonly version: string;
   /** An array, since a set for each of a compiler's headers would take five times the memory. */
   readonly lists: List<User>[];
@@ -35,6 +38,10 @@ export class SharedLists<User> {
     this.#nextId = nextId;
   }
 
+  find(kind: ItemKind, path: string, version: string): Item<User> | undefined {
+    return this.#items.get(keyOfItem({ kind, path, version }));
+  }
+
   /** Put the result into a list at once. */
   item(kind: ItemKind, path: string, version = "", id?: number): Item<User> {
     const key = keyOfItem({ kind, path, version });
@@ -43,7 +50,7 @@ export class SharedLists<User> {
     item = { id: id ?? this.#nextId(), kind, path, version, lists: [] };
     this.#items.set(key, item);
     if (kind === "missing") this.missing.add(item);
-    else if (kind !== "name") this.installed.add(item);
+    else if (kind === "package" || kind === "tool") this.installed.add(item);
     this.unsaved.add(item);
     return item;
   }

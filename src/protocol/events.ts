@@ -44,10 +44,11 @@ export const EVENTS = [
     detail: v.string(),
     triggered: doc("The first of the steps that it affects directly.", strings),
   }),
-  event("file.cleaned", "An output that no step builds any more was deleted.", { path }),
+  event("file.cleaned", "An output that no step builds any more was moved to the history.", { path }),
   event("file.rescued", "A file that no step wrote was set aside before it was overwritten.", {
     path,
     to: v.string(),
+    isAsLeft: optional("A step left it so, but may have moved or linked it there.", v.boolean()),
   }),
   event("build.finished", "Nothing runs and nothing can start.", {
     exitCode: count,
@@ -64,6 +65,7 @@ export const EVENTS = [
   event("notice", "A message from the daemon itself.", {
     level: v.picklist(["director", "startup", "warning", "error"]),
     text: v.string(),
+    restore: optional("The command that brings back what a step destroyed. `text` ends with it.", v.string()),
   }),
   event("dropped", "This client read too slowly. The connection closes after this event.", {}),
 ] as const;

@@ -5,8 +5,15 @@ export const MAX_MESSAGE_BYTES = 64 * 2 ** 20;
 export const MAX_UNREAD_BYTES = 128 * 2 ** 20;
 export const STALLED_UNREAD_BYTES = 2 ** 20;
 export const STALLED_MS = 5000;
+/** Of originals: the builds that rescued any, and their size. Neither drops one that is younger than the third. */
 export const MAX_RESCUED_FOLDERS = 1000;
 export const MAX_RESCUED_BYTES = 2 ** 30;
+export const RESCUED_AT_LEAST_MS = 7 * 24 * 3600_000;
+/** Of kept results. The size is the default of `--history-size`. */
+export const MAX_RESULT_BYTES = 4 * 2 ** 30;
+export const MAX_RESULT_FILES = 100_000;
+/** A larger file is never copied into the history, only moved, linked or cloned. */
+export const MAX_COPIED_BYTES = 128 * 2 ** 20;
 /** Kept of the start, and again of the end, of each output stream of a step. */
 export const KEPT_OUTPUT_BYTES = 128 * 2 ** 10;
 /** Attempts of one step with no outside change in between. */

@@ -14,6 +14,7 @@ import {
   Undeclared,
   WhyLink,
 } from "./facts.js";
+import { HistorySize, KeptVersion } from "./history.js";
 import { PLAN_CALLS } from "./plan-calls.js";
 import { count, doc, method, nothing, optional, stringMap, strings } from "./schema.js";
 
@@ -149,9 +150,49 @@ export const METHODS = {
       ),
     }),
   ),
+  "files.remove": method(
+    "Moves outputs to the history, edited ones too, and removes those that are empty folders. It goes in the order given.",
+    { paths: doc("As `files.outputs` gives them.", strings) },
+    v.object({ removed: strings }),
+  ),
   "files.wait": method(
     "Answers when a daemon that collects changes has this one on record.",
     { path: v.string(), change: v.picklist(["updated", "deleted"]) },
+    nothing,
+  ),
+
+  "history.list": method(
+    "Lists the kept versions at or below a path, newest first.",
+    { path: optional("By default the root.", v.string()), limit: optional("By default all.", count) },
+    v.object({ versions: v.array(KeptVersion), total: count }),
+  ),
+  "history.restore": method(
+    "Puts back a version of a file, or all that one occasion took from a folder. What it replaces is kept.",
+    {
+      path: v.string(),
+      version: optional(
+        "An `id`. By default the newest, for a file of those that differ from it.",
+        v.string(),
+      ),
+      to: optional("Put it there instead.", v.string()),
+    },
+    v.object({
+      restored: doc(
+        "Empty if all is as in that version already.",
+        v.array(
+          v.object({
+            version: KeptVersion,
+            to: v.string(),
+            producer: optional("The step that builds `to`, and will replace it again.", v.string()),
+          }),
+        ),
+      ),
+    }),
+  ),
+  "history.size": method("Tells how much the history holds.", {}, HistorySize),
+  "history.clear": method(
+    "Deletes kept versions for good, except the old outputs of running steps.",
+    { path: optional("Only those at or below this path.", v.string()) },
     nothing,
   ),
 

@@ -16,13 +16,10 @@ import { lazyPackage } from "../base/lazy.js";
 import type { Graph } from "../graph/graph.js";
 import { Restorer } from "../graph/restore.js";
 import { verified } from "./checksum.js";
-import { migrateFromFormat1 } from "./migrate.js";
-import { KEYS, keyRange, Store } from "./store.js";
+import { migrate } from "./migrate.js";
+import { FORMAT_VERSION, KEYS, keyRange, Store } from "./store.js";
 
 const level = lazyPackage<typeof import("level")>("level");
-
-/** In a file of its own, because even opening a LevelDB rewrites it, and a newer store must stay untouched. */
-export const FORMAT_VERSION = 2;
 
 /** Another process has the store open. */
 export class StoreBusy extends UserError {}
@@ -30,7 +27,11 @@ export class StoreBusy extends UserError {}
 class StoreDamaged extends Error {}
 
 /** `warn` is told if the store had to be set aside. */
-export async function openStore(stateDir: string, warn: (message: string) => void): Promise<Store> {
+export async function openStore(
+  root: string,
+  stateDir: string,
+  warn: (message: string) => void,
+): Promise<Store> {
   const dir = `${stateDir}/graph`;
   const isOld = checkFormat(stateDir) && existsSync(dir);
   try {
@@ -41,7 +42,7 @@ export async function openStore(stateDir: string, warn: (message: string) => voi
   let store: Store;
   try {
     // An earlier stepup must refuse the store from the moment that its migration may begin.
-    store = await load(dir, isOld, () => isOld && writeFormat(stateDir));
+    store = await load(root, dir, isOld, () => isOld && writeFormat(stateDir));
   } catch (error) {
     if (!(error instanceof StoreDamaged)) throw error;
     const aside = `${dir}.damaged`;
@@ -51,7 +52,7 @@ export async function openStore(stateDir: string, warn: (message: string) => voi
     warn(
       `The stored graph is damaged (${error.message}). It was moved to ${aside}, and everything is built once.`,
     );
-    store = await load(dir, false);
+    store = await load(root, dir, false);
   }
   writeFormat(stateDir);
   return store;
@@ -64,6 +65,7 @@ function writeFormat(stateDir: string): void {
 
 /** Opens a private copy, so that reading changes nothing and keeps no daemon from starting. */
 export async function withStoreCopy<Result>(
+  root: string,
   stateDir: string,
   use: (store: Store) => Promise<Result>,
 ): Promise<Result> {
@@ -71,7 +73,7 @@ export async function withStoreCopy<Result>(
   const copy = mkdtempSync(`${tmpdir()}/stepup-copy-`);
   try {
     if (isOld) cpSync(`${stateDir}/graph`, copy, { recursive: true });
-    const store = await load(copy, isOld);
+    const store = await load(root, copy, isOld);
     return await use(store).finally(() => store.close());
   } catch (error) {
     if (!(error instanceof StoreDamaged)) throw error;
@@ -94,14 +96,14 @@ function checkFormat(stateDir: string): boolean {
   return true;
 }
 
-async function load(dir: string, isOld: boolean, onLocked?: () => void): Promise<Store> {
+async function load(root: string, dir: string, isOld: boolean, onLocked?: () => void): Promise<Store> {
   const db: Level = new (level().Level)(dir);
   try {
     await db.open();
     onLocked?.();
     // LevelDB takes a cut manifest for a shorter history. The first record ever written shows what it lost.
     const seal = await db.get(KEYS.seal);
-    if (seal === "") await migrateFromFormat1(db);
+    if (seal !== undefined && Number(seal) < FORMAT_VERSION) await migrate(db, seal, root);
     else if (!isOld) await db.put(KEYS.seal, `${FORMAT_VERSION}`);
     else if (seal === undefined) throw new Error("its oldest records are gone");
     const [graph, outputs] = await Promise.all([readGraph(db), db.keys(keyRange(KEYS.output)).all()]);

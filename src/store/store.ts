@@ -7,6 +7,9 @@ import { takeChangedRecords } from "../graph/records.js";
 
 import { verified, withChecksum } from "./checksum.js";
 
+/** Also in a file of its own, because even opening a LevelDB rewrites it, and a newer store must stay untouched. */
+export const FORMAT_VERSION = 3;
+
 /** `seal` is the first record ever written, and holds the format of the others. It is empty in format 1. */
 export const KEYS = { node: "n", output: "o", note: "x", seal: "s", busy: "b" } as const;
 

@@ -3,6 +3,7 @@
 // A call's effect is worked out from the disk before it runs. Stopping again for its result would double the cost,
 // and the report of a change would come after the change.
 #include "tracer.h"
+#include <arpa/inet.h>
 #include <dirent.h>
 #include <elf.h>
 #include <errno.h>
@@ -16,6 +17,7 @@
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
+#include <sys/un.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
@@ -41,6 +43,7 @@ struct call {
   int folders[2];
   char paths[2][PATH_MAX];
   uint64_t flags;
+  const uint64_t *arguments;
 };
 
 static struct place first, second;
@@ -57,7 +60,16 @@ static bool is_file(const struct place *place) { return place->state == EXISTS &
 static void report_path(pid_t pid, enum report kind, const struct place *place, bool as_folder) {
   char path[sizeof place->path + 1];
   strcpy(path, place->path);
-  report(pid, kind, as_folder && path[1] ? strcat(path, "/") : path);
+  if (as_folder && path[1]) strcat(path, "/");
+  report_found(pid, kind, path, place->state == EXISTS ? &place->stat : NULL);
+}
+
+// Reports a change of something that exists. If that can lose content, the call waits for the daemon.
+static void report_change(pid_t pid, enum report kind, const struct place *place) {
+  report_path(pid, kind, place, is_folder(place));
+  bool loses_name = kind == MOVE || (kind == REMOVE && !is_folder(place));
+  bool loses_bytes = (kind == WRITE || kind == EDIT) && place->stat.st_size > 0;
+  if (loses_name || loses_bytes) require_consent();
 }
 
 // Reports a file as READ or STAT, or its absence. Folders, links to folders, devices and the like have no content.
@@ -109,8 +121,13 @@ static void on_open(struct call *call) {
   else if (access(place->path, W_OK) < 0) report_lookup(call->pid, STAT, place);
   else {
     if (!(flags & O_TRUNC) && mode == O_RDWR) report_lookup(call->pid, READ, place);
-    report(call->pid, flags & O_TRUNC ? WRITE : EDIT, place->path);
+    report_change(call->pid, flags & O_TRUNC ? WRITE : flags & O_APPEND ? APPEND : EDIT, place);
   }
+}
+
+// A file that is open for appending can be cut short all the same.
+static void on_ftruncate(struct call *call) {
+  if (is_file(find(call, 0, true))) report_change(call->pid, EDIT, &first);
 }
 
 // Its flags are the first member of a structure.
@@ -120,7 +137,7 @@ static void on_openat2(struct call *call) {
 
 static void on_chmod(struct call *call) {
   struct place *place = find(call, 0, !(call->flags & AT_SYMLINK_NOFOLLOW));
-  if (is_file(place) && (geteuid() == 0 || geteuid() == place->stat.st_uid)) report(call->pid, EDIT, place->path);
+  if (is_file(place) && (geteuid() == 0 || geteuid() == place->stat.st_uid)) report_change(call->pid, TOUCH, place);
   else report_lookup(call->pid, STAT, place);
 }
 
@@ -135,8 +152,11 @@ static void on_link(struct call *call) {
   struct place *source = find(call, 0, call->flags & AT_SYMLINK_FOLLOW);
   report_lookup(call->pid, READ, source);
   // A file without a name, which O_TMPFILE makes, is UNKNOWN.
-  if (source->state == UNKNOWN || (source->state == EXISTS && !is_folder(source)))
-    report_creation(call->pid, find(call, 1, false), false);
+  if (source->state != UNKNOWN && (source->state != EXISTS || is_folder(source))) return;
+  struct place *target = find(call, 1, false);
+  if (source->state == EXISTS && target->state == ABSENT && can_change_entry(target))
+    report_change(call->pid, HARD_LINK, source);
+  report_creation(call->pid, target, false);
 }
 
 static void on_remove(struct call *call) {
@@ -144,19 +164,13 @@ static void on_remove(struct call *call) {
   bool wants_folder = call->flags & AT_REMOVEDIR;
   bool fits = place->state == EXISTS && wants_folder == is_folder(place);
   if (fits && can_change_entry(place) && (!wants_folder || is_empty_folder(place)))
-    report_path(call->pid, REMOVE, place, wants_folder);
+    report_change(call->pid, REMOVE, place);
   else report_lookup(call->pid, STAT, place);
 }
 
-// Reports that `source` takes the place of `target`.
-static void report_arrival(pid_t pid, const struct place *source, const struct place *target) {
-  bool replaces_file = target->state == EXISTS && !is_folder(target) && !is_folder(source);
-  if (target->state == EXISTS && !replaces_file) report_path(pid, REMOVE, target, is_folder(target));
-  report_path(pid, replaces_file ? WRITE : CREATE, target, is_folder(source));
-  if (is_folder(source)) {
-    report_path(pid, MOVE, source, true);
-    report_path(pid, MOVE, target, true);
-  }
+static void report_move(pid_t pid, const struct place *source, const struct place *target) {
+  report_change(pid, MOVE, source);
+  report_path(pid, target->state == EXISTS ? REPLACE : CREATE, target, is_folder(source));
 }
 
 static void on_rename(struct call *call) {
@@ -171,9 +185,8 @@ static void on_rename(struct call *call) {
   }
   if (works) {
     if (is_file(source)) report_lookup(call->pid, READ, source);
-    if (exchanges) report_arrival(call->pid, target, source);
-    else report_path(call->pid, REMOVE, source, is_folder(source));
-    report_arrival(call->pid, source, target);
+    report_move(call->pid, source, target);
+    if (exchanges) report_move(call->pid, target, source);
   } else if (source->state != EXISTS) report_lookup(call->pid, STAT, source);
   // `mv` first tries without replacing. That does not make the old target an input.
   else if (target->state != EXISTS) report_lookup(call->pid, STAT, target);
@@ -212,6 +225,11 @@ static bool is_privileged(const struct place *place) {
          getxattr(place->path, "security.capability", NULL, 0) > 0;
 }
 
+static void report_untraceable(pid_t pid, const char *program) {
+  report(pid, NEEDS_NO_TRACER, program);
+  require_consent();
+}
+
 static void on_exec(struct call *call) {
   // The kernel allows five scripts in a row, then a program and its loader.
   for (int depth = 0; depth < 7; depth++) {
@@ -219,7 +237,7 @@ static void on_exec(struct call *call) {
     report_lookup(call->pid, READ, place);
     if (!is_file(place) || !(place->stat.st_mode & 0111)) return;
     if (is_privileged(place)) {
-      hold(call->pid, place->path);
+      report_untraceable(call->pid, place->path);
       return;
     }
     if (!read_interpreter(place->path, call->paths[0])) return;
@@ -230,7 +248,35 @@ static void on_exec(struct call *call) {
 // A process has one tracer at most.
 static void on_ptrace(struct call *call) {
   strcpy(call->paths[0], "/proc/self/exe");
-  hold(call->pid, find(call, 0, true)->path);
+  report_untraceable(call->pid, find(call, 0, true)->path);
+}
+
+// A server may change files on the step's behalf, so the daemon keeps them before the call goes on.
+static void on_connect(struct call *call) {
+  union {
+    struct sockaddr_un local;
+    struct sockaddr_in four;
+    struct sockaddr_in6 six;
+    char bytes[sizeof(struct sockaddr_un) + 1];
+  } address = {.bytes = {0}};
+  size_t size = (socklen_t)call->arguments[2];
+  if (size > sizeof address.local) size = sizeof address.local;
+  if (!read_memory(call->pid, call->arguments[1], &address, size)) return;
+  char text[PATH_MAX + 1], host[INET6_ADDRSTRLEN];
+  const char *name = address.bytes + offsetof(struct sockaddr_un, sun_path);
+  int family = address.local.sun_family;
+  if (family == AF_INET || family == AF_INET6) {
+    inet_ntop(family, family == AF_INET ? (void *)&address.four.sin_addr : &address.six.sin6_addr, host, sizeof host);
+    sprintf(text, "%s %d", host, ntohs(address.four.sin_port));
+  } else if (family != AF_UNIX) return;
+  else if (!name[0]) sprintf(text, "@%s", name + 1);
+  else {
+    strcpy(call->paths[0], name);
+    if (find(call, 0, true)->state != EXISTS) return;
+    strcpy(text, first.path);
+  }
+  report(call->pid, CONNECT, text);
+  require_consent();
 }
 
 static void on_setsid(struct call *call) {
@@ -240,7 +286,7 @@ static void on_setsid(struct call *call) {
 }
 
 static void on_new_view(struct call *call) {
-  report(call->pid, INCOMPLETE, "a process has its own view of the file system");
+  report_gap(call->pid, "a process has its own view of the file system");
 }
 
 static const struct rule {
@@ -253,6 +299,7 @@ static const struct rule {
     {SYS_openat, on_open, "dpf", 0},
     {OPENAT2, on_openat2, "dpf", 0},
     {SYS_truncate, on_open, "p", O_WRONLY},
+    {SYS_ftruncate, on_ftruncate, "d", 0},
     {SYS_newfstatat, on_lookup, "dp-f", 0},
     {SYS_statx, on_lookup, "dpf", 0},
     {SYS_faccessat, on_lookup, "dp", 0},
@@ -275,6 +322,7 @@ static const struct rule {
     {SYS_ptrace, on_ptrace, "", 0},
     // Only with CLONE_UNTRACED, which LeakSanitizer uses to call ptrace from a thread that we would not see.
     {SYS_clone, on_ptrace, "f", 0},
+    {SYS_connect, on_connect, "", 0},
     {SYS_setsid, on_setsid, "", 0},
     {SYS_chroot, on_new_view, "", 0},
     {SYS_pivot_root, on_new_view, "", 0},
@@ -306,6 +354,7 @@ static void apply(const struct rule *rule, pid_t pid, const uint64_t *arguments)
   call.folders[0] = call.folders[1] = AT_FDCWD;
   call.paths[0][0] = 0;
   call.flags = rule->implied_flags;
+  call.arguments = arguments;
   for (int i = 0, which = 0; rule->arguments[i]; i++) {
     char letter = rule->arguments[i];
     if (letter == 'd') call.folders[which] = (int)arguments[i];
@@ -319,9 +368,9 @@ static void apply(const struct rule *rule, pid_t pid, const uint64_t *arguments)
 void report_call(pid_t pid) {
   struct syscall_info info;
   if (syscall(SYS_ptrace, GET_SYSCALL_INFO, pid, sizeof info, &info) < 0) {
-    if (errno != ESRCH) report(pid, INCOMPLETE, "Linux is older than 5.3");
+    if (errno != ESRCH) report_gap(pid, "Linux is older than 5.3");
   } else if (info.arch != NATIVE_ARCH || info.number >= FIRST_X32_CALL) {
-    report(pid, INCOMPLETE, "a program is built for another architecture");
+    report_gap(pid, "a program is built for another architecture");
   } else {
     for (const struct rule *rule = RULES; rule < RULES + RULE_COUNT; rule++)
       if (rule->number == info.number) apply(rule, pid, info.arguments);

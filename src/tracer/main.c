@@ -5,13 +5,12 @@
 // The program leads a new session and gets the variable. The tracer has neither, so whoever ends processes by their
 // session or by that variable spares it. It must stay, since without it every call that the filter stops would fail.
 //
-// LOG is a FIFO to make for the reports. The tracer prints the program's process id, and goes on when a byte on
-// standard input says that the FIFO is open. With "-" as LOG, it prints the reports and starts at once.
-// When the program ends, the tracer prints "exit" and its status as a shell would give it.
+// LOG is the path for the FIFOs of reports.c. With "-" as LOG, the tracer prints the reports and starts at once.
+// The working folder is the project's root. When the program ends, the tracer prints "exit" and its status as a shell
+// would give it.
 #include "tracer.h"
 #include <errno.h>
 #include <fcntl.h>
-#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -20,54 +19,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-// The exit code for a system that does not let us trace.
-#define CANNOT_TRACE 125
-// Holds what a busy process reports between two reads. More would use up a user's allowance for pipes.
-#define LOG_BYTES (256 * 1024)
-
-// Negative once nobody reads the reports. The processes that are left then run on unobserved.
-static int log_fd = STDOUT_FILENO;
-
 static void fail(const char *what) {
   fprintf(stderr, "%s: %s\n", what, strerror(errno));
   _exit(CANNOT_TRACE);
-}
-
-void report(pid_t pid, enum report kind, const char *text) { report_found(pid, kind, text, NULL); }
-
-void report_found(pid_t pid, enum report kind, const char *text, const struct stat *found) {
-  char record[PATH_MAX + 128], stamp[64] = "";
-  if (found) {
-    long long microseconds = found->st_ctim.tv_sec * 1000000LL + found->st_ctim.tv_nsec / 1000;
-    snprintf(stamp, sizeof stamp, ":%lld:%lld", (long long)found->st_size, microseconds);
-  }
-  int size = snprintf(record, sizeof record, "%c%d%s %s", kind, pid ? getsid(pid) : 0, stamp, text) + 1;
-  for (int sent = 0; log_fd >= 0 && sent < size;) {
-    ssize_t count = write(log_fd, record + sent, size - sent);
-    if (count >= 0) sent += count;
-    else if (errno != EINTR) log_fd = -1;
-  }
-}
-
-// Keeps a process before its call until the reader has killed it, or has gone.
-void hold(pid_t pid, const char *program) {
-  char text[PATH_MAX + 16];
-  snprintf(text, sizeof text, "%d %s", pid, program);
-  report(pid, NEEDS_NO_TRACER, text);
-  struct pollfd log = {.fd = log_fd};
-  unsigned long unused;
-  while (log_fd >= 0 && poll(&log, 1, 5) <= 0 && ptrace(PTRACE_GETEVENTMSG, pid, 0, &unused) == 0) continue;
-}
-
-static void open_log(const char *path, pid_t program) {
-  // With a reader of our own, opening does not wait for one that may never come.
-  int reader = mkfifo(path, 0600) == 0 ? open(path, O_RDONLY | O_NONBLOCK) : -1;
-  if (reader < 0 || (log_fd = open(path, O_WRONLY)) < 0) fail(path);
-  fcntl(log_fd, F_SETPIPE_SZ, LOG_BYTES);
-  dprintf(STDOUT_FILENO, "%d\n", program);
-  char byte;
-  if (read(STDIN_FILENO, &byte, 1) != 1) _exit(0);
-  close(reader);
 }
 
 // Runs in the child. A byte on `gate` says that the tracer is attached.
@@ -104,7 +58,11 @@ static int follow(pid_t program) {
       continue;
     }
     int event = status >> 16, signal = WSTOPSIG(status);
-    if (event == PTRACE_EVENT_SECCOMP && log_fd >= 0) report_call(pid);
+    if (event == PTRACE_EVENT_SECCOMP && !is_released()) {
+      report_call(pid);
+      // The kernel skips the call of a process that is killed at this point.
+      if (!may_go_on()) kill(pid, SIGKILL);
+    }
     if (event == PTRACE_EVENT_FORK || event == PTRACE_EVENT_VFORK || event == PTRACE_EVENT_CLONE) {
       if (++descendants == 1) report(0, BUSY, "");
     }
@@ -134,7 +92,8 @@ int main(int argc, char **argv) {
   long options = PTRACE_O_EXITKILL | PTRACE_O_TRACESECCOMP | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK |
                  PTRACE_O_TRACECLONE;
   if (ptrace(PTRACE_SEIZE, program, 0, options) < 0) fail("ptrace");
-  if (strcmp(argv[1], "-") != 0) open_log(argv[1], program);
+  if (!find_root()) fail("getcwd");
+  if (strcmp(argv[1], "-") != 0 && !open_reports(argv[1], program)) fail(argv[1]);
   if (write(gate[1], "", 1) != 1) fail("pipe");
   close(STDIN_FILENO);
   return follow(program);

@@ -14,11 +14,22 @@
 static const char HIDDEN[] = "a process hides its memory";
 static const char TOO_LONG[] = "a path is too long";
 
+static char root[PATH_MAX + 1];
+static size_t root_size;
+
+bool find_root(void) {
+  if (!getcwd(root, PATH_MAX)) return false;
+  root_size = strlen(root[1] ? strcat(root, "/") : root);
+  return true;
+}
+
+static bool is_in_root(const char *path) { return strncmp(path, root, root_size) == 0; }
+
 bool read_memory(pid_t pid, uint64_t address, void *into, size_t size) {
   struct iovec local = {into, size}, remote = {(void *)(uintptr_t)address, size};
   ssize_t count = process_vm_readv(pid, &local, 1, &remote, 1, 0);
   // With a bad address the call fails too, and a process that was killed makes none.
-  if (count < 0 && errno != EFAULT && errno != ESRCH) report(pid, INCOMPLETE, HIDDEN);
+  if (count < 0 && errno != EFAULT && errno != ESRCH) report_gap(pid, HIDDEN);
   return count == (ssize_t)size;
 }
 
@@ -37,8 +48,8 @@ bool read_path(pid_t pid, uint64_t address, char into[PATH_MAX]) {
 static bool read_link(pid_t pid, const char *link, char target[PATH_MAX]) {
   static const char deleted[] = " (deleted)";
   ssize_t size = readlink(link, target, PATH_MAX - 1), suffix = sizeof deleted - 1;
-  if (size < 0 && errno == EACCES) report(pid, INCOMPLETE, HIDDEN);
-  if (size < 0 && errno == ENAMETOOLONG) report(pid, INCOMPLETE, TOO_LONG);
+  if (size < 0 && errno == EACCES) report_gap(pid, HIDDEN);
+  if (size < 0 && errno == ENAMETOOLONG) report_gap(pid, TOO_LONG);
   if (size < 0) return false;
   target[size] = 0;
   if (strncmp(link, "/proc/", 6) != 0) return true;
@@ -92,7 +103,7 @@ static int walk(pid_t pid, const char *rest, bool follow, struct place *place) {
       drop_name(path);
       continue;
     }
-    if (!append_name(path, name, size)) return report(pid, INCOMPLETE, TOO_LONG), UNKNOWN;
+    if (!append_name(path, name, size)) return report_gap(pid, TOO_LONG), UNKNOWN;
     if (strcmp(path, "/proc/self") == 0 || strcmp(path, "/proc/thread-self") == 0) sprintf(path, "/proc/%d", pid);
     if (lstat(path, &place->stat) < 0) {
       if (errno != ENOENT && errno != ENOTDIR) return UNKNOWN;
@@ -104,9 +115,10 @@ static int walk(pid_t pid, const char *rest, bool follow, struct place *place) {
     if (has_stat) continue;
 
     if (links++ == MAX_LINKS || !read_link(pid, path, target)) return UNKNOWN;
+    if (is_in_root(path)) report_found(pid, LINK, path, &place->stat);
     if (append_names(strcpy(place->aliases[place->alias_count], path), rest)) place->alias_count++;
     size_t head = strlen(target), tail = strlen(rest) + 1;
-    if (head + tail > sizeof pending) return report(pid, INCOMPLETE, TOO_LONG), UNKNOWN;
+    if (head + tail > sizeof pending) return report_gap(pid, TOO_LONG), UNKNOWN;
     memmove(pending + head, rest, tail);
     rest = memcpy(pending, target, head);
     if (target[0] == '/') path[0] = 0;

@@ -2,7 +2,9 @@
 // src/exec/trace.ts reads the reports, and src/exec/areas.ts decides which paths count.
 //
 // A report is one letter, the session of the process, a space, a text and a NUL. It is written before the call goes on.
-// A report of a lookup that found a file has ":SIZE:CTIME" after the session, with the time in microseconds.
+// A report about a file that exists has ":SIZE:CTIME" after the session, with the time in microseconds.
+//
+// Each file calls only those after it: main.c, calls.c, paths.c, reports.c.
 #pragma once
 #define _GNU_SOURCE
 #include <limits.h>
@@ -13,17 +15,26 @@
 
 enum report {
   // The text of these is an absolute path without links. That of a folder ends in a slash.
+  // src/engine/world.ts says what each means.
   READ = 'r',
   STAT = 's',
   MISSING = 'm',
   LIST = 'l',
+  LINK = 'k',
   CREATE = 'c',
   WRITE = 'w',
   EDIT = 'e',
+  APPEND = 'p',
+  TOUCH = 't',
   REMOVE = 'x',
+  // The old name of a renamed or hard-linked file. The next report is a CREATE or REPLACE of the new name.
   MOVE = 'v',
+  HARD_LINK = 'h',
+  REPLACE = 'R',
   // Another name for the path of the report before, by way of one more link.
   ALIAS = 'a',
+  // The text is the address of a socket: a path, "@" and an abstract name, or a host, a space and a port.
+  CONNECT = 'C',
   // The text is the session that the process is about to start.
   SESSION = 'n',
   // The program has got descendants, or has none any more.
@@ -31,10 +42,12 @@ enum report {
   IDLE = 'i',
   // The text says why something was not seen.
   INCOMPLETE = '?',
-  // The text is a process id, a space and a program that cannot work under a tracer. The process is held.
+  // The text is a program that cannot work under a tracer.
   NEEDS_NO_TRACER = '!',
 };
 
+// The exit code for a system that does not let us trace.
+#define CANNOT_TRACE 125
 // The kernel's limit for one lookup.
 #define MAX_LINKS 40
 
@@ -47,16 +60,21 @@ struct place {
   char aliases[MAX_LINKS][PATH_MAX + 1];
 };
 
-// main.c
-void report(pid_t pid, enum report kind, const char *text);
-void report_found(pid_t pid, enum report kind, const char *text, const struct stat *found);
-void hold(pid_t pid, const char *program);
-
 // calls.c
 bool install_filter(void);
 void report_call(pid_t pid);
 
 // paths.c
+bool find_root(void);
 bool read_memory(pid_t pid, uint64_t address, void *into, size_t size);
 bool read_path(pid_t pid, uint64_t address, char into[PATH_MAX]);
 void resolve(pid_t pid, int folder, const char *path, bool follow, struct place *place);
+
+// reports.c
+bool open_reports(const char *path, pid_t program);
+bool is_released(void);
+void report(pid_t pid, enum report kind, const char *text);
+void report_found(pid_t pid, enum report kind, const char *text, const struct stat *found);
+void report_gap(pid_t pid, const char *reason);
+void require_consent(void);
+bool may_go_on(void);

@@ -17,14 +17,18 @@ export interface FeedEntry {
   readonly steps: string;
 }
 
-export function feedEntry(event: BuildEvent): FeedEntry | undefined {
+export function feedEntries(event: BuildEvent): FeedEntry[] {
   const text = wordEvent(event);
-  if (text === undefined) return undefined;
+  if (text === undefined) return [];
   const time = new Date(event.time).toTimeString().slice(0, TIME_WIDTH - 1);
-  return {
-    text: `${dim(time)} ${text}`,
-    steps: event.type === "file.changed" ? nameSteps(event.triggered) : "",
-  };
+  const steps = event.type === "file.changed" ? nameSteps(event.triggered) : "";
+  const entry = { text: `${dim(time)} ${text}`, steps };
+  // At the end of the warning, the command would be cut off.
+  if (event.type !== "notice" || event.restore === undefined) return [entry];
+  return [
+    entry,
+    { text: `${" ".repeat(TIME_WIDTH)}${yellow(`Undo: ${oneLine(event.restore)}`)}`, steps: "" },
+  ];
 }
 
 /** With `width`, the steps are cut to fit. */
@@ -53,7 +57,11 @@ function wordEvent(event: BuildEvent): string | undefined {
     case "file.cleaned":
       return `${bold(oneLine(event.path))} removed: no step builds it any more`;
     case "file.rescued":
-      return yellow(oneLine(`${event.path} was edited by hand. That version is now ${event.to}`));
+      return yellow(
+        oneLine(
+          `${event.path} was ${event.isAsLeft ? "taken away" : "edited by hand"}. That version is now ${event.to}`,
+        ),
+      );
     case "build.finished":
       return wordBuild(event);
     case "notice":

@@ -2,7 +2,7 @@
 import type { BuildEvent, EventOf } from "../protocol/events.js";
 import type { Phase, Status, StepDetail, StepSummary, WhyLink } from "../protocol/facts.js";
 import type { Result } from "../protocol/methods.js";
-import { type FeedEntry, feedEntry, stuckStalls, TIME_WIDTH } from "./feed.js";
+import { type FeedEntry, feedEntries, stuckStalls, TIME_WIDTH } from "./feed.js";
 import { Output } from "./output.js";
 import { Pager } from "./pager.js";
 import type { Row } from "./row-order.js";
@@ -207,10 +207,10 @@ export class Model {
 
   #record(event: BuildEvent): void {
     if (event.seq <= this.#seen.feed) return;
-    const entry = feedEntry(event);
-    if (!entry) return;
+    const entries = feedEntries(event);
+    if (entries.length === 0) return;
     this.#seen.feed = event.seq;
-    if (this.feed.push(entry) > MAX_FEED_LINES) this.feed.shift();
+    for (const entry of entries) if (this.feed.push(entry) > MAX_FEED_LINES) this.feed.shift();
     if (event.type === "build.finished") this.collected.clear();
     else if (event.type === "file.changed" && this.isManual) this.collected.add(event.path);
   }

@@ -70,7 +70,7 @@ export class LogWriter {
         return [
           {
             tag: "WARNING",
-            text: `${event.path} was not as a step left it. That version is now ${event.to}`,
+            text: `${event.path} ${event.isAsLeft ? "may hold work that no step made" : "was not as a step left it"}. That version is now ${event.to}`,
           },
         ];
       case "build.finished":

@@ -1,10 +1,9 @@
 // Each folder test/fixtures/format-N is a project as a release left it, with `.stepup` renamed. Never rewrite one.
 import { chmodSync, cpSync, readdirSync, renameSync, statSync } from "node:fs";
 import { expect, test } from "vitest";
-import { FORMAT_VERSION } from "../../src/store/open.js";
 import { Project, REPOSITORY, tagged } from "../rig/project.js";
 
-const formats = Array.from({ length: FORMAT_VERSION }, (_, i) => i + 1);
+const formats = readdirSync(`${REPOSITORY}test/fixtures`).map((name) => Number(name.slice("format-".length)));
 
 function projectOfFormat(format) {
   const project = new Project();

@@ -1,8 +1,6 @@
 // Nothing that a person wrote is lost.
 import { chmodSync, readdirSync, statSync, symlinkSync } from "node:fs";
 import { expect, test } from "vitest";
-import { Rescuer } from "../../src/files/rescue.js";
-import { MAX_RESCUED_FOLDERS } from "../../src/protocol/limits.js";
 import { Project, planOf, tagged, until } from "../rig/project.js";
 
 const maker = (...names) =>
@@ -158,14 +156,4 @@ test("a person's file is kept if a step names it as volatile or amends it as an 
     "amended",
   ]);
   expect(project.read("untouched")).toBe("one");
-});
-
-test("only the oldest rescued files beyond the limit are pruned, and they are named", () => {
-  const project = new Project({ out: "newest" });
-  const old = (i) => `.stepup/rescued/2001-${String(i).padStart(4, "0")}/`;
-  for (let i = 0; i <= MAX_RESCUED_FOLDERS; i++) project.write(`${old(i)}out`, "old");
-  const rescuer = new Rescuer(project.dir);
-  const to = rescuer.rescue("out");
-  expect(rescuer.prune()).toEqual([old(1), old(0)]);
-  expect([project.read(to), project.exists(old(1)), project.exists(old(2))]).toEqual(["newest", false, true]);
 });

@@ -1,7 +1,8 @@
 // Telling a person who keeps saving from steps that change what they depend on, on a clock that the test advances.
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { MemoryDaemon, MemoryDisk } from "./memory-world.js";
+import { MemoryDisk } from "./memory-disk.js";
+import { MemoryDaemon } from "./memory-world.js";
 
 const SOURCES = ["p", "q", "r"];
 
@@ -30,7 +31,7 @@ async function simulate(steps, saves, jobs, observes = false) {
       yield;
     }
     if (spoils && disk.read("r") !== "mended") {
-      if (observes) observer.access("write", spoils, "data");
+      if (observes) observer.change({ kind: "append", path: spoils, area: "data" });
       disk.write(spoils, `${disk.now}`);
     }
     disk.write(out, text);

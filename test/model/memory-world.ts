@@ -5,101 +5,10 @@ import { takeChangedRecords } from "../../src/graph/records.js";
 import { Restorer } from "../../src/graph/restore.js";
 import { RpcError } from "../../src/protocol/errors.js";
 
-import { folderText } from "./language.js";
-
 export function restoreGraph(records) {
   const restorer = new Restorer();
   for (const text of records.values()) restorer.add(JSON.parse(text));
   return restorer.finish();
-}
-
-const FOLDER = { digest: "", size: 0, mode: 0o40755, mtime: 0, ctime: 0, inode: 0, links: 0, recent: false };
-
-export class MemoryDisk {
-  files = new Map();
-  rescued = [];
-  aside = new Set();
-  /** Paths whose events have not been delivered. */
-  events = new Set();
-  now = 1000;
-  #tick = 0;
-
-  write(path, text) {
-    this.now += 2;
-    this.files.set(path, { text, time: this.now });
-    this.events.add(path);
-  }
-
-  remove(path) {
-    this.events.add(path);
-    return this.files.delete(path);
-  }
-
-  read(path, files = this.files) {
-    if (!path.endsWith("/")) return files.get(path)?.text;
-    return folderText(path, Object.fromEntries(Array.from(files, ([name, { text }]) => [name, text])));
-  }
-
-  /** As if nothing had been set aside. */
-  readOld(path) {
-    return this.read(
-      path,
-      new Map([...Array.from(this.aside, ({ path, file }) => [path, file]), ...this.files]),
-    );
-  }
-
-  stat({ path, stat }) {
-    const file = this.files.get(path);
-    const tick = ++this.#tick;
-    if (path.endsWith("/")) return { stat: this.read(path) ? (stat ?? FOLDER) : null, tick };
-    if (!file || stat?.ctime === file.time) return { stat: file ? stat : null, tick };
-    const times = { mtime: file.time, ctime: file.time, inode: 1, links: 1, recent: false };
-    return { stat: { digest: `<${file.text}>`, size: file.text.length, mode: 0o100644, ...times }, tick };
-  }
-
-  entry(path) {
-    const file = this.files.get(path);
-    if (file) return { version: `${file.time}`, ctime: file.time, size: file.text.length, isFile: true };
-    return this.read(path) ? { version: "folder", isFolder: true } : undefined;
-  }
-
-  setAside(path, { how, isDisposable }) {
-    if (path.endsWith("/")) return undefined;
-    const aside = {
-      path,
-      how,
-      file: this.files.get(path),
-      drop: () => void this.aside.delete(aside),
-      putBack: () => this.aside.delete(aside) && this.write(path, aside.file.text),
-      rescue: () => {
-        this.aside.delete(aside);
-        if (!isDisposable && this.read(path) !== aside.file.text)
-          return `${this.rescued.push(aside.file.text)}`;
-      },
-    };
-    this.aside.add(aside);
-    if (how === "move") this.remove(path);
-    return aside;
-  }
-
-  /** What a daemon does first. */
-  recover() {
-    for (const aside of this.aside)
-      aside[aside.how === "move" && !this.files.has(aside.path) ? "putBack" : "rescue"]();
-  }
-
-  tree = {
-    list: (dir) => {
-      const below = [...this.files.keys()]
-        .filter((path) => path.startsWith(dir))
-        .map((path) => path.slice(dir.length).split("/"));
-      return [
-        ...new Map(below.map(([name, more]) => [name, { name, isDirectory: more !== undefined }])).values(),
-      ];
-    },
-    kind: (path) =>
-      this.files.has(path) ? "file" : this.tree.list(`${path}/`).length > 0 ? "directory" : undefined,
-  };
 }
 
 /** One run of a daemon. `program(job, requests)` is an async generator that yields between its actions and returns an exit code. */
@@ -133,25 +42,18 @@ export class MemoryDaemon {
           return new Promise((resolve) => this.chores.add(() => resolve(results)));
         },
         makeFolders: () => [],
-        remove: (path) => disk.remove(path),
+        removeFolder: () => false,
         entry: (path) => disk.entry(path),
-        versionOf: (path) => disk.entry(path) ?? disk.entry(`${path}/`),
-        realPath: (path) => path,
-        entriesBelow: (dir) =>
-          new Map(
-            [...disk.files.keys()]
-              .filter((path) => path.startsWith(dir))
-              .map((path) => [path, disk.entry(path)]),
-          ),
-        setAside: (path, options) => disk.setAside(path, options),
-        rescue: (path) => {
-          if (!disk.files.has(path)) return undefined;
-          disk.rescued.push(disk.read(path));
-          disk.remove(path);
-          return `${disk.rescued.length}`;
+        versionOf: (path) => {
+          const entry = disk.entry(path);
+          return entry && { version: `${entry.mtime}`, ctime: entry.ctime };
         },
+        realPath: (path) => path,
+        entriesBelow: (dir) => new Map(disk.below(dir).map((path) => [path, disk.entry(path)])),
         readDepfile: () => undefined,
       },
+      history: disk.history,
+      observes: () => observes,
       executor: { start: (job) => this.#execute(job, program(job, this.engine.requests)) },
       clock: {
         now: () => disk.now,
@@ -162,7 +64,7 @@ export class MemoryDaemon {
         },
       },
       env: {},
-      digest: (text) => text,
+      digest: (text) => `#${text}`,
       report: (body) => this.happenings.push(body),
       afterChange: () => {},
       save: () => new Promise((resolve) => this.chores.add(() => resolve(this.save()))),

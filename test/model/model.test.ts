@@ -19,7 +19,8 @@ import {
   wantedBy,
   word,
 } from "./language.js";
-import { MemoryDaemon, MemoryDisk, restoreGraph } from "./memory-world.js";
+import { MemoryDisk } from "./memory-disk.js";
+import { MemoryDaemon, restoreGraph } from "./memory-world.js";
 
 const planStep = (file) => ({ kind: "step", action: `plan ${file}`, sources: [file], plans: true });
 
@@ -61,7 +62,7 @@ class Simulation {
 
   start() {
     this.amended.clear();
-    this.disk.recover();
+    this.disk.history.recover();
     this.disk.events.clear();
     const daemon = new MemoryDaemon(this.disk, this.records, (job, requests) => this.program(job, requests), {
       jobs: this.jobs,
@@ -168,7 +169,7 @@ class Simulation {
       if (old !== undefined && step.writes === "refuse") return 1;
       const text = step.writes === "append" ? (old ?? "") + fresh : fresh;
       this.handWritten.delete(path);
-      observer.access(this.disk.files.has(path) ? "write" : "create", path, "data");
+      observer.change({ kind: this.disk.files.has(path) ? "write" : "create", path, area: "data" });
       this.disk.write(path, `half of ${attempt}`);
       yield;
       if (this.disk.read(path)?.startsWith("half of") && this.disk.read(path) !== `half of ${attempt}`) {

@@ -6,7 +6,7 @@ import { absolutePath } from "../../base/paths.js";
 import { MAX_LISTED } from "../../protocol/limits.js";
 import type { Caller } from "../../protocol/methods.js";
 import { describeFault, describeLink, remedyFor } from "../../wording/phrases.js";
-import { cleanOutput, oneLine, wantsColour } from "../../wording/text.js";
+import { cleanOutput, formatSize, oneLine, wantsColour } from "../../wording/text.js";
 import type { Project } from "../project.js";
 
 const STEP = "a label, an output or a glob over outputs";
@@ -48,7 +48,8 @@ export function addInspectCommands(program: Command, project: Project): void {
 async function printStatus(caller: Caller, json: boolean): Promise<void> {
   const status = await caller.call("build.status", {});
   const { counts: files } = await caller.call("files.list", { limit: 0 });
-  if (json) return console.log(JSON.stringify({ ...status, files }));
+  const history = await caller.call("history.size", {});
+  if (json) return console.log(JSON.stringify({ ...status, files, history }));
   const { steps: failed } = await caller.call("steps.list", { state: "FAILED" });
   const countLines = (counts: Record<string, number>): string[] =>
     Object.entries(counts)
@@ -63,6 +64,10 @@ async function printStatus(caller: Caller, json: boolean): Promise<void> {
   if (status.blocked.length > 0) sections.push(["Blocked steps", status.blocked]);
   if (status.changedTools.length > 0)
     sections.push(['Changed tools ("stepup rerun --changed-tools" runs their steps)', status.changedTools]);
+  const kept = Object.entries(history).flatMap(([kind, { files: count, bytes }]) =>
+    count > 0 ? `${kind.padEnd(10)} ${String(count).padStart(6)}  ${formatSize(bytes)}` : [],
+  );
+  if (kept.length > 0) sections.push(['History ("stepup clean --history" empties it)', kept]);
   if (status.paused) sections.push(['Paused until "stepup run"', []]);
   if (status.phase === "stopped") {
     const isBlank = Object.keys(files).length === 0;

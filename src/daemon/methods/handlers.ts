@@ -11,6 +11,7 @@ import type { MethodName, Result } from "../../protocol/methods.js";
 import { validateParams } from "../../protocol/validate.js";
 import type { CallContext, Connection, Handlers } from "../../rpc/server.js";
 import type { EventBus } from "../event-bus.js";
+import { historyCommands, historyQueries } from "./history-methods.js";
 import { planMethods } from "./plan-methods.js";
 import { type Handler, type HandlersOf, queries, type Subject, statusOf, targetsOf } from "./queries.js";
 import { stepsOf } from "./selectors.js";
@@ -29,6 +30,8 @@ export interface Controls extends Subject {
 export function createHandlers(daemon: Controls): Handlers {
   const handlers: HandlersOf<MethodName> = {
     ...queries(daemon),
+    ...historyQueries(daemon.history),
+    ...historyCommands(daemon),
     ...planMethods(daemon.root, daemon.engine),
     ...commands(daemon),
   };
@@ -42,7 +45,10 @@ export function createHandlers(daemon: Controls): Handlers {
 
 type CommandName = Exclude<
   MethodName,
-  keyof ReturnType<typeof queries> | keyof ReturnType<typeof planMethods>
+  keyof (ReturnType<typeof queries> &
+    ReturnType<typeof historyQueries> &
+    ReturnType<typeof historyCommands> &
+    ReturnType<typeof planMethods>)
 >;
 
 function commands(daemon: Controls): HandlersOf<CommandName> {

@@ -14,8 +14,10 @@ import {
 } from "../../engine/explain/steps.js";
 import { undeclaredOf } from "../../engine/explain/undeclared.js";
 import { selectSteps, type Target } from "../../engine/targets.js";
+import type { FileHistory } from "../../files/history/history.js";
 import { exportGraph } from "../../graph/export.js";
 import type { FileNode, StepNode } from "../../graph/nodes.js";
+import { ownerOf } from "../../graph/ownership.js";
 import type { FileEntry, Status } from "../../protocol/facts.js";
 import { MAX_LISTED } from "../../protocol/limits.js";
 import type { MethodName, Params, Result } from "../../protocol/methods.js";
@@ -34,6 +36,7 @@ export interface Subject {
   readonly root: string;
   readonly engine: Engine;
   readonly store: Store;
+  readonly history: FileHistory;
   /** Why the project cannot be built at all just now. */
   readonly trouble?: string | undefined;
   /** Finds the changes that no event has told of. */
@@ -170,7 +173,7 @@ async function listOutputs(
   }
   for (const file of reached)
     for (const step of file.consumers) for (const output of step.outputs) reached.add(output);
-  const files = [...reached].filter((file) => file.written !== undefined);
+  const files = [...reached].filter((file) => file.output.kind !== "none");
   const results = await world.disk.stat(files);
   const folders = new Map<string, boolean>();
   const outputs = files.map((file, i): Result<"files.outputs">["outputs"][number] => {
@@ -179,8 +182,9 @@ async function listOutputs(
     for (let dir = parentOf(file.path); graph.madeFolders.has(dir); dir = parentOf(dir)) {
       folders.set(dir, orphan && (folders.get(dir) ?? true));
     }
-    const intact = file.holdsStepWork(stat);
-    return { path: file.path, orphan, disk: !stat ? "gone" : intact ? "intact" : "edited" };
+    const entry = world.disk.entry(file.path);
+    const intact = file.output.kind !== "unfinished" && ownerOf(file.output, { stat, entry }) !== "person";
+    return { path: file.path, orphan, disk: !entry ? "gone" : intact ? "intact" : "edited" };
   });
   for (const file of files) folders.delete(file.path);
   return { outputs, folders: Array.from(folders, ([path, orphan]) => ({ path, orphan })) };

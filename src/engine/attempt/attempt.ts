@@ -7,6 +7,8 @@ import { FILE_CLOCK_LAG_MS, type FileStat } from "../../graph/fingerprint.js";
 import { type FileNode, joined, NONE, type StepNode } from "../../graph/nodes.js";
 import type { Amendment } from "../../protocol/declarations.js";
 import type { Fault, Outcome, Reason } from "../../protocol/facts.js";
+import { Keeper } from "../keep/keeper.js";
+import type { Access } from "../observe/access-log.js";
 import { Observation } from "../observe/observation.js";
 import type { Writes } from "../observe/writes.js";
 import { waitOf } from "../schedule/readiness.js";
@@ -38,6 +40,7 @@ export class Attempt {
   readonly #context: EngineContext;
   readonly #observation: Observation;
   readonly #onCluster: boolean;
+  readonly #keeper: Keeper;
   readonly #outputs: OutputGuard;
   readonly #inputs: InputGuard;
   #formerSources: readonly FileNode[] = NONE;
@@ -53,8 +56,9 @@ export class Attempt {
     this.#onCluster = onCluster;
     this.output = new OutputCapture(context.world, step.label);
     this.#inputs = new InputGuard(context.graph, step);
-    this.#outputs = new OutputGuard(context.graph, context.world, step);
-    this.#observation = new Observation(context, step, this.#inputs);
+    this.#keeper = new Keeper(context.graph, context.world, step);
+    this.#outputs = new OutputGuard(context.graph, context.world, step, this.#keeper);
+    this.#observation = new Observation(context, step, this.#inputs, this.#keeper);
   }
 
   get isRunning(): boolean {
@@ -75,6 +79,10 @@ export class Attempt {
     return !this.isRunning && this.#context.graph.files.get(path)?.folder?.producer === this.step;
   }
 
+  accessTo(path: string): Access | undefined {
+    return this.#observation.log.paths.get(path);
+  }
+
   /** The step's processes run, and their requests still count. */
   get isLive(): boolean {
     return (
@@ -86,20 +94,21 @@ export class Attempt {
 
   /** Resolves with the outcome, or with undefined if the last stat showed that the step cannot start. */
   async run(): Promise<Outcome | undefined> {
-    const { graph, world, changes } = this.#context;
+    const { graph, world, changes, patches } = this.#context;
     const { step } = this;
     // If we were killed, nobody would know that what it wrote is an output.
     if (step.id >= graph.journal.savedBelow) await world.save();
     if (step.state === "QUEUED" && graph.has(step)) this.#observation.addFolderInputs();
     await changes.restat(joined(step.inputs, this.#outputs.findOld()));
     if (step.state !== "QUEUED" || !graph.has(step)) return undefined;
-    if (waitOf(graph, step)) {
+    if (waitOf(graph, step) || patches.undoFor(step)) {
       graph.states.makePending(step);
       return undefined;
     }
     const reason = reasonToRun(graph, step);
     this.reason = reason;
     const exit = await this.#execute(reason);
+    this.#keeper.finish();
     this.#observation.release((file) => this.#outputs.holds(file));
     return this.#finish(reason, await this.#amendAfterwards(exit));
   }
@@ -139,7 +148,10 @@ export class Attempt {
     const { step } = this;
     const faulty = step.declared.inputs.find((file) => file.stat?.fault);
     let error = faulty && `The input ${faulty.path} ${faulty.stat?.fault}.`;
+    const { timeout, cluster, observe = true } = step.options;
+    const wantsTracer = observe && !step.observed.untraceable;
     try {
+      if (!wantsTracer || this.#onCluster || !world.observes()) this.#keeper.goBlind();
       this.#outputs.prepare(this.#onCluster);
     } catch (cause) {
       error ??=
@@ -163,7 +175,6 @@ export class Attempt {
     if (this.#outputs.folders.length > 0) await world.save();
     if (this.#stoppedFor) return { code: null };
 
-    const { timeout, cluster, observe = true } = step.options;
     this.#execution = world.executor.start({
       attempt: this.token,
       stepId: step.id,
@@ -173,7 +184,7 @@ export class Attempt {
       inputDigest: inputDigest(world, step),
       outputs: step.declared.outputs.filter((file) => !file.volatile).map((file) => file.path),
       cluster: this.#onCluster ? cluster : undefined,
-      observer: observe && !step.observed.untraceable ? this.#observation.log : undefined,
+      observer: wantsTracer ? this.#observation : undefined,
       preload: step.options.preload,
       extension: step.options.extension,
       protectOutputs: () => this.#outputs.preparePostponed(),
@@ -253,7 +264,11 @@ export class Attempt {
   async #statFiles(exit: Exit, startedAt: number): Promise<() => AttemptResult> {
     const { graph, world, changes, retries } = this.#context;
     const { step } = this;
-    this.#outputs.scanFolders((dir) => this.#observation.writesIn(dir, exit));
+    const hasMade = (path: string): boolean =>
+      this.#observation.hasMade(
+        this.#observation.log.hasChanged(path) ? path : this.#outputs.realPathOf(path),
+      );
+    this.#outputs.findNew(hasMade);
     // The step may also have changed other files in its folders, and not every build has a watcher.
     const folders = this.#outputs.folders.map(({ path }) => withoutSlash(path));
     if (folders.length > 0) await changes.restatPaths(folders, "immediate");
@@ -273,14 +288,14 @@ export class Attempt {
       const { outcome, faults } = retries.applyLimits(step, result, this.isTraced);
       // The input that it last asked for would wake it, and the count would begin again.
       if (result.outcome === "reschedule" && outcome === "fail") graph.clearProducts(step);
+      const written = this.#outputs.record(outputStats, {
+        succeeded: outcome === "success",
+        startedAt,
+        hasMade,
+      });
       const isOutdated =
         result.outcome === "cancel" && result.faults[0]?.kind !== "stopped" && !writes.changedInput;
-      const ending = {
-        succeeded: outcome === "success",
-        isOutdated,
-        hasConsumed: writes.hasConsumed === true,
-      };
-      const written = this.#outputs.record(outputStats, ending);
+      if (isOutdated && !step.options.incremental) this.#outputs.removeVolatileFiles();
       changes.afterWriting(written, results.at(-1)?.tick ?? 0);
       if (folders.length > 0) changes.updateGlobs(folders);
       return { outcome, faults };
@@ -310,7 +325,9 @@ export class Attempt {
       return { outcome: "reschedule", faults: [{ kind: "inputs-unavailable", paths, observed }] };
     }
     const wasCancelledFor = (path: string): boolean => this.#context.retries.wasCancelledFor(this.step, path);
-    const isOwnWrite = (path: string): boolean => this.#observation.log.hasChanged(path);
+    const isOwnWrite = (path: string): boolean =>
+      this.#observation.log.hasChanged(path) ||
+      this.#context.graph.files.get(path)?.isPatchedBy(this.step) === true;
     const path =
       changedInput ??
       this.#inputs.changed(inputStats, wasCancelledFor, isOwnWrite) ??

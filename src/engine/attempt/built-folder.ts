@@ -1,146 +1,150 @@
-// One folder output during one attempt: finds the files that the step wrote there, by comparing the folder's
-// entries before and after, and keeps the others safe.
+// One folder output during one attempt: finds the entries that the step made there.
 import { compareText } from "../../base/order.js";
 import { builtFolderOf } from "../../graph/built-folders.js";
 import { contentKey, FILE_CLOCK_LAG_MS } from "../../graph/fingerprint.js";
-import type { Graph } from "../../graph/graph.js";
-import { type FileNode, type StepNode, UNFINISHED, upstreamOf } from "../../graph/nodes.js";
-import type { Aside, Entry, World } from "../world.js";
-import type { Ending } from "./old-output.js";
-
-/**
- * A person's files that earlier runs left alone are copied again before each run only up to this much. A guess at
- * what costs no noticeable time. Each file counts as one block at least.
- */
-const RECOPIED_BYTES = 16 * 2 ** 20;
-const BLOCK_BYTES = 16 * 2 ** 10;
+import { type FileNode, type StepNode, upstreamOf } from "../../graph/nodes.js";
+import { stampOf } from "../../graph/ownership.js";
+import { ownerOfEntry } from "../keep/take-away.js";
+import type { Entry } from "../world.js";
+import type { OutputContext } from "./held-output.js";
+import { isUnwritten } from "./output-rules.js";
 
 export class BuiltFolder {
   readonly folder: FileNode;
-  readonly #graph: Graph;
-  readonly #world: World;
-  readonly #step: StepNode;
-  /** For each file of a person's, a copy if there is one. */
-  readonly #copies = new Map<string, Aside | undefined>();
-  #entries = new Map<string, Entry>();
+  /** As of the last scan. */
+  entries = new Map<string, Entry>();
+  /** The entries that the step has made, once it has ended. */
+  made: readonly FileNode[] = [];
+  readonly #context: OutputContext;
+  readonly #startedAt: number;
+  readonly #personsLink: Entry | undefined;
+  /** The entries that were not the step's when it started. Undefined if it never did. */
+  #others: Map<string, Entry> | undefined;
 
-  constructor(graph: Graph, world: World, step: StepNode, folder: FileNode) {
-    this.#graph = graph;
-    this.#world = world;
-    this.#step = step;
+  /** A step that amends the folder has been running since `startedAt`, so the newer entries may be its own. */
+  constructor(context: OutputContext, folder: FileNode, startedAt = Infinity) {
+    this.#context = context;
+    this.#startedAt = startedAt;
     this.folder = folder;
+    const entry = context.world.disk.entry(folder.path);
+    const isOld = entry?.kind === "link" && entry.ctime < startedAt - FILE_CLOCK_LAG_MS;
+    this.#personsLink = isOld && ownerOfEntry(folder, entry) === "person" ? entry : undefined;
   }
 
   /** The files here that a step wrote and that are not on record: those of a killed run, or of a step that is gone. */
   unrecordedOutputs(): FileNode[] {
-    const graph = this.#graph;
-    const { foreign, path: dir } = this.folder;
-    for (const path of foreign ? this.#scan().keys() : []) {
-      if (!foreign?.has(path) && !graph.files.get(path)?.isOutput)
-        graph.setWritten(graph.file(path), UNFINISHED);
+    const { graph } = this.#context;
+    const { output, path: dir } = this.folder;
+    const others = output.kind === "unfinished" ? output.others : undefined;
+    // The content key of a folder has begun with a digest since format 2.
+    const isOfFormat1 = "content" in output && output.content.startsWith(":");
+    if (others || isOfFormat1) {
+      for (const [path, inner] of this.scan()) {
+        if (graph.files.get(path)?.isOutput) continue;
+        if (others?.has(path) === false) graph.outputs.begin(graph.file(path));
+        else if (isOfFormat1) this.#adoptFromFormat1(path, inner);
+      }
     }
-    return graph.files.below(dir).filter((file) => file.written !== undefined && this.#mayHold(file.path));
+    return graph.files.below(dir).filter((file) => file.output.kind !== "none" && this.#mayHold(file.path));
   }
 
   /**
-   * Notes what the folder holds once the old outputs are out of the way, and copies what the command could overwrite.
-   * A step that amends the folder has been running since `startedAt`, so the newer entries are its own.
+   * The entries of the folder, less those that another step builds or that the step names by themselves.
+   * If the folder is a link, nothing behind it is an output, unless that link is a person's.
    */
-  begin(startedAt = Infinity): void {
-    const graph = this.#graph;
-    const { lastRun } = this.#step;
-    const leftAloneBefore =
-      this.folder.contents && lastRun?.outcome === "success" ? (lastRun.startedAt ?? 0) : 0;
-    const foreign = new Map<string, string>();
-    let budget = RECOPIED_BYTES;
-    for (const [path, { version, isFile, size, ctime }] of this.#scan()) {
-      if (graph.files.get(path)?.writer || ctime >= startedAt - FILE_CLOCK_LAG_MS) continue;
-      foreign.set(path, version);
-      if (!isFile) continue;
-      const cost = ctime < leftAloneBefore ? Math.max(size, BLOCK_BYTES) : 0;
-      const isCopied = cost <= budget;
-      if (isCopied) budget -= cost;
-      this.#copies.set(path, isCopied ? this.#copy(path) : undefined);
-    }
-    graph.setForeign(this.folder, foreign);
+  scan(): Map<string, Entry> {
+    const { disk } = this.#context.world;
+    const { path: dir } = this.folder;
+    const entry = disk.entry(dir);
+    const isOpen =
+      entry?.kind === "folder" || (entry?.kind === "link" && isUnwritten(this.#personsLink, entry));
+    this.entries = isOpen ? disk.entriesBelow(dir) : new Map();
+    for (const path of this.entries.keys()) if (!this.#mayHold(path)) this.entries.delete(path);
+    return this.entries;
   }
 
-  /** After the step's processes have ended. `didWrite` tells whether the step wrote a path, where that is known. */
-  written(didWrite: (path: string) => boolean): FileNode[] {
-    const graph = this.#graph;
-    const step = this.#step;
-    const { foreign } = this.folder;
-    this.#entries = this.#scan();
+  /** After a scan, once the old outputs are out of the way. */
+  begin(): void {
+    const { graph, keeper, realPathOf } = this.#context;
+    this.#others = new Map();
+    for (const [path, entry] of this.entries) {
+      if (graph.files.get(path)?.writer || entry.ctime >= this.#startedAt - FILE_CLOCK_LAG_MS) continue;
+      this.#others.set(path, entry);
+    }
+    graph.outputs.noteOthers(this.folder, new Set(this.#others.keys()));
+    for (const [path, { kind }] of this.#others) if (kind !== "folder") keeper.expose(realPathOf(path));
+  }
+
+  /** In place of `begin`, for a cluster job that an earlier daemon started. */
+  resume(): void {
+    const { output } = this.folder;
+    const others = output.kind === "unfinished" ? output.others : undefined;
+    if (others) this.#others = new Map([...this.scan()].filter(([path]) => others.has(path)));
+  }
+
+  /** After the step's processes have ended, and a scan. `hasMade` tells that of an entry which has changed. */
+  findMade(hasMade: (path: string) => boolean): void {
+    const { graph, step } = this.#context;
+    const others = this.#others;
     let upstream: Set<StepNode> | undefined;
     const isReadUpstream = ({ consumers }: FileNode): boolean => {
       if (consumers.size === 0) return false;
       upstream ??= upstreamOf(step);
       return [...consumers].some((consumer) => upstream?.has(consumer));
     };
-    return [...this.#entries].flatMap(([path, { version }]) => {
+    this.made = [...this.entries].flatMap(([path, entry]) => {
       const file = graph.files.get(path);
-      if (file?.writer !== step) {
-        // Without a list of the entries before, the command never started.
-        if (!foreign || foreign.get(path) === version || !didWrite(path)) return [];
-        if (file?.declarers?.size && foreign.has(path)) return [];
+      const isOldOutput = file?.writer === step && file.output.kind !== "none";
+      if (!isOldOutput) {
+        if (!others || isUnwritten(others.get(path), entry) || !hasMade(path)) return [];
+        if (file?.declarers?.size && others.has(path)) return [];
       }
       return file && isReadUpstream(file) ? [] : graph.file(path);
     });
   }
 
   /** Records the folder's files, which have their stats by now, and returns the digest that its readers compare. */
-  finish(written: readonly FileNode[], { succeeded, rescued }: Ending): string {
-    const graph = this.#graph;
-    const { folder } = this;
-    const isWritten = new Set(written.map((file) => file.path));
-    for (const [path, copy] of this.#copies) {
-      if (this.#entries.has(path) && !isWritten.has(path)) copy?.drop();
-      else if (copy) {
-        const to = copy.rescue();
-        if (to) rescued.push({ path, to });
-      } else {
-        const text = `"${this.#step.label}" overwrote or deleted ${path}, which it had left alone so far. Keep your own files out of ${folder.path}`;
-        this.#world.report({ type: "notice", level: "warning", text });
-      }
-    }
+  finish(succeeded: boolean): string {
+    const { graph, world } = this.#context;
+    const { folder, made } = this;
+    const isMade = new Set(made.map((file) => file.path));
     // A plan may have given one of them to another step in the meantime.
-    const putBack = succeeded ? [] : (folder.contents ?? []).filter((file) => !isWritten.has(file.path));
-    const contents = [...written, ...putBack].filter(
-      (file) => file.written !== undefined && (!file.producer || file.folder === folder),
+    const putBack = succeeded ? [] : (folder.contents ?? []).filter((file) => !isMade.has(file.path));
+    const contents = [...made, ...putBack].filter(
+      (file) => file.output.kind !== "none" && (!file.producer || file.folder === folder),
     );
     // With no record yet and nothing written, a failed run tells nothing about whose files these are.
     if (succeeded || folder.contents || contents.length > 0) graph.edges.setContents(folder, contents);
-    graph.setForeign(folder, undefined);
-    const lines = [...this.#entries.keys()].sort(compareText).flatMap((path) => {
-      const file = isWritten.has(path) ? graph.files.get(path) : undefined;
-      // One of the other files may be the work of a server, which the tracer does not see.
-      const version = file ? contentKey(file.stat) : this.#entries.get(path)?.version;
-      return file?.isUncompared ? [] : `${path}\0${version}\0`;
+    const lines = [...this.entries.keys()].sort(compareText).flatMap((path) => {
+      const entry = this.entries.get(path) as Entry;
+      const file = isMade.has(path) ? graph.files.get(path) : undefined;
+      // One of the other files may be the work of a program that the tracer does not see.
+      const other = entry.kind === "folder" ? "folder" : `${stampOf(entry)} ${entry.mode}`;
+      return file?.isUncompared
+        ? []
+        : `${path}\0${file ? contentKey(file.stat) : other}${entry.link ?? ""}\0`;
     });
-    return this.#world.digest(lines.join(""));
-  }
-
-  /** The entries of the folder, less those that another step builds or that the step names by themselves. */
-  #scan(): Map<string, Entry> {
-    const entries = this.#world.disk.entriesBelow(this.folder.path);
-    for (const path of entries.keys()) if (!this.#mayHold(path)) entries.delete(path);
-    return entries;
+    return world.digest(lines.join("") + (world.disk.entry(folder.path)?.link ?? ""));
   }
 
   #mayHold(path: string): boolean {
-    const graph = this.#graph;
+    const { graph, step } = this.#context;
     const file = graph.files.get(path);
     if (file?.folder === this.folder) return true;
-    if (file?.producer || (file?.writer && file.writer !== this.#step) || file?.volatile) return false;
+    if (file?.producer || (file?.writer && file.writer !== step) || file?.volatile) return false;
     return !graph.madeFolders.has(path) && builtFolderOf(graph, path) === this.folder;
   }
 
-  /** A file that cannot be read is no reason to fail the step. */
-  #copy(path: string): Aside | undefined {
-    try {
-      return this.#world.disk.setAside(path, { how: "copy", isDisposable: false });
-    } catch {
-      return undefined;
-    }
+  /** Format 1 has no record of a folder's files. Those that the last run made or wrote, and nobody since, are its own. */
+  #adoptFromFormat1(path: string, entry: Entry): void {
+    const { graph, step } = this.#context;
+    const { startedAt = Infinity, endedAt = 0 } = step.lastRun ?? {};
+    const isInRun = (time = 0): boolean => time > startedAt - FILE_CLOCK_LAG_MS && time <= endedAt + 1;
+    if (
+      graph.files.get(path)?.claims ||
+      !(isInRun(entry.mtime) || (isInRun(entry.birthtime) && isInRun(entry.ctime)))
+    )
+      return;
+    graph.outputs.end(graph.file(path), { kind: "made", content: stampOf(entry), link: entry.link });
   }
 }

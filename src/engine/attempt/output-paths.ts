@@ -3,7 +3,8 @@
 import { isDirectoryPath, parentOf, withoutSlash } from "../../base/paths.js";
 import type { Graph } from "../../graph/graph.js";
 import type { FileNode } from "../../graph/nodes.js";
-import type { World } from "../world.js";
+import { Remover } from "../keep/take-away.js";
+import type { Occasion, World } from "../world.js";
 
 /** Outdated outputs where these paths need a folder, or in a folder where they need a file. */
 export function inTheWayOf({ files }: Graph, paths: readonly string[]): FileNode[] {
@@ -17,30 +18,32 @@ export function inTheWayOf({ files }: Graph, paths: readonly string[]): FileNode
     for (const file of [files.get(`${path}/`), ...files.below(`${path}/`)]) found.add(file);
   }
   return [...found].filter(
-    (file): file is FileNode => file?.written !== undefined && !file.producer?.active && !file.writer,
+    (file): file is FileNode =>
+      file !== undefined && file.output.kind !== "none" && !file.producer?.active && !file.writer,
   );
 }
 
 /** Needs a fresh stat of the files that `inTheWayOf` gives. */
-export function clearWay(graph: Graph, world: World, paths: readonly string[]): void {
+export function clearWay(
+  graph: Graph,
+  world: World,
+  occasion: () => Occasion,
+  paths: readonly string[],
+): void {
   const obstacles = inTheWayOf(graph, paths);
   if (obstacles.length === 0) return;
-  const { disk } = world;
+  const remover = new Remover(graph, world, occasion(), "rerun");
   const folders = new Set<string>();
   for (const file of obstacles.sort((a, b) => b.path.length - a.path.length)) {
+    remover.take(file, true);
     if (file.isDirectory) folders.add(file.path);
-    else if (file.volatile || file.isDisposable) disk.remove(file.path);
-    else if (file.stat && !file.stat.fault) rescue(world, file);
     graph.edges.setContents(file.folder ?? file, undefined);
-    graph.setWritten(file, undefined);
+    graph.outputs.forget(file);
     for (let dir = parentOf(file.path); graph.madeFolders.has(dir); dir = parentOf(dir)) folders.add(dir);
   }
-  for (const dir of [...folders].sort().reverse()) if (disk.remove(dir)) graph.setFolderMade(dir, false);
-}
-
-export function rescue(world: World, { path }: FileNode): void {
-  const to = world.disk.rescue(path);
-  if (to) world.report({ type: "file.rescued", path, to });
+  for (const dir of [...folders].sort().reverse())
+    if (world.disk.removeFolder(dir)) graph.setFolderMade(dir, false);
+  remover.report();
 }
 
 export function makeFolders(graph: Graph, world: World, dir: string): void {

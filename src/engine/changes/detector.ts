@@ -32,6 +32,8 @@ export interface ChangeListener {
   isBeingWritten(path: string): boolean;
   /** The file is about to get another stat. This may set `file.writer`, or drop observed edges. */
   beforeChange(file: FileNode, stat: FileStat): void;
+  /** Records the stat of a file in a built folder if the change is a later step's patch, and tells whether it did. */
+  recordPatch(file: FileNode, stat: FileStat): boolean;
   /** Every file has had a stat. */
   rescanned(): void;
 }
@@ -144,6 +146,7 @@ export class ChangeDetector {
     }
     file.statTick = tick;
     const before = file.stat;
+    if (file.folder && this.#listener.recordPatch(file, stat)) return;
     if (!recordStat(this.#graph, file, stat)) return;
     if (file.consumers.size > 0) this.#listener.written(file);
     const affected = file.producer?.signature ? new Set(file.consumers).add(file.producer) : file.consumers;
@@ -294,7 +297,7 @@ export class ChangeDetector {
       const isRead =
         this.#graph.isProvided(file) || [...file.consumers].some((step) => isObserved(step, file));
       if (before === undefined || tick < file.statTick || file.writer || !isRead) return;
-      if (file.producer && file.written === undefined) return;
+      if (file.producer && file.output.kind === "none") return;
       const touched =
         before && stat ? !sameTimes(before, stat) || before.digest !== stat.digest : before !== stat;
       const hasChanged = touched && !(file.isDirectory && before && stat);

@@ -2,7 +2,7 @@
 import { sortedSet } from "../../base/order.js";
 import { isDirectoryPath, isOutsideRoot, parentOf } from "../../base/paths.js";
 import type { Graph } from "../../graph/graph.js";
-import type { StepNode } from "../../graph/nodes.js";
+import { pathsOf, type StepNode } from "../../graph/nodes.js";
 import type { Undeclared } from "../../protocol/facts.js";
 import { standsForItsFiles } from "../observe/folder-inputs.js";
 
@@ -10,7 +10,7 @@ import { standsForItsFiles } from "../observe/folder-inputs.js";
 const SETTINGS = /(^|\/)(package|[tj]sconfig)\.json$|^\/(.*\/)?\./;
 
 export function undeclaredOf(graph: Graph, step: StepNode): Undeclared | undefined {
-  const { inputs, listings, scratch, gap } = step.observed;
+  const { inputs, listings, sideFiles, gap } = step.observed;
   const declared = step.namedInputs.filter((file) => standsForItsFiles(file) || file.isBuiltFolder);
   const listed = listings.filter(({ extensions }) => !extensions).map(({ dir }) => dir);
   const folders = outermost(
@@ -24,7 +24,7 @@ export function undeclaredOf(graph: Graph, step: StepNode): Undeclared | undefin
       !isWithin(file.path, covered) &&
       !SETTINGS.test(file.path),
   );
-  const written = outermost(scratch.filter((path) => !isOutsideRoot(path)));
+  const written = outermost(pathsOf(sideFiles).filter((path) => !isOutsideRoot(path)));
   const isOutput = (path: string): boolean =>
     isDirectoryPath(path) || Boolean(graph.files.get(path)?.consumers.size);
   if (read.length + folders.length + written.length === 0 && !gap) return undefined;

@@ -1,6 +1,7 @@
 // What the tracer reports of one attempt, folded into one entry for each path.
 import { foldersOf, isDirectoryPath, PIPELINE_DIR } from "../../base/paths.js";
-import type { AccessKind, Area, Found, Observer } from "../world.js";
+import { MAX_OBSERVED_ACCESSES } from "../../protocol/limits.js";
+import type { AccessKind, Area, ChangeKind, FileChange, Found } from "../world.js";
 
 /** What the step found at a path before it changed anything there, and whether it did. */
 export interface Access {
@@ -24,7 +25,18 @@ export function isAsFound({ found }: Access, stat: Found | null | undefined): bo
   return Boolean(found && stat && found.size === stat.size && Math.abs(found.ctime - stat.ctime) < 0.002);
 }
 
-export class AccessLog implements Observer {
+const FIRST_CHANGES: Readonly<Record<ChangeKind, NonNullable<Access["change"]>>> = {
+  create: "create",
+  write: "write",
+  replace: "write",
+  edit: "edit",
+  append: "edit",
+  touch: "edit",
+  remove: "remove",
+  move: "remove",
+};
+
+export class AccessLog {
   readonly paths = new Map<string, Access>();
   readonly listed = new Set<string>();
   /** The listed folders that packages are installed into. */
@@ -45,10 +57,20 @@ export class AccessLog implements Observer {
     // A pipeline says exactly which of its own files each of its steps depends on.
     if (path.startsWith(PIPELINE_DIR)) return;
     if (kind === "list") (area === "data" ? this.listed : this.listedPackages).add(path);
-    else if (kind === "move") {
+    else if (kind !== "link") this.#fold(kind, path, this.#accessTo(path, area), found);
+  }
+
+  change({ kind, path, area, found, from }: FileChange): void {
+    if (path.startsWith(PIPELINE_DIR)) return;
+    if (this.changed.length >= MAX_OBSERVED_ACCESSES && !this.paths.has(path)) {
+      this.incomplete(`it touches more than ${MAX_OBSERVED_ACCESSES} paths`);
+      return;
+    }
+    this.#fold(FIRST_CHANGES[kind], path, this.#accessTo(path, area), found);
+    if (isDirectoryPath(path) && (kind === "move" || from !== undefined)) {
       this.#movedFolders.add(path);
       this.#onChange(path);
-    } else this.#fold(kind, path, this.#accessTo(path, area), found);
+    }
   }
 
   /** Forgets the changes that were none, and counts each as a look at the file. */
@@ -76,10 +98,6 @@ export class AccessLog implements Observer {
     return this.#movedFolders.size > 0 && foldersOf(path).some((dir) => this.#movedFolders.has(dir));
   }
 
-  isInCreatedFolder(path: string): boolean {
-    return foldersOf(path).some((dir) => this.paths.get(dir)?.change !== undefined);
-  }
-
   #accessTo(path: string, area: Area): Access {
     const access = this.paths.get(path) ?? {
       area,
@@ -96,7 +114,7 @@ export class AccessLog implements Observer {
   }
 
   #fold(
-    kind: Exclude<AccessKind, "list" | "move">,
+    kind: "read" | "stat" | "missing" | NonNullable<Access["change"]>,
     path: string,
     access: Access,
     found: Found | undefined,

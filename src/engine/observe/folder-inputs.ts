@@ -15,7 +15,8 @@ export interface FolderInputs {
 }
 
 export function standsForItsFiles(file: FileNode): boolean {
-  return file.isDirectory && (!file.producer?.active || file.folder !== undefined);
+  const isLink = "link" in file.output && file.output.link !== undefined;
+  return file.isDirectory && (!file.producer?.active || file.folder !== undefined || isLink);
 }
 
 /** Adds what lies below those of `inputs` that are such folders, and the outputs that steps will build there. */
@@ -40,7 +41,7 @@ export function expandFolders(
       if (isOwnWork(path) || graph.files.get(path)?.volatile) continue;
       if (!isDirectoryPath(path)) found.files.add(graph.file(path));
       // A link to a folder is not followed, since it may lead back up.
-      else if (disk.entry(path.slice(0, -1))?.isFolder) dirs.push(path);
+      else if (disk.entry(path.slice(0, -1))?.kind === "folder") dirs.push(path);
     }
   }
   for (const { path: dir } of tops) {

@@ -2,7 +2,7 @@ import { extensionOf, isDirectoryPath, parentOf } from "../../base/paths.js";
 import type { Graph } from "../../graph/graph.js";
 import { force } from "../../graph/invalidate.js";
 import { drain } from "../../graph/journal.js";
-import { downstreamOf, type Listing, type StepNode } from "../../graph/nodes.js";
+import { downstreamOf, type Listing, pathsOf, type StepNode } from "../../graph/nodes.js";
 import { followsFrom } from "../../graph/observed.js";
 import type { Disk } from "../world.js";
 
@@ -42,7 +42,7 @@ export function hasExtension(name: string, extensions: readonly string[] | undef
 export function ownWorkOf(
   graph: Graph,
   step: StepNode,
-  scratch = step.observed.scratch,
+  scratch: readonly string[] = pathsOf(step.observed.sideFiles),
 ): (path: string) => boolean {
   const isDownstream = followsFrom(step);
   let scratchPaths: Set<string> | undefined;

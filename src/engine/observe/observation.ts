@@ -1,12 +1,13 @@
-import { isDirectoryPath, isOutsideRoot, UNOBSERVED_NAMES, withoutSlash } from "../../base/paths.js";
+import { PIPELINE_DIR, withoutSlash } from "../../base/paths.js";
 import type { FileStat } from "../../graph/fingerprint.js";
 import { type FileNode, NOTHING_OBSERVED, type SharedList, type StepNode } from "../../graph/nodes.js";
 import { addObservedInputs, dropObservedInputs, followsFrom, isObserved } from "../../graph/observed.js";
 import { MAX_OBSERVED_ACCESSES } from "../../protocol/limits.js";
 import type { EngineContext } from "../attempt/context.js";
 import type { InputGuard } from "../attempt/inputs.js";
+import type { Keeper } from "../keep/keeper.js";
 import { signatureOf } from "../schedule/skip.js";
-import type { Exit } from "../world.js";
+import type { AccessKind, Area, Exit, FileChange, Found, Observer } from "../world.js";
 import { AccessLog, isAsFound } from "./access-log.js";
 import { expandFolders, type FolderInputs } from "./folder-inputs.js";
 import { ListingRecorder } from "./listing-recorder.js";
@@ -17,14 +18,7 @@ import { judgeWrites, type Writes } from "./writes.js";
 
 const FOLDER_TOO_LARGE = `a folder among its inputs holds more than ${MAX_OBSERVED_ACCESSES} files`;
 
-/** Writes in caches, and in tools outside the project, are not reported. */
-function mayBeUnreported(path: string): boolean {
-  return (
-    isOutsideRoot(path) || path.split("/").some((name) => UNOBSERVED_NAMES.has(name) || name === ".cache")
-  );
-}
-
-export class Observation {
+export class Observation implements Observer {
   readonly log = new AccessLog((path) => this.#hold(path));
   readonly listings: ListingRecorder;
   /** The step's processes have ended. */
@@ -32,16 +26,39 @@ export class Observation {
   readonly #context: EngineContext;
   readonly #step: StepNode;
   readonly #guard: InputGuard;
+  readonly #keeper: Keeper;
   /** Files other than its outputs that the step has written. They get no stat until it ends. */
   readonly #held: FileNode[] = [];
   #contested: FileNode | undefined;
   readonly #folders: FolderInputs = { listings: new Map(), files: new Set(), isComplete: true };
 
-  constructor(context: EngineContext, step: StepNode, guard: InputGuard) {
+  constructor(context: EngineContext, step: StepNode, guard: InputGuard, keeper: Keeper) {
     this.#context = context;
     this.#step = step;
     this.#guard = guard;
+    this.#keeper = keeper;
     this.listings = new ListingRecorder(context, step, this.log, guard, this.#folders.listings);
+  }
+
+  access(kind: AccessKind, path: string, area: Area, found?: Found): void {
+    if (kind === "link") this.#keeper.noteLink(path);
+    this.log.access(kind, path, area, found);
+  }
+
+  change(change: FileChange): void {
+    this.#keeper.beforeChange(change);
+    this.log.change(change);
+    if (this.log.gap) this.#keeper.goBlind();
+  }
+
+  /** A server, such as Docker's, may write for the step. */
+  connect(): void {
+    this.#keeper.goBlind();
+  }
+
+  incomplete(reason: string): void {
+    this.log.incomplete(reason);
+    this.#keeper.goBlind();
   }
 
   /** Before the step starts, so that it waits for the outputs that are built in its folder inputs. */
@@ -77,19 +94,12 @@ export class Observation {
     changes.forgetEvents(files);
   }
 
-  /** Returns a test of whether the step wrote a path in a folder that it builds. */
-  writesIn(dir: string, exit: Exit): (path: string) => boolean {
-    const real = this.#context.world.disk.realPath(dir);
-    const { log } = this;
-    // A server such as Docker's writes unseen. Then, as without the tracer, every change counts as the step's.
-    const isKnown =
-      exit.observed &&
-      !log.gap &&
-      log.changed.some((path) => path.startsWith(real) && !isDirectoryPath(path));
-    return (path) => {
-      const seen = real + path.slice(dir.length);
-      return !isKnown || log.hasChanged(seen) || (mayBeUnreported(seen) && log.isInCreatedFolder(seen));
-    };
+  /** Whether the step created what has changed at a real path, or replaced it without reading it. Unseen changes count. */
+  hasMade(path: string): boolean {
+    const access = this.log.paths.get(path);
+    if (access?.wasRead && (access.change || this.log.hasMoved(path))) return false;
+    if (access?.change) return !access.isKept;
+    return this.#keeper.isBlind || this.log.hasMoved(path) || path.startsWith(PIPELINE_DIR);
   }
 
   /** Replaces the step's observations, and tells the guard of its new inputs. A run that failed keeps the old ones too. */
@@ -98,13 +108,13 @@ export class Observation {
     const step = this.#step;
     const { log } = this;
     const own = new OwnPaths(graph, world.disk, step);
-    const writes = await judgeWrites(this.#context, step, log, own, this.#contested);
+    const writes = await judgeWrites(this.#context, step, log, own, this.#keeper, this.#contested);
     expandFolders(graph, world.disk, step, step.amended.inputs, this.#folders);
     const reads = sortReads(this.#context, step, log, own, isComplete);
     for (const path of writes.updated) reads.inputs.set(graph.file(path), undefined);
-    const scratch = new Set(writes.scratch);
+    const sideFiles = new Set(writes.sideFiles.keys());
     for (const file of this.#folders.files)
-      if (!reads.inputs.has(file) && !scratch.has(file.path)) reads.inputs.set(file, undefined);
+      if (!reads.inputs.has(file) && !sideFiles.has(file.path)) reads.inputs.set(file, undefined);
 
     if (reads.inputs.size > 0) await changes.restat([...reads.inputs.keys()]);
     if (!graph.has(step)) return writes;
@@ -117,8 +127,10 @@ export class Observation {
       inputs: former.inputs.length > 0 ? [...new Set([...inputs, ...former.inputs])] : inputs,
       missing: this.#missing(reads.missing, former.missing),
       installed: this.#installed(reads, former.installed, startedAt),
-      listings: this.listings.record(former.listings, writes.scratch, startedAt),
-      scratch: writes.scratch,
+      listings: this.listings.record(former.listings, [...sideFiles], startedAt),
+      sideFiles: graph.shared.list(
+        Array.from(writes.sideFiles, ([path, stamp]) => graph.shared.item("side", path, stamp)),
+      ),
       updated: writes.updated,
       isTraced: exit.observed === true,
       gap,

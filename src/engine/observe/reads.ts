@@ -48,7 +48,7 @@ export function sortReads(
     // A plan checks that the files which it names exist. Their content is no concern of its own.
     if (!wasRead && known && (isComplete || !wasMissing) && isPlanned(known)) continue;
     if (own.isOutput(path) && (!wasRead || known?.isOutput)) continue;
-    if (known?.folder && own.isNamedInput(known.folder.path)) continue;
+    if (known?.folder && own.isNamedInput(known.folder.path) && known.output.kind !== "patched") continue;
     if (known?.producer) {
       if (!isDownstream(known)) reads.inputs.set(known, access);
       else if (wasRead) {

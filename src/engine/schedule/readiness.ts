@@ -72,7 +72,7 @@ function waitForFile(graph: Graph, file: FileNode, amended: boolean): Wait {
   if (file.stat === undefined && !file.volatile) return { hold: { kind: "settling" }, file, amended };
   if (graph.isSource(file)) return { hold: { kind: "missing", path }, file, amended };
   const isDirectory = file.stat?.fault === IS_DIRECTORY || undefined;
-  const isLeftover = file.isDisposable || undefined;
+  const isLeftover = file.owner !== "person" || undefined;
   return {
     hold: { kind: "undeclared", path, onDisk: Boolean(file.stat), isDirectory, isLeftover },
     file,

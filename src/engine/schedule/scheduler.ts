@@ -1,5 +1,4 @@
 // Moves pending steps on: skips them, queues them and starts their attempts.
-import { contentKey } from "../../graph/fingerprint.js";
 import { drain } from "../../graph/journal.js";
 import type { StepNode } from "../../graph/nodes.js";
 import type { Fault, Outcome } from "../../protocol/facts.js";
@@ -92,11 +91,12 @@ export class Scheduler {
 
   /** With nothing running, draws the conclusions that had to wait for that. Tells whether they gave new work. */
   resolveWhenIdle(): boolean {
-    const { graph, world, installed } = this.#context;
+    const { graph, world, installed, patches } = this.#context;
     const { toCheck } = graph.journal;
     if (installed.mayHaveChanged) installed.compare();
     resolveUnprovidedFiles(graph, world);
     this.#rechecks.retryRefused();
+    if (graph.outputs.patched.size > 0 && graph.states.arePlansDone) patches.undoAbandoned();
     if (toCheck.size > 0) return true;
     for (const step of graph.states.needed.PENDING) {
       const wait = waitOf(graph, step);
@@ -117,8 +117,7 @@ export class Scheduler {
       graph.states.wait(step, wait.file, wait.amended === true);
       if (wait.amended && step.isDirty) this.#rechecks.noteDirtyWaiter(step);
     } else if (canSkip(world, graph, step)) {
-      for (const file of step.outputs)
-        if (!file.volatile && !file.isUncompared) graph.setWritten(file, contentKey(file.stat));
+      for (const file of step.outputs) if (!file.volatile && !file.isUncompared) graph.outputs.revert(file);
       graph.states.skip(step);
       world.report({ type: "step.skipped", label: step.label });
     } else if (loopFault) this.#failUnstarted(step, loopFault);

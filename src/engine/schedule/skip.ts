@@ -1,6 +1,6 @@
 // Run or skip, by digest, and the reason for running.
 import { compareText } from "../../base/order.js";
-import { contentKey, describeDifference } from "../../graph/fingerprint.js";
+import { describeDifference } from "../../graph/fingerprint.js";
 import { completeMatches } from "../../graph/globs.js";
 import type { Graph } from "../../graph/graph.js";
 import type { Cause, FileNode, Signature, StepNode } from "../../graph/nodes.js";
@@ -12,17 +12,17 @@ import type { World } from "../world.js";
 type Digester = Pick<World, "digest" | "env">;
 
 // No path, label or variable holds a NUL, so the fields cannot run into each other.
-function listFiles(files: readonly FileNode[], sorted: boolean): string {
+function listFiles(step: StepNode, files: readonly FileNode[], sorted: boolean): string {
   let text = "";
   for (const file of sorted ? files : files.toSorted((a, b) => compareText(a.path, b.path))) {
-    if (!file.volatile) text += `${file.path}\0${contentKey(file.stat)}\0`;
+    if (!file.volatile) text += `${file.path}\0${file.contentFor(step)}\0`;
   }
   return text;
 }
 
 /** Of the inputs, variables and globs that the step has declared or amended. */
 export function inputDigest(world: Digester, step: StepNode): string {
-  let text = `${step.label}\0${listFiles(step.namedInputs, step.amended.inputs.length === 0)}`;
+  let text = `${step.label}\0${listFiles(step, step.namedInputs, step.amended.inputs.length === 0)}`;
   for (const name of step.env.toSorted(compareText)) {
     const value = world.env[name];
     text += `\0env\0${name}\0${value === undefined ? "" : `=${value}`}`;
@@ -35,14 +35,15 @@ export function inputDigest(world: Digester, step: StepNode): string {
 function fullInputDigest(world: Digester, step: StepNode): string {
   const named = inputDigest(world, step);
   const observed = step.observed.inputs.filter((file) => file.stat);
-  return observed.length > 0 ? world.digest(`${named}\0${listFiles(observed, false)}`) : named;
+  return observed.length > 0 ? world.digest(`${named}\0${listFiles(step, observed, false)}`) : named;
 }
 
 function outputDigest(world: Digester, step: StepNode): string {
   const { outputs, declared } = step;
-  if (outputs === declared.outputs) return world.digest(listFiles(outputs, true));
+  if (outputs === declared.outputs) return world.digest(listFiles(step, outputs, true));
   return world.digest(
     listFiles(
+      step,
       outputs.filter((file) => !file.isUncompared),
       false,
     ),
