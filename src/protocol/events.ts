@@ -45,7 +45,7 @@ export const EVENTS = [
     triggered: doc("The first of the steps that it affects directly.", strings),
   }),
   event("file.cleaned", "An output that no step builds any more was moved to the history.", { path }),
-  event("file.rescued", "A file that no step wrote was set aside before it was overwritten.", {
+  event("file.rescued", "An output or a file in a built folder was kept as an original, since it may be a person's work.", {
     path,
     to: v.string(),
     isAsLeft: optional("A step left it so, but may have moved or linked it there.", v.boolean()),

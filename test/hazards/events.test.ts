@@ -13,7 +13,8 @@ import {
 import { setImmediate } from "node:timers/promises";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { Watcher } from "../../src/watch/watcher.js";
-import { MemoryDaemon, MemoryDisk } from "../model/memory-world.js";
+import { MemoryDisk } from "../model/memory-disk.js";
+import { MemoryDaemon } from "../model/memory-world.js";
 import { Project, planOf, tagged, until } from "../rig/project.js";
 
 vi.setConfig({ testTimeout: 45_000 });

@@ -2,7 +2,8 @@
 import { writeFileSync } from "node:fs";
 import { instance } from "@viz-js/viz";
 import { expect, test } from "vitest";
-import { MemoryDaemon, MemoryDisk } from "../model/memory-world.js";
+import { MemoryDisk } from "../model/memory-disk.js";
+import { MemoryDaemon } from "../model/memory-world.js";
 import { Project, planOf } from "../rig/project.js";
 
 const NAMES = [

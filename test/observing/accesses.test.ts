@@ -11,7 +11,7 @@ describe.runIf(onLinux)("kinds of access", () => {
   test.for([
     ["cat a > new", ["create new", "read a"]],
     ["cat a a ./a sub/../a > b", ["write b", "read a"]],
-    ["echo >> a; : <> b; echo >> new", ["edit a", "read b", "edit b", "create new"]],
+    ["echo >> a; : <> b; echo >> new", ["append a", "read b", "edit b", "create new"]],
     ["test -e a; test -r b; test -d sub; cd sub", ["stat a", "stat b"]],
     [
       "cat no no/deeper a/below; cd gone/",
@@ -22,8 +22,11 @@ describe.runIf(onLinux)("kinds of access", () => {
     ["cd sub && cat c ../a", ["read sub/c", "read a"]],
     ["mkdir sub; mkdir new/; rmdir sub; rmdir new", ["create new/", "remove new/"]],
     ["unlink a; unlink no; unlink sub", ["remove a", "missing no"]],
-    ["link a hard; ln -sT a soft; mkfifo fifo", ["read a", "create hard", "create soft", "create fifo"]],
-    ["chmod +x a", ["stat a", "edit a"]],
+    [
+      "link a hard; ln -sT a soft; mkfifo fifo",
+      ["read a", "touch a", "create hard from a", "create soft", "create fifo"],
+    ],
+    ["chmod +x a", ["stat a", "touch a"]],
     ["set -C; echo > a", ["stat a"]],
     ["cat 'odd \n näme'", ["missing odd \n näme"]],
     ["cat /dev/null /proc/self/status > /dev/stderr; cat /proc/self/cwd/a", ["read a"]],
@@ -51,8 +54,8 @@ describe.runIf(onLinux)("kinds of access", () => {
       }`,
     );
     expect(await project.data("calls")).toEqual([
-      ...["read a", "remove a", "write b", "read b", "remove b", "create new"],
-      ...["remove sub/", "create moved/", "move sub/", "move moved/", "missing no", "edit c"],
+      ...["read a", "move a", "replace b from a", "read b", "move b", "create new from b"],
+      ...["move sub/", "create moved/ from sub/", "missing no", "edit c"],
       ...["stat other/f", "read full/e", "remove other/f", "create named"],
     ]);
   });
@@ -91,16 +94,19 @@ describe.runIf(onLinux)("kinds of access", () => {
 
 describe.runIf(onLinux)("links", () => {
   test.for([
-    ["cat file", ["read deep/er/a", "read folder/a", "read file"]],
-    ["echo > file; echo > folder/new", ["write deep/er/a", "create deep/er/new"]],
-    ["cat folder/../b", ["read deep/b"]],
-    ["cat dangling; echo > dangling", ["missing nothing", "missing dangling", "create nothing"]],
+    ["cat file", ["link file", "link folder", "read deep/er/a", "read folder/a", "read file"]],
+    ["echo > file; echo > folder/new", ["link file", "link folder", "write deep/er/a", "create deep/er/new"]],
+    ["cat folder/../b", ["link folder", "read deep/b"]],
+    [
+      "cat dangling; echo > dangling",
+      ["link dangling", "missing nothing", "missing dangling", "create nothing"],
+    ],
     ["readlink file; readlink folder; unlink file", ["stat file", "remove file"]],
     ["cat $OUTSIDE/way/deep/b", ["read deep/b"]],
-    ["cat loop", []],
+    ["cat loop", ["link loop"]],
     [
       "ln -sT deep/b brief; cat brief; unlink brief",
-      ["create brief", "read deep/b", "read brief", "remove brief"],
+      ["create brief", "link brief", "read deep/b", "read brief", "remove brief"],
     ],
   ])("%s", async ([command, expected]) => {
     const project = new Observed({ "deep/er/a": "", "deep/b": "", b: "" });

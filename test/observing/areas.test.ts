@@ -38,15 +38,11 @@ test.for([
     expect(areas.areaOf("read", new URL(path, `file://${root}/`).pathname), path).toBe(area);
 });
 
-test("of tools only reads count; of packages also what is missing, and changes inside the project", () => {
+test("of tools only reads count, and of packages also what is missing", () => {
   const areas = areasAt("/home/u/p");
-  const kinds = ["read", "stat", "missing", "list", "create", "write", "remove"];
+  const kinds = ["read", "stat", "missing", "list", "link"];
   const counted = (path) => kinds.filter((kind) => areas.areaOf(kind, path)).join(" ");
-  expect(["/usr/a", "/home/u/node_modules/a", "/home/u/p/node_modules/a"].map(counted)).toEqual([
-    "read stat",
-    "read stat missing",
-    "read stat missing create write remove",
-  ]);
+  expect(["/usr/a", "/home/u/p/node_modules/a"].map(counted)).toEqual(["read stat", "read stat missing"]);
 });
 
 test("a virtual environment is known by its content, also when it is made later", () => {

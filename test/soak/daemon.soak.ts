@@ -1,20 +1,15 @@
 // The promise against the real daemon, disk and watcher, with kills at random moments. Run it with `make soak`.
 import { existsSync, readdirSync, readFileSync, renameSync, statSync } from "node:fs";
 import { setTimeout as delay } from "node:timers/promises";
-import fc from "fast-check";
 import { expect, test } from "vitest";
-import { wantsObserving } from "../../src/daemon/options.js";
 import { familyOfDaemon, signalFamily } from "../../src/exec/processes.js";
 import { readAddress } from "../../src/rpc/address.js";
 import { Project, planOf, until } from "../rig/project.js";
-
-const OPERATIONS = Number(process.env.SOAK_OPERATIONS ?? 5000);
-const KILLS = Number(process.env.SOAK_KILLS ?? 200);
+import { dice, KILLS, OBSERVES, OPERATIONS, startDaemon } from "./settings.js";
 
 // Each page is appended to slowly and in two parts, so that kills and edits land inside steps. A page whose source
 // starts with "+" includes shared.inc, which it tells by a depfile. One that starts with "*" includes a generated
 // file and tells nobody, where the tracer can see that. A page of the source "idle" is not written at all.
-const OBSERVES = process.platform === "linux" && wantsObserving({});
 const PAGE = `#!/bin/sh
 set -eC
 text=$(cat "$1")
@@ -60,10 +55,7 @@ function filesBelow(dir) {
 }
 
 test("no stale output, lost source or leftover process under random edits and kills", async () => {
-  const numbers = fc.sample(fc.nat({ max: 1e6 }), { numRuns: 100_003, unbiased: true });
-  let drawn = 0;
-  const random = (below) => numbers[drawn++ % numbers.length] % below;
-  const pick = (items) => items[random(items.length)];
+  const { random, pick } = dice();
 
   let stamp = "v0";
   let shared = "shared0";
@@ -138,9 +130,7 @@ test("no stale output, lost source or leftover process under random edits and ki
 
   const daemonIds = [];
   const start = async () => {
-    const started = project.start(["watch", "-j", "2"]);
-    await until(() => readAddress(project.dir)?.pid === started.child.pid || started.child.exitCode !== null);
-    expect(started.child.exitCode, started.log).toBeNull();
+    const started = await startDaemon(project);
     daemonIds.push(readAddress(project.dir).id);
     return started;
   };

@@ -182,7 +182,7 @@ export class HeldOutput {
 
   #stateOf(left: Entry, isOriginalReproduced: boolean, ending: Ending): SettledOutput {
     const { file } = this;
-    const { world, step, keeper, realPathOf } = this.#context;
+    const { world, step, keeper } = this.#context;
     const before = settled(this.before);
     const content = file.volatile ? stampOf(left) : contentKey(file.stat);
     const old = this.#isInPlace ? this.#old : undefined;

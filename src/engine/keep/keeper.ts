@@ -138,6 +138,7 @@ export class Keeper {
 
   /** After `finish`: the file holds nothing but what steps wrote, or the history has the rest. */
   isAccountedFor(real: string): boolean {
+    if (this.reproduced.has(real)) return false;
     const isOwn = this.#safe.get(real) === "own" || (this.isBlind && this.#trusted.has(real));
     return isOwn || this.originals.get(real)?.to !== undefined;
   }

@@ -85,7 +85,7 @@ function* staleListings(
     const isOwnWork = ownWorkOf(graph, step);
     const name = names.find(
       (one) =>
-        hasExtension(one, listing.extensions) && counts(pathIn(dir, one)) && !isOwnWork(pathIn(dir, one)),
+        hasExtension(one, listing.extensions) && !isOwnWork(pathIn(dir, one)) && counts(pathIn(dir, one)),
     );
     if (name !== undefined) yield { step, dir, path: pathIn(dir, name), isNew: now.has(name) };
   }

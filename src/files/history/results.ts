@@ -62,13 +62,14 @@ export class Results {
     const staysFar = isFar(held.file) && entry.size > FAR_FILE_BYTES;
     const file = staysFar ? `${dirname(held.file)}/${name}` : RESULTS_DIR + name;
     const isNew = !entryAt(places.locate(file));
+    const totals = this.#current;
     if (!isLogged) appendToLog(places, { ...held, file });
     transfer(from, places.locate(file), entry);
     if (staysFar)
       copy(from, places.locate(RESULTS_DIR + name + POINTER), { ...entry, kind: "link", link: file });
     // Renaming one hard link onto another of the same file leaves both.
     if (!isNew) remove(from);
-    this.#count(Number(isNew), isNew ? entry.size : 0, Number(!isLogged));
+    this.#count(totals, Number(isNew), isNew ? entry.size : 0, Number(!isLogged));
   }
 
   /** The location of the result with this name, if it is kept. */
@@ -82,9 +83,9 @@ export class Results {
 
   /** Moves a result out of the history, and tells whether it did. */
   takeOut(from: string, to: string): boolean {
-    const entry = entryAt(from);
+    const [entry, totals] = [entryAt(from), this.#current];
     if (!entry || !unlessImpossible(() => transfer(from, to, entry) ?? true)) return false;
-    this.#count(-1, -entry.size, 0);
+    this.#count(totals, -1, -entry.size, 0);
     return true;
   }
 
@@ -124,8 +125,8 @@ export class Results {
     this.#totals = { bytes, files: kept.length, records: kept.length };
   }
 
-  #count(files: number, bytes: number, records: number): void {
-    const totals = this.#current;
+  /** `totals` must have been read before the change, since without their file they are counted on the disk. */
+  #count(totals: Totals, files: number, bytes: number, records: number): void {
     totals.files += files;
     totals.bytes += bytes;
     totals.records += records;
