@@ -45,11 +45,15 @@ export const EVENTS = [
     triggered: doc("The first of the steps that it affects directly.", strings),
   }),
   event("file.cleaned", "An output that no step builds any more was moved to the history.", { path }),
-  event("file.rescued", "An output or a file in a built folder was kept as an original, since it may be a person's work.", {
-    path,
-    to: v.string(),
-    isAsLeft: optional("A step left it so, but may have moved or linked it there.", v.boolean()),
-  }),
+  event(
+    "file.rescued",
+    "An output or a file in a built folder was kept as an original, since it may be a person's work.",
+    {
+      path,
+      to: v.string(),
+      isAsLeft: optional("A step left it so, but may have moved or linked it there.", v.boolean()),
+    },
+  ),
   event("build.finished", "Nothing runs and nothing can start.", {
     exitCode: count,
     ran: doc("Attempts since the build began.", count),
