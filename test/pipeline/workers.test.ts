@@ -137,6 +137,7 @@ await p.pipelineRun(p.transform("*.in", p.suffix(".in"), ".out", 7, { cluster: {
   expect(project.read("a b.out")).toBe("text7");
 
   const options = await withStoreCopy(
+    project.dir,
     project.path(".stepup"),
     async ({ graph }) => graph.steps.get(action).options,
   );

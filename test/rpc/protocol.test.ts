@@ -126,6 +126,12 @@ test("every method refuses params that do not fit, and results and events fit th
   await check("files.outputs", { paths: ["in.txt"] });
   project.write("plan.ts", planOf(""));
   await check("build.run", { wait: true });
+  await check("history.list", { limit: 1 });
+  await check("files.remove", { paths: [] });
+  await check("history.size");
+  const [kept] = (await wire.call("history.list", {})).versions;
+  await check("history.restore", { path: kept.path, to: "restored.txt" });
+  await check("history.clear");
   // These are events, whose schemas are checked below.
   const recent = (await wire.call("events.recent")).events.filter(({ seq }) => seq >= wire.events[0].seq);
   expect(recent).toEqual(wire.events.filter(({ type }) => /^(file\.|build\.|notice)/.test(type)));
