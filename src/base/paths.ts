@@ -37,6 +37,15 @@ export function parentOf(path: string): string {
   return path.length < 2 ? "" : path.slice(0, path.lastIndexOf("/", path.length - 2) + 1);
 }
 
+/** Like `parentOf`, with the root as `./`. */
+export function folderOf(path: string): string {
+  return parentOf(path) || "./";
+}
+
+export function pathIn(dir: string, name: string): string {
+  return dir === "./" ? name : dir + name;
+}
+
 /** The path as a folder, and the folders above it. */
 export function foldersOf(path: string): string[] {
   const dirs: string[] = [];

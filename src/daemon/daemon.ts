@@ -4,7 +4,7 @@ import { STATE_DIR } from "../base/paths.js";
 import { distrustOutputs } from "../engine/attempt/outputs.js";
 import { Engine } from "../engine/engine.js";
 import { summarize } from "../engine/explain/steps.js";
-import { reportRescued } from "../engine/keep/take-away.js";
+import { reportRecovered } from "../engine/keep/take-away.js";
 import { endFamily, familyOfDaemon, signalFamily } from "../exec/processes.js";
 import { digestText } from "../files/blake3.js";
 import { ProjectDisk } from "../files/disk.js";
@@ -283,7 +283,7 @@ export class Daemon implements Controls {
   }
 
   #recoverOutputs(): void {
-    reportRescued(this.engine.world, this.history.recover());
+    reportRecovered(this.engine.world, this.history.recover());
   }
 
   #afterBuild(isDrained: boolean): void {

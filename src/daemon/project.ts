@@ -3,7 +3,7 @@ import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, resolve } from "node:path";
 import { UserError } from "../base/errors.js";
-import { PIPELINE_DIR, STATE_DIR } from "../base/paths.js";
+import { PIPELINE_DIR, RESCUED_DIR, STATE_DIR } from "../base/paths.js";
 import { PLAN_FILES, planFileIn, runnerOf } from "../plan/plan-files.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import { readAddress } from "../rpc/address.js";
@@ -30,16 +30,20 @@ function hasBeenBuilt(dir: string): boolean {
  */
 export function findRoot(start: string): string {
   let highest: string | undefined;
+  /** A step may have deleted the plan, and `stepup restore` has to find the history. */
+  let planless: string | undefined;
   for (let dir = realFolder(start); ; dir = dirname(dir)) {
     const plans = planFilesIn(dir);
     if (hasBeenBuilt(dir) && (plans.length > 0 || readAddress(dir))) return dir;
+    if (existsSync(`${dir}/${RESCUED_DIR}`)) planless ??= dir;
     if (plans.some((path) => !highest || readFileSync(path, "utf8").includes("stepup"))) highest = dir;
     const above = dirname(dir);
     // Anyone can put a plan into a folder such as /tmp.
     const isShared = (statSync(above).mode & 0o1002) === 0o1002;
     if (above === dir || above === homedir() || isShared || (highest && existsSync(`${dir}/.git`))) break;
   }
-  if (highest) return highest;
+  const root = highest ?? planless;
+  if (root) return root;
   throw new UserError(`There is no plan.ts in ${resolve(start)} or above it. "stepup init" writes one.`);
 }
 

@@ -2,16 +2,16 @@
 import { readdirSync, statSync } from "node:fs";
 import { setTimeout as delay } from "node:timers/promises";
 import { absolutePath } from "../base/paths.js";
+import { mayBeDatabase } from "../base/sqlite.js";
 import { snapshotOf } from "../engine/changes/globs.js";
 import { outdatedOutputs } from "../engine/cleanup.js";
 import type { Engine } from "../engine/engine.js";
-import { listingsToRenew } from "../engine/observe/listings.js";
-import type { Disk } from "../engine/world.js";
 import { distrustedFor } from "../files/read-fingerprint.js";
 import { Stamp } from "../files/stamp.js";
+import { type Answer, entryValue } from "../graph/answers.js";
 import { EVERYTHING } from "../graph/demand.js";
 import { FILE_CLOCK_LAG_MS, sameContent } from "../graph/fingerprint.js";
-import type { Graph } from "../graph/graph.js";
+import type { StepNode } from "../graph/nodes.js";
 import type { DaemonOptions } from "./options.js";
 import { stampKey } from "./options.js";
 import { stateDirOf } from "./project.js";
@@ -19,15 +19,14 @@ import { stateDirOf } from "./project.js";
 /** A smaller graph loads in about the time that Node takes to start. */
 const MIN_FILES = 1000;
 
-/** No package, tool, missing path or listing differs from what the steps saw. */
-function isAsObserved(graph: Graph, disk: Disk): boolean {
-  for (const { path } of graph.edges.listers.values()) graph.journal.changedFolders.add(path);
+/** No entry, listing, package or tool differs from what the steps saw. */
+function isAsObserved({ graph, checks, installed }: Engine): boolean {
+  installed.forgetVersions();
+  const present = checks.present();
+  const isCurrent = (step: StepNode): boolean => !step.isDirty && !present.firstDifference(step, () => true);
   return (
-    [...graph.shared.installed].every(
-      ({ path, version }) => (disk.versionOf(path)?.version ?? "") === version,
-    ) &&
-    [...graph.shared.missing.values()].every(({ path }) => graph.files.get(path) || !disk.versionOf(path)) &&
-    listingsToRenew(graph, disk).length === 0
+    [...graph.shared.installed].every((item) => present.holdsForAll(item as Answer)) &&
+    [...graph.states.needed.SUCCEEDED].every(isCurrent)
   );
 }
 
@@ -57,9 +56,12 @@ export async function writeStamp(options: DaemonOptions, engine: Engine): Promis
   const settled = new Map((await world.disk.stat(recent)).map(({ stat }, i) => [recent[i], stat]));
 
   // The stamp takes these as they are now, so they are compared with the graph afterwards.
-  const observed = [graph.shared.installed, graph.shared.missing.values(), graph.edges.listers.values()];
-  if (!observed.every((items) => [...items].every(({ path }) => addAsItIs(path)))) return;
-  if (!isAsObserved(graph, world.disk)) return;
+  const answers = [...graph.shared.byPath.values()].flatMap(({ items }) => [...items]);
+  for (const { kind, path } of [...answers, ...graph.shared.installed]) {
+    if (kind === "entry") stamp.entries[path] = entryValue(world.disk.entry(path));
+    else if (kind !== "side" && !addAsItIs(path)) return;
+  }
+  if (!isAsObserved(engine)) return;
 
   for (const glob of graph.globs.values()) {
     const snapshot = snapshotOf(graph, world.disk, glob);
@@ -69,6 +71,10 @@ export async function writeStamp(options: DaemonOptions, engine: Engine): Promis
     const stat = settled.has(file) ? settled.get(file) : file.stat;
     if (stat === undefined || stat?.recent || stat?.fault || !sameContent(stat, file.stat)) return;
     stamp.add(file.path, stat);
+    if (stat && mayBeDatabase(stat)) {
+      if (stat.walTime !== undefined) return;
+      stamp.add(`${file.path}-wal`, null);
+    }
   }
   for (const step of graph.steps.values())
     for (const name of step.env) stamp.env[name] = world.env[name] ?? null;

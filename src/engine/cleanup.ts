@@ -8,7 +8,7 @@ import type { Graph } from "../graph/graph.js";
 import { invalidate, recordStat } from "../graph/invalidate.js";
 import type { FileNode, StepNode } from "../graph/nodes.js";
 import { isObserved } from "../graph/observed.js";
-import { Remover } from "./keep/take-away.js";
+import { Remover, unlockFolders } from "./keep/take-away.js";
 import type { World } from "./world.js";
 
 /** Once no plan is running, a file that nothing provides is really gone, and its consumers are no longer done. */
@@ -96,6 +96,7 @@ export function cleanUp(graph: Graph, world: World, outdated: readonly FileNode[
     toRemove.add(file.path);
     noteFolders(parentOf(file.path));
   }
+  unlockFolders(world, outdated);
   const remover = new Remover(graph, world, world.history.begin(), "cleanup");
   // A folder can go only after what it holds.
   for (const path of [...toRemove].sort(compareText).reverse()) {

@@ -1,14 +1,14 @@
 // The loop. Whatever happens changes the graph and requests a turn. A turn reads the graph's journal and
 // decides, without waiting, what to stop, skip and start. See "The loop" in stepup-internals(7).
+
 import { declareStep } from "../graph/declare.js";
 import type { Graph } from "../graph/graph.js";
 import { force } from "../graph/invalidate.js";
-import { drain } from "../graph/journal.js";
 import type { FileNode, StepNode } from "../graph/nodes.js";
 import { isObserved } from "../graph/observed.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import type { Hold, Phase } from "../protocol/facts.js";
-import { onceOnlyWarner } from "./attempt/context.js";
+import type { Attempt } from "./attempt/attempt.js";
 import { Requests } from "./attempt/requests.js";
 import { Build, type BuildOptions } from "./build.js";
 import { ChangeDetector } from "./changes/detector.js";
@@ -16,12 +16,14 @@ import { Backlog } from "./changes/manual-backlog.js";
 import { detectChangedVariables } from "./changes/variables.js";
 import { targetsFinished } from "./explain/target-progress.js";
 import { Patches } from "./keep/patches.js";
-import { BusyInputs } from "./observe/busy-inputs.js";
+import { AnswerChecks } from "./observe/answer-checks.js";
+import { Clashes } from "./observe/clashes.js";
 import { InstalledFiles } from "./observe/installed.js";
-import { listingsToRenew, rerunFor } from "./observe/listings.js";
+import { Deferrals } from "./schedule/deferrals.js";
 import { Retries } from "./schedule/retries.js";
 import { Scheduler } from "./schedule/scheduler.js";
 import { applySelection, type Target, TargetSet, unknownTargets } from "./targets.js";
+import { onceOnlyWarner } from "./warnings.js";
 import type { Settings, World } from "./world.js";
 
 export interface RunRequest extends Partial<BuildOptions> {
@@ -35,6 +37,7 @@ export class Engine {
   readonly settings: Settings;
   readonly changes: ChangeDetector;
   readonly installed: InstalledFiles;
+  readonly checks: AnswerChecks;
   readonly requests: Requests;
   readonly scheduler: Scheduler;
   readonly targets: TargetSet;
@@ -43,6 +46,7 @@ export class Engine {
   paused = false;
 
   readonly #retries: Retries;
+  readonly #deferrals: Deferrals;
   #build: Build | undefined;
   #lastBuild: Build | undefined;
   #lastChangeAt = -Infinity;
@@ -62,12 +66,16 @@ export class Engine {
     const halt = (): void => this.#halt();
     this.backlog = settings.mode === "manual" ? new Backlog(world) : undefined;
     this.installed = new InstalledFiles(graph, world);
-    const busyInputs = settings.mode === "build" ? new BusyInputs(graph, world) : undefined;
+    this.checks = new AnswerChecks(graph, world, this.installed, () => this.scheduler);
+    this.#deferrals = new Deferrals(graph, world, settings, requestTurn);
+    graph.defers = (step, cause) => this.#deferrals.defers(step, cause);
+    const attempts = (): Iterable<Attempt> => this.scheduler.attempts;
     const warnOnce = onceOnlyWarner(world);
-    const patches: Patches = new Patches(graph, world, () => this.scheduler.attempts, warnOnce);
+    const patches: Patches = new Patches(graph, world, attempts, warnOnce);
     this.changes = new ChangeDetector(
       graph,
       world,
+      this.checks,
       {
         requestTurn,
         changed: (path, steps) => {
@@ -76,9 +84,7 @@ export class Engine {
           else this.#noteChange(steps, graph.files.get(path));
         },
         written: (file) => {
-          if (this.scheduler.writerOf(file.path)) return;
-          this.#retries.unobservedLoops.noteChange(file);
-          if (busyInputs?.noteChange(file)) this.changes.ignored.add(file);
+          if (!this.scheduler.writerOf(file.path)) this.#retries.unobservedLoops.noteChange(file);
         },
         isBeingWritten: (path) => this.scheduler.writerOf(path)?.isRunning === true,
         beforeChange: (file, stat) => {
@@ -93,12 +99,15 @@ export class Engine {
       graph.journal.toCheck.add(step);
       requestTurn();
     });
-    const { changes, installed } = this;
+    const { changes, installed, checks } = this;
     const context = {
       graph,
       world,
       changes,
       installed,
+      checks,
+      clashes: new Clashes(graph, world, attempts),
+      deferrals: this.#deferrals,
       retries: this.#retries,
       patches,
       warnOnce,
@@ -164,7 +173,7 @@ export class Engine {
   /** Resolves when nothing runs and nothing can start. With targets, steps that they do not need may still run. */
   idle(targets: readonly Target[] = []): Promise<void> {
     this.requestTurn();
-    const hasFinished = targets.length > 0 ? targetsFinished(this.graph, targets) : undefined;
+    const hasFinished = targets.length > 0 ? targetsFinished(this.graph, this.checks, targets) : undefined;
     return new Promise((resolve) => this.#waiters.set(resolve, hasFinished));
   }
 
@@ -250,13 +259,14 @@ export class Engine {
 
   #turn(): void {
     const { graph, scheduler, changes } = this;
-    for (const step of drain(graph.journal.toCancel)) scheduler.attemptAt(step)?.stop({ kind: "outdated" });
+    const toCancel = [...graph.journal.toCancel];
+    graph.journal.toCancel.clear();
+    for (const [step, cause] of toCancel) scheduler.attemptAt(step)?.stopAsOutdated(cause);
     if (this.#rescans > 0) return;
     changes.statNew();
     if (!this.#isHeld) {
-      // During a build, listings are compared at its end.
-      if (!this.#build && !changes.isBusy && !hasWork(graph))
-        for (const stale of listingsToRenew(graph, this.world.disk)) rerunFor(graph, stale);
+      // During a build, that happens at its end.
+      if (!this.#build && !changes.isBusy && !hasWork(graph)) this.checks.renew();
       if (!this.#build && hasWork(graph)) this.#beginBuild({});
       scheduler.advance();
     }
@@ -264,12 +274,22 @@ export class Engine {
     this.requests.resume();
     if (changes.isBusy) return;
     const isWorking = scheduler.isBusy || (this.#retries.unobservedLoops.holdsAnyBack && !this.#isHeld);
-    if (!isWorking && this.#build && !this.#tryToEnd(this.#build)) return;
+    // While watching, a build ends before the deferred changes begin the next. A one-off build has no next.
+    const isOneOff = this.settings.mode === "build";
+    if (isOneOff && this.#applyDeferred()) return;
+    const isEnding = !isWorking && this.#build && !this.#tryToEnd(this.#build);
+    if (this.#applyDeferred() || isEnding) return;
     for (const [resolve, hasFinished] of this.#waiters) {
-      if (isWorking && !hasFinished?.()) continue;
+      if (isWorking && (this.#deferrals.holdsAny || !hasFinished?.())) continue;
       this.#waiters.delete(resolve);
       resolve();
     }
+  }
+
+  #applyDeferred(): boolean {
+    const hasApplied = this.#deferrals.applyDue(this.scheduler.attempts);
+    if (hasApplied) this.requestTurn();
+    return hasApplied;
   }
 
   #tryToEnd(build: Build): boolean {
@@ -296,6 +316,7 @@ export class Engine {
     this.#retries.forgetAttempts();
     this.scheduler.queue.forgetChains();
     this.installed.forgetVersions();
+    this.checks.endBuild();
     this.targets.forgetRequests();
     if (this.phase === "run") this.#setPhase(this.settings.mode === "build" ? "stopping" : "watch");
     // Clean-up may have left files to stat, or steps to run.

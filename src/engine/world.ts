@@ -1,4 +1,5 @@
 // Everything that the engine asks of the world. Tests give it a memory disk, scripted steps and a hand-driven clock.
+import type { Names } from "../graph/answers.js";
 import type { FileStat } from "../graph/fingerprint.js";
 import type { Tree } from "../nglob/index.js";
 import type { ClusterOptions } from "../protocol/declarations.js";
@@ -79,6 +80,8 @@ export interface Occasion {
   readonly id: string;
   /** Undefined if the file has gone. Throws a UserError, with the file untouched, if it cannot be kept. */
   hold(request: HoldRequest): Held | undefined;
+  /** Records the folders that have gone with its files, by their modes, so that a restore makes the empty ones too. */
+  noteFolders(modes: ReadonlyMap<string, number>): void;
 }
 
 /** The one way by which a file leaves the project. */
@@ -101,8 +104,14 @@ export interface Disk {
   makeFolders(dir: string): string[];
   /** Tells whether it did, which it does only for an empty folder. */
   removeFolder(dir: string): boolean;
+  /** Lets the owner of a folder change its entries. */
+  unlockFolder(dir: string): void;
   /** A trailing slash is ignored, so that a link to a folder shows as a link. */
   entry(path: string): Entry | undefined;
+  /** From now on, a change of the entry at this path gives an event. */
+  watchEntry(path: string): void;
+  /** Nothing for a folder that is absent. The folder is watched from now on. */
+  namesIn(dir: string): Names;
   /** The size and time of what a path leads to, or undefined if that is absent. The path is not watched. */
   versionOf(path: string): { version: string; ctime: number } | undefined;
   /** The path with its links resolved, as the graph would spell it. */
@@ -116,14 +125,13 @@ export interface Disk {
 export type Stream = "stdout" | "stderr";
 
 /**
- * What a step asked about a path:
+ * What a step asked about a path. The path has no trailing slash.
  * - `read`: opened an existing file for reading, ran it, or gave it another name.
- * - `stat`: asked about an existing file, or about a link that does not lead to a folder.
- * - `missing`: looked for a file or folder that was not there. The path has no trailing slash.
- * - `list`: read the entries of a folder.
- * - `link`: went through a link.
+ * - `stat`: asked for the size and times of an existing file.
+ * - `entry`: learnt only what kind of thing is there. That holds for each link on the way too.
+ * - `missing`: looked for a file or folder that was not there.
  */
-export type AccessKind = "read" | "stat" | "missing" | "list" | "link";
+export type AccessKind = "read" | "stat" | "entry" | "missing";
 
 /**
  * What a step is about to do to a path:
@@ -131,23 +139,28 @@ export type AccessKind = "read" | "stat" | "missing" | "list" | "link";
  * - `write`: empty an existing file.
  * - `edit`, `append`: open an existing file for writing, without emptying it. It may change nothing.
  * - `touch`: set its mode, or give it one more name.
+ * - `times`: set its times or owner, or the mode of a folder.
  * - `remove`: delete it.
  * - `move`: rename it, a folder with all that it holds. The `create` or `replace` of the new name follows.
  * - `replace`: rename something else onto it.
  */
-export type ChangeKind = "create" | "write" | "edit" | "append" | "touch" | "remove" | "move" | "replace";
+export type ChangeKind =
+  "create" | "write" | "edit" | "append" | "touch" | "times" | "remove" | "move" | "replace";
 
 /**
  * `package` is what is installed for the project, and `tool` what is installed on the machine. Of those two, reads
- * and stats are reported, and for packages also what is missing. Of the last two only changes are reported:
- * `opaque` is a program's own record of a person's work, such as git's, and `cache` can be made again.
+ * and stats are reported, and for packages also what is missing. `managed` is data that a program
+ * keeps for a person, such as git's refs, so changing it deserves no warning. Of a `cache` only changes are reported.
  */
-export type Area = "data" | "package" | "tool" | "opaque" | "cache";
+export type Area = "data" | "package" | "tool" | "managed" | "cache";
 
-/** A file as it was at the moment of an access. */
+/** What was at a path at the moment of an access. */
 export interface Found {
   readonly size: number;
+  readonly mode: number;
   readonly ctime: number;
+  /** That moment. */
+  readonly at: number;
 }
 
 export interface FileChange {
@@ -165,8 +178,12 @@ export interface FileChange {
  * `connect` and `incomplete`. If one of those throws a UserError, the step is stopped before it goes on.
  */
 export interface Observer {
-  /** Once for each kind and path. A lookup through a link gives the target and then the link's path. */
+  /** Once for each kind and path. A lookup through a link gives the link, the target and then the path as spelled. */
   access(kind: AccessKind, path: string, area: Area, found?: Found): void;
+  /** The step lists a folder. Without `names`, they are taken from the disk. */
+  list(dir: string, area: Area, names?: Names): void;
+  /** One listing of the folder was only for the names that this regular expression matches, in any case. */
+  narrow(dir: string, pattern: string): void;
   change(change: FileChange): void;
   /** The step connects to a socket other than ours. */
   connect(address: string): void;

@@ -1,11 +1,12 @@
 // Decides which paths count when a step touches them, and as what: data, a package or a tool.
 //
 // A path is in the area of its folder, unless it is listed here or its name says otherwise.
-import { existsSync, realpathSync } from "node:fs";
+import { existsSync, realpathSync, statSync } from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { basename, dirname, resolve } from "node:path";
-import { ASIDE_FOLDER, asDirectory, PIPELINE_DIR, withoutSlash } from "../base/paths.js";
-import type { AccessKind, Area } from "../engine/world.js";
+import { ASIDE_FOLDER, asDirectory, parentOf, STATE_DIR, withoutSlash } from "../base/paths.js";
+import { isDatabase } from "../base/sqlite.js";
+import type { AccessKind, Area, ChangeKind } from "../engine/world.js";
 import { packageDir } from "../install.js";
 import { cacheFolder } from "./tracer.js";
 
@@ -14,19 +15,23 @@ const SYSTEM_CACHES = "dev proc run sys var/cache".split(" ");
 const HOME_TOOLS = ".cargo .conda .fonts .gradle .local/lib .m2 .nvm .pyenv .rustup .sdkman".split(" ");
 const HOME_CACHES = ".cache .ccache .npm".split(" ");
 const OWN_CODE = "bin dist package.json src/python".split(" ");
-/** SQLite's readers write to this file, and it holds none of the data. */
-const SHARED_MEMORY_SUFFIX = "-shm";
+/** SQLite keeps these beside a database, and its readers write them too. The database's fingerprint covers them. */
+const DATABASE_COMPANION = /-(shm|wal|journal)$/;
 const PACKAGE_NAMES = new Set(["node_modules", "site-packages", "dist-packages"]);
 /** A folder that has one of these is a virtual environment. */
 const ENVIRONMENT_MARKS = ["pyvenv.cfg", "conda-meta"];
 const CACHE_NAMES = new Set([".stepup", ASIDE_FOLDER, "__pycache__"]);
-const GIT_CACHES = /\/\.git\/(.*\/)?(index|[^/]*\.lock)$/;
+const GIT_CACHES = /\/\.git\/((.*\/)?[^/]*\.lock|((modules|worktrees)\/.*\/)?index)$/;
+/** An object never changes, and git may move it into a pack at any time. */
+const GIT_OBJECTS = /\/\.git\/(modules\/.*\/)?objects(\/|$)/;
 /** The sockets that the C library asks about users and hosts, and that of the system's log. */
 const NAME_SERVICES = /^\/(dev\/log$|run\/(nscd|systemd)\/|var\/lib\/sss\/)/;
 const MAX_CACHED_FOLDERS = 20_000;
 
-function isUnobserved(area: Area): boolean {
-  return area === "cache" || area === "opaque";
+function isDatabaseCompanion(absolute: string): boolean {
+  if (!DATABASE_COMPANION.test(absolute) || !isDatabase(absolute.replace(DATABASE_COMPANION, "")))
+    return false;
+  return statSync(absolute, { throwIfNoEntry: false })?.isDirectory() !== true;
 }
 
 function isAtOrBelow(path: string, folder: string): boolean {
@@ -48,6 +53,7 @@ export class Areas {
   readonly #privateDir: string;
   /** Folders that hold all sorts of things. Neither they nor those above them are the tree of one tool. */
   readonly #general: readonly string[];
+  readonly #temporary: readonly string[];
   readonly #listed = new Map<string, Area>();
   readonly #folders = new Map<string, Area>();
 
@@ -57,7 +63,8 @@ export class Areas {
     this.#root = root;
     this.#rootPrefix = asDirectory(root);
     this.#privateDir = asDirectory(spellingsOf(privateDir).at(-1) as string);
-    this.#general = [root, home, env.TMPDIR || tmpdir(), "/tmp", "/var/tmp"].flatMap(spellingsOf);
+    this.#temporary = [env.TMPDIR || tmpdir(), "/tmp", "/var/tmp"].flatMap(spellingsOf);
+    this.#general = [...[root, home].flatMap(spellingsOf), ...this.#temporary];
     const list = (verdict: Area, folder: string, names: readonly string[]): void => {
       for (const path of names.flatMap((name) => spellingsOf(resolve(folder, name)))) {
         // The project's own files count whatever else they are, such as a folder on the PATH.
@@ -72,27 +79,43 @@ export class Areas {
     list("cache", "/", [...SYSTEM_CACHES, cacheFolder(env), privateDir]);
     // With `stepup build > log`, a step that reads the log would run again for each line about it.
     list("cache", "/proc/self/fd", ["1", "2"]);
+    if (env.CCACHE_DIR) list("cache", root, [env.CCACHE_DIR]);
     const own = withoutSlash(packageDir);
     if (root !== own) list("cache", own, OWN_CODE);
     // A project inside our folder may import the packages there itself.
     if (!isAtOrBelow(root, own)) list("cache", own, ["node_modules"]);
-    this.#listed.set(root, "data").set(this.#rootPrefix + withoutSlash(PIPELINE_DIR), "data");
+    this.#listed.set(root, "data");
   }
 
   /** The area of an access to an absolute path, or undefined if it is not to be reported. */
   areaOf(kind: AccessKind, absolute: string): Area | undefined {
-    const verdict = this.#judgePath(absolute, kind !== "missing");
-    if (isUnobserved(verdict)) return undefined;
-    if (kind === "link") return verdict === "data" ? verdict : undefined;
-    if (verdict === "data" || kind === "read" || kind === "stat") return verdict;
-    // Installing a package must wake the step that failed without it.
-    if (kind === "missing") return verdict === "package" ? verdict : undefined;
-    // Python does not look for a missing package by name.
-    return verdict === "package" && absolute.endsWith("/site-packages/") ? verdict : undefined;
+    const area = this.#judgePath(absolute, kind !== "missing");
+    if (area === "cache" || (area === "managed" && GIT_OBJECTS.test(absolute))) return undefined;
+    if (area === "tool") return kind === "read" || kind === "stat" ? area : undefined;
+    // Installing a package must wake the step that went without it.
+    if (area === "package") return kind === "entry" ? undefined : area;
+    // Without the folders that lead to the root there would be no project.
+    const isKnown = kind === "entry" && isAtOrBelow(this.#root, absolute);
+    return isKnown || isDatabaseCompanion(absolute) ? undefined : area;
   }
 
-  areaOfChange(absolute: string): Area {
-    return this.#judgePath(absolute, true);
+  /** Likewise for a listing of a folder. That of stepup's own folder is reported, because it calls for a warning. */
+  areaOfListing(absolute: string): Area | undefined {
+    if (absolute === this.#rootPrefix + STATE_DIR) return "cache";
+    // Every program on the machine makes files in the temporary folders.
+    if (absolute !== this.#rootPrefix && this.#temporary.includes(withoutSlash(absolute))) return undefined;
+    const area = this.areaOf("read", absolute);
+    if (area === "package") return absolute.endsWith("/site-packages/") ? area : undefined;
+    return area === "tool" ? undefined : area;
+  }
+
+  areaOfChange(kind: ChangeKind, absolute: string): Area {
+    // Git only ever replaces its index, so this is the removal of a repository.
+    if (kind === "remove" && absolute.endsWith("/.git/index"))
+      return this.areaOfChange(kind, parentOf(absolute));
+    const area = this.#judgePath(absolute, true);
+    if (area !== "data" || !isDatabaseCompanion(absolute)) return area;
+    return absolute.endsWith("-shm") ? "cache" : "managed";
   }
 
   /** Whether connecting to this address may have effects. Ours has none that we do not know, and nor has a name service. */
@@ -136,10 +159,9 @@ export class Areas {
     const listed = this.#listed.get(path);
     if (listed) return listed;
     const above = this.#judgeFolder(folder);
-    if (above === "opaque" && GIT_CACHES.test(path)) return "cache";
-    if (isUnobserved(above)) return above;
-    if (name === ".git") return above === "data" ? "opaque" : "cache";
-    if (CACHE_NAMES.has(name) || name.endsWith(SHARED_MEMORY_SUFFIX)) return "cache";
+    if (above === "managed") return GIT_CACHES.test(path) ? "cache" : above;
+    if (above === "cache" || CACHE_NAMES.has(name)) return "cache";
+    if (name === ".git") return above === "data" ? "managed" : "cache";
     if (name === ".cache" && folder.endsWith("/node_modules")) return "cache";
     if (name === "node_modules" && isAtOrBelow(this.#root, folder)) return "package";
     if (above !== "data") return above;

@@ -1,7 +1,9 @@
 // What one step has touched, or one process before its steps: each access once, in bounded memory.
+
 import { statSync } from "node:fs";
 import { absolutePath } from "../base/paths.js";
 import type { AccessKind, Area, FileChange, Found, Observer } from "../engine/world.js";
+import type { Names } from "../graph/answers.js";
 import { MAX_OBSERVED_ACCESSES } from "../protocol/limits.js";
 
 /** Passes on what it has not passed on before. */
@@ -16,11 +18,16 @@ export class Recording implements Observer {
 
   access(kind: AccessKind, path: string, area: Area, found?: Found): void {
     const key = `${kind} ${path}`;
-    if (this.#seen.has(key)) return;
-    if (this.#seen.size < MAX_OBSERVED_ACCESSES) {
-      this.#seen.add(key);
-      this.#observer.access(kind, path, area, found);
-    } else this.incomplete(`it touches more than ${MAX_OBSERVED_ACCESSES} paths`);
+    if (!this.#seen.has(key) && this.#admit(key)) this.#observer.access(kind, path, area, found);
+  }
+
+  /** Every listing is passed on, since each may have other names and another purpose. */
+  list(dir: string, area: Area, names?: Names): void {
+    if (this.#seen.has(dir) || this.#admit(dir)) this.#observer.list(dir, area, names);
+  }
+
+  narrow(dir: string, pattern: string): void {
+    this.#observer.narrow(dir, pattern);
   }
 
   /** Every change is passed on, also beyond the limit, since the observer may have to keep the file. */
@@ -37,10 +44,17 @@ export class Recording implements Observer {
     this.#reasons.add(reason);
     this.#observer.incomplete(reason);
   }
+
+  #admit(key: string): boolean {
+    const hasRoom = this.#seen.size < MAX_OBSERVED_ACCESSES;
+    if (hasRoom) this.#seen.add(key);
+    else this.incomplete(`it touches more than ${MAX_OBSERVED_ACCESSES} paths`);
+    return hasRoom;
+  }
 }
 
 interface Access {
-  readonly kind: AccessKind;
+  readonly kind: AccessKind | "list";
   readonly path: string;
   readonly area: Area;
 }
@@ -50,6 +64,7 @@ export class Loaded implements Observer {
   readonly #root: string;
   readonly #since = Date.now();
   readonly #reasons: string[] = [];
+  readonly #narrowed: [dir: string, pattern: string][] = [];
   readonly #changed = new Set<string>();
   /** `identity` is that of the file when it was read, where `isOutdated` asks about it. */
   readonly #accesses: (Access & { readonly identity: number | undefined })[] = [];
@@ -58,9 +73,17 @@ export class Loaded implements Observer {
     this.#root = root;
   }
 
-  access(kind: AccessKind, path: string, area: Area): void {
+  access(kind: Access["kind"], path: string, area: Area): void {
     const identity = area === "tool" || kind === "missing" ? undefined : this.#stat(path)?.identity;
     this.#accesses.push({ kind, path, area, identity });
+  }
+
+  list(dir: string, area: Area): void {
+    this.access("list", dir, area);
+  }
+
+  narrow(dir: string, pattern: string): void {
+    this.#narrowed.push([dir, pattern]);
   }
 
   /** A file that the process has changed itself is no input, since its steps would not see that change. */
@@ -75,8 +98,11 @@ export class Loaded implements Observer {
   }
 
   replay(observer: Observer): void {
-    for (const { kind, path, area } of this.#accesses)
-      if (!this.#changed.has(path)) observer.access(kind, path, area);
+    for (const { kind, path, area } of this.#accesses) {
+      if (kind === "list") observer.list(path, area);
+      else if (!this.#changed.has(path)) observer.access(kind, path, area);
+    }
+    for (const [dir, pattern] of this.#narrowed) observer.narrow(dir, pattern);
     for (const reason of this.#reasons) observer.incomplete(reason);
   }
 

@@ -2,11 +2,14 @@
 //
 // The FIFO is read when someone asks, and never by the event loop, so a report does not wake the daemon. Only a call
 // that must wait for the observer does: see `answer`.
+
 import { closeSync, constants, openSync, rmSync, writeSync } from "node:fs";
 import { UserError } from "../base/errors.js";
 import { decodeName, hasStrayBytes } from "../base/raw-names.js";
 import type { AccessKind, ChangeKind, Exit, Found, Observer } from "../engine/world.js";
+import { parseNames } from "../graph/answers.js";
 import type { Areas } from "./areas.js";
+import { parseMark, TexSearches } from "./listings.js";
 import { readOrWait } from "./pipes.js";
 import { Loaded, Recording } from "./recording.js";
 import { LOADED_MARK } from "./worker-protocol.js";
@@ -14,9 +17,8 @@ import { LOADED_MARK } from "./worker-protocol.js";
 const ACCESSES: Readonly<Record<string, AccessKind>> = {
   r: "read",
   s: "stat",
+  q: "entry",
   m: "missing",
-  l: "list",
-  k: "link",
 };
 
 const CHANGES: Readonly<Record<string, ChangeKind>> = {
@@ -25,6 +27,7 @@ const CHANGES: Readonly<Record<string, ChangeKind>> = {
   e: "edit",
   p: "append",
   t: "touch",
+  T: "times",
   h: "touch",
   x: "remove",
   v: "move",
@@ -50,8 +53,13 @@ interface Step {
 }
 
 function foundIn(header: string): Found | undefined {
-  const [, size, microseconds] = header.split(":");
-  return size === undefined ? undefined : { size: Number(size), ctime: Number(microseconds) / 1000 };
+  const [, , size, mode, ctime, now] = header.split(":");
+  if (size === undefined) return undefined;
+  return { size: Number(size), mode: Number(mode), ctime: Number(ctime) / 1000, at: Number(now) / 1000 };
+}
+
+function pidIn(header: string): number {
+  return Number.parseInt(header.slice(header.indexOf(":") + 1), 10);
 }
 
 export class Trace {
@@ -66,6 +74,9 @@ export class Trace {
   #isRefused = false;
   /** The old name of the rename or hard link whose new name is reported next. */
   #from: string | undefined;
+  /** The names of the listing that is reported next. */
+  #names: string | undefined;
+  readonly #tex = new TexSearches();
   #unfinished = NOTHING;
   #hasBegun = false;
   #isReading = false;
@@ -198,7 +209,12 @@ export class Trace {
     const access = ACCESSES[letter];
     const change = CHANGES[letter];
     if (text === LOADED_MARK) this.#hasLoaded = true;
-    else if (access) this.#access(step, access, text, header);
+    else if (access) {
+      this.#previous = { kind: access, path: text };
+      this.#tex.noteAccess(pidIn(header), access, text);
+      this.#access(step, access, text, header);
+    } else if (letter === "N") this.#names = (this.#names ?? "") + text;
+    else if (letter === "l") this.#list(step, text, header);
     else if (change) this.#change(step, change, text, header, letter === "v" || letter === "h");
     else if (letter === "a") this.#alias(step, text, header);
     else if (letter === "b" || letter === "i") this.hasDescendants = letter === "b";
@@ -216,7 +232,7 @@ export class Trace {
     isOldName: boolean,
   ): void {
     const path = this.#areas.spell(absolute);
-    const area = this.#areas.areaOfChange(absolute);
+    const area = this.#areas.areaOfChange(kind, absolute);
     const change = { kind, path, area, found: foundIn(header), from: this.#from };
     this.#from = isOldName ? path : undefined;
     this.#tell(step, (to) => to.change(change));
@@ -234,18 +250,40 @@ export class Trace {
   }
 
   #access(step: Step | undefined, kind: AccessKind, absolute: string, header: string): void {
-    this.#previous = { kind, path: absolute };
-    const area = this.#areas.areaOf(kind, absolute);
+    const mark = kind === "missing" && parseMark(absolute);
+    if (mark && absolute === this.#previous.path) this.#narrow(step, mark.dir, mark.pattern);
+    const area = !mark && this.#areas.areaOf(kind, absolute);
     if (!area) return;
     if (hasStrayBytes(absolute)) {
       this.#incomplete(step, "a file name is not UTF-8");
       return;
     }
     const path = this.#areas.spell(absolute);
-    step?.recording.access(kind, path, area, area === "data" ? foundIn(header) : undefined);
+    step?.recording.access(kind, path, area, area === "tool" ? undefined : foundIn(header));
     // A module that one step loads stays loaded for the next. A fork's modules end with it.
     const staysLoaded = area === "package" && kind === "read" && step === this.#step;
     if (!this.#hasLoaded || staysLoaded) this.#loading?.access(kind, path, area);
+  }
+
+  #list(step: Step | undefined, absolute: string, header: string): void {
+    const [names, pattern] = [this.#names, this.#tex.patternOfListing(pidIn(header), absolute)];
+    this.#names = undefined;
+    const area = this.#areas.areaOfListing(absolute);
+    if (!area) return;
+    if (hasStrayBytes(absolute)) {
+      this.#incomplete(step, "a file name is not UTF-8");
+      return;
+    }
+    const dir = this.#areas.spell(absolute);
+    step?.recording.list(dir, area, names === undefined ? undefined : parseNames(names));
+    if (!this.#hasLoaded) this.#loading?.list(dir, area);
+    if (pattern !== undefined) this.#narrow(step, absolute, pattern);
+  }
+
+  #narrow(step: Step | undefined, absolute: string, pattern: string): void {
+    const dir = this.#areas.spell(absolute);
+    step?.recording.narrow(dir, pattern);
+    if (!this.#hasLoaded) this.#loading?.narrow(dir, pattern);
   }
 
   #alias(step: Step | undefined, absolute: string, header: string): void {

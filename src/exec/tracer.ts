@@ -78,6 +78,6 @@ function probe(program: string): TracerSearch | undefined {
   });
   if (status === CANNOT_TRACE) return { why: `the system does not allow it (${stderr.trim()})` };
   if (status !== 0) return undefined;
-  if (stdout.startsWith("r")) return { program };
-  return { why: /^\?\d+ ([^\0]*)/.exec(stdout)?.[1] ?? "the tracer sees no calls" };
+  if (stdout.split("\0").some((report) => report.startsWith("r"))) return { program };
+  return { why: /^\?[\d:]+ ([^\0]*)/.exec(stdout)?.[1] ?? "the tracer sees no calls" };
 }

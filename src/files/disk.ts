@@ -1,10 +1,12 @@
 // The project's files, as the engine sees them.
-import { existsSync, lstatSync, mkdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+
+import { chmodSync, existsSync, lstatSync, mkdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { errorCode, UserError } from "../base/errors.js";
 import {
   absolutePath,
   asDirectory,
   isDirectoryPath,
+  isOutsideRoot,
   parentOf,
   toRootPath,
   withoutSlash,
@@ -12,9 +14,10 @@ import {
 import { decodeName, raw } from "../base/raw-names.js";
 import type { Disk, Entry, ScanSnapshot, StatRequest, StatResult } from "../engine/world.js";
 import { parseDepfile } from "../formats/depfile.js";
+import type { Names } from "../graph/answers.js";
 import { diskTree, type Tree } from "../nglob/index.js";
-import { entriesBelow, entryAt } from "./entries.js";
-import { removeFolder } from "./history/operations.js";
+import { entriesBelow, entryAt, kindsIn } from "./entries.js";
+import { removeFolder, unlessImpossible } from "./history/operations.js";
 import { ignoreRule } from "./ignore.js";
 import { distrustedFor } from "./read-fingerprint.js";
 import { FileStatter } from "./stat.js";
@@ -120,8 +123,26 @@ export class ProjectDisk implements Disk {
     return removeFolder(this.#locate(dir));
   }
 
+  unlockFolder(dir: string): void {
+    const entry = this.entry(dir);
+    if (entry?.kind === "folder" && (entry.mode & 0o700) !== 0o700)
+      unlessImpossible(() => chmodSync(raw(this.#locate(dir)), entry.mode | 0o700));
+  }
+
   entry(path: string): Entry | undefined {
     return entryAt(this.#locate(path));
+  }
+
+  watchEntry(path: string): void {
+    const { watches } = this.statter;
+    // A folder outside the project, such as the home, is too busy to be watched as a whole.
+    if (isOutsideRoot(path)) watches?.watchLink(path);
+    else watches?.watchFolder(parentOf(path));
+  }
+
+  namesIn(dir: string): Names {
+    this.statter.watches?.watchFolder(dir === "./" ? "" : dir);
+    return kindsIn(this.#locate(dir));
   }
 
   versionOf(path: string): ReturnType<Disk["versionOf"]> {

@@ -1,8 +1,10 @@
 // The entries of folders as they are, with no link followed and no content read.
-import { lstatSync, readdirSync, readlinkSync, type Stats } from "node:fs";
+
+import { type Dirent, lstatSync, readdirSync, readlinkSync, type Stats } from "node:fs";
 import { ASIDE_FOLDER, withoutSlash } from "../base/paths.js";
 import { decodeName, raw } from "../base/raw-names.js";
 import type { Entry } from "../engine/world.js";
+import type { Names } from "../graph/answers.js";
 
 function kindOf(stats: Stats): Entry["kind"] {
   if (stats.isFile()) return "file";
@@ -56,5 +58,20 @@ export function namesIn(location: string): string[] {
     return isGarbled ? readdirSync(raw(location), "buffer").map(decodeName) : names;
   } catch {
     return [];
+  }
+}
+
+/** Likewise, with the kind of each. */
+export function kindsIn(location: string): Names {
+  const letterOf = (entry: Dirent<string | Buffer>): string =>
+    entry.isDirectory() ? "d" : entry.isSymbolicLink() ? "l" : "f";
+  try {
+    const entries = readdirSync(raw(location), { withFileTypes: true });
+    if (!entries.some(({ name }) => name.includes("\ufffd")))
+      return new Map(entries.map((entry) => [entry.name, letterOf(entry)]));
+    const undecoded = readdirSync(raw(location), { withFileTypes: true, encoding: "buffer" });
+    return new Map(undecoded.map((entry) => [decodeName(entry.name), letterOf(entry)]));
+  } catch {
+    return new Map();
   }
 }

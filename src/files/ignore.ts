@@ -13,6 +13,7 @@ export const IGNORED_FOLDERS: readonly string[] = [
   ".svn",
   "node_modules",
   "__pycache__",
+  ".ipynb_checkpoints",
 ];
 
 /** What editors and desktops leave beside a file. Vim makes `4913` to test a folder. */
@@ -27,6 +28,7 @@ const IGNORED_FILES = [
   ".goutputstream-*",
   "*.crswap",
   ".~lock.*#",
+  "~$*",
   ".DS_Store",
 ];
 

@@ -1,7 +1,9 @@
 // Takes the fingerprint of one path, reading its content only if the known one cannot be trusted.
+
 import { type Stats, statSync } from "node:fs";
 import { errorCode } from "../base/errors.js";
 import { raw } from "../base/raw-names.js";
+import { mayBeDatabase, walOf } from "../base/sqlite.js";
 import {
   FILE_CLOCK_LAG_MS,
   type FileStat,
@@ -38,16 +40,29 @@ export function readFingerprint(path: string, stat: FileStat | undefined, known?
   try {
     const stats = known ?? statSync(raw(path), { throwIfNoEntry: false });
     if (!stats) return null;
-    if (isUntouched(stats, stat)) return stat;
+    const wal = stats.isFile() && mayBeDatabase(stats) ? walOf(path) : undefined;
+    if (isUntouched(stats, stat) && !wal && !stat.digest.includes("+")) return stat;
     if (stats.isDirectory()) return path.endsWith("/") ? blank(stats.mode) : faulty(IS_DIRECTORY, stat);
     if (!stats.isFile()) return faulty("is not a regular file", stat);
     const recent = distrustedFor(stats) > 0;
     const { size, mode, mtimeMs: mtime, ctimeMs: ctime, ino: inode, nlink: links } = stats;
-    return { digest: digestFile(path), size, mode, fault: undefined, mtime, ctime, inode, links, recent };
+    const digest = isUntouched(stats, stat) ? stat.digest.replace(/^.*\+/, "") : digestFile(path);
+    const fingerprint = { digest, size, mode, fault: undefined, mtime, ctime, inode, links, recent };
+    return wal ? withWal(fingerprint, path, wal.mtimeMs) : fingerprint;
   } catch (error) {
     const code = errorCode(error);
     if (code === undefined) throw error;
     return ABSENT.has(code) ? null : faulty(`cannot be read (${code})`, stat);
+  }
+}
+
+function withWal(database: Fingerprint, path: string, walTime: number): Fingerprint {
+  try {
+    return { ...database, digest: `${digestFile(`${path}-wal`)}+${database.digest}`, walTime };
+  } catch (error) {
+    // The last program that had the database open has just closed it.
+    if (errorCode(error) === "ENOENT") return { ...database, recent: true };
+    throw error;
   }
 }
 

@@ -1,8 +1,11 @@
 // `.stepup/stamp`: proof that a large project was up to date, which `stepup build` can check without loading the
 // graph. It is only a cache. It lists the store's own files too, so any later use of the store voids it.
+
 import { readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { absolutePath, STATE_DIR } from "../base/paths.js";
+import { entryValue } from "../graph/answers.js";
 import type { FileStat } from "../graph/fingerprint.js";
+import { entryAt } from "./entries.js";
 
 const STAMP_FILE = `${STATE_DIR}stamp`;
 
@@ -13,6 +16,8 @@ export class Stamp {
   readonly key: string;
   readonly steps: number;
   readonly env: Record<string, string | null> = {};
+  /** What steps found at the paths that they asked about, as `entryValue` gives it. */
+  readonly entries: Record<string, string> = Object.create(null);
   readonly paths: string[] = [];
   /** Five for each path. A mode of 0 is an absent path, and a ctime of 0 one of which only the mode counts. */
   readonly numbers: number[] = [];
@@ -47,6 +52,9 @@ export function checkStamp(root: string, key: string): number | undefined {
     if (stamp.key !== key) return undefined;
     if (Object.entries(stamp.env).some(([name, value]) => (process.env[name] ?? null) !== value))
       return undefined;
+    const isSame = ([path, value]: [string, string]): boolean =>
+      entryValue(entryAt(absolutePath(root, path))) === value;
+    if (!Object.entries(stamp.entries).every(isSame)) return undefined;
     const numbers = new Float64Array(new Uint8Array(Buffer.from(stamp.packed, "base64")).buffer);
     const isHere = process.cwd() === root;
     const options = { throwIfNoEntry: false };

@@ -1,6 +1,8 @@
 // Turns the arguments of a script's case into one word for its command line, and back.
+
 import { isDeepStrictEqual } from "node:util";
 import { UserError } from "../base/errors.js";
+import { escapeRegExp } from "../base/regexp.js";
 import { type FormatSpec, fillOf, numberAlignOf, parseSpec, RADIX } from "./format-spec.js";
 import { formatBraces, splitFormat } from "./format-string.js";
 import { narrowInteger } from "./python-values.js";
@@ -21,7 +23,7 @@ export function parseCase(
   const fields = parts.filter((part) => typeof part !== "string");
   const match = (isExact: boolean) => {
     const patterns = parts.map((part) => {
-      if (typeof part === "string") return literal(part);
+      if (typeof part === "string") return escapeRegExp(part);
       const twin = fields.findIndex(
         ({ key, spec }) => key === part.key && isDeepStrictEqual(spec, part.spec),
       );
@@ -47,10 +49,6 @@ export function parseCase(
   return { positional, named: Object.fromEntries(named) };
 }
 
-function literal(text: string): string {
-  return text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
-}
-
 function isText({ type }: FormatSpec): boolean {
   return type === "" || type === "s";
 }
@@ -58,14 +56,14 @@ function isText({ type }: FormatSpec): boolean {
 /** Captures the value as one group, without the fill around it. */
 function padded(pattern: string, spec: FormatSpec): string {
   const align = isText(spec) ? spec.align : numberAlignOf(spec);
-  const fill = `${literal(fillOf(spec))}{0,${Math.max(spec.width - 1, 0)}}`;
+  const fill = `${escapeRegExp(fillOf(spec))}{0,${Math.max(spec.width - 1, 0)}}`;
   return `${align === ">" || align === "^" ? fill : ""}(${pattern})${align === "<" || align === "^" ? fill : ""}`;
 }
 
 function valuePattern(spec: FormatSpec, isExact: boolean): string {
   if (isText(spec)) return isExact && spec.align === undefined ? `.{${Math.max(spec.width, 1)},}?` : ".+?";
   const isFilledInside = numberAlignOf(spec) === "=";
-  const fill = isFilledInside && fillOf(spec) !== "0" ? `${literal(fillOf(spec))}*` : "";
+  const fill = isFilledInside && fillOf(spec) !== "0" ? `${escapeRegExp(fillOf(spec))}*` : "";
   const start = `[-+ ]?${fill}`;
   const radix = RADIX[spec.type];
   const digit = `[${radix === 16 ? "0-9a-fA-F" : `0-${(radix ?? 10) - 1}`}${spec.grouping ?? ""}]`;
@@ -87,7 +85,7 @@ function readValue(text: string, spec: FormatSpec): unknown {
   if (isText(spec)) return text;
   const isNegative = text.startsWith("-");
   const radix = RADIX[spec.type];
-  const innerFill = spec.align === "=" && /\D/.test(fillOf(spec)) ? `${literal(fillOf(spec))}*` : "";
+  const innerFill = spec.align === "=" && /\D/.test(fillOf(spec)) ? `${escapeRegExp(fillOf(spec))}*` : "";
   const digits = text.replace(new RegExp(`^[-+ ]?${innerFill}|[,_%]`, "gu"), "").toLowerCase();
   if (radix !== undefined) {
     const prefix = radix === 10 ? "" : `0${spec.type.toLowerCase()}`;

@@ -6,7 +6,7 @@ import { globLosingSource } from "./built-folders.js";
 import { deferredConflict, edgeConflict, labelConflict, staticConflict } from "./conflicts.js";
 import { updateGlobsOfOutput } from "./globs.js";
 import type { Graph } from "./graph.js";
-import { force, invalidate, markDirty, withdraw } from "./invalidate.js";
+import { force, markDirty, withdraw } from "./invalidate.js";
 import { inherit, withoutLeftovers, withoutSideFiles } from "./leftovers.js";
 import {
   type Edges,
@@ -18,7 +18,7 @@ import {
   type StepOptions,
   stepLabel,
 } from "./nodes.js";
-import { dropObservedInputs } from "./observed.js";
+import { awaitNewProducer, dropObservedInputs } from "./observed.js";
 import { activate, firstOf, Refusal, resolveConflicts } from "./resolve-conflicts.js";
 
 /** Declares a step, or the root plan if there is no creator. */
@@ -212,11 +212,7 @@ function takeOutputs(
     if (file.producer !== step || file.folder) evictProducer(graph, file);
     if (file.isDirectory) graph.journal.changedRoles.add(file);
     graph.setVolatile(file, isListed?.has(file) ?? false);
-    for (const consumer of file.consumers) {
-      invalidate(graph, consumer);
-      // The consumer may be waiting for a file that nothing was going to build.
-      if (consumer.state === "PENDING") graph.journal.toCheck.add(consumer);
-    }
+    awaitNewProducer(graph, file);
   }
 }
 

@@ -13,19 +13,14 @@ import {
   type SharedList,
   type StepNode,
 } from "./nodes.js";
-import { PathIndex } from "./path-index.js";
 import type { SharedLists } from "./shared-lists.js";
 import type { StepStates } from "./step-states.js";
 
-function listsOf({ missing, installed, sideFiles, listings }: Observations): SharedList[] {
-  return [missing, installed, sideFiles, ...listings.map(({ names }) => names)].filter(
-    (list) => list !== undefined,
-  );
+function listsOf({ answers, sideFiles }: Observations): readonly SharedList[] {
+  return sideFiles ? [...answers, sideFiles] : answers;
 }
 
 export class EdgeTable {
-  /** For each folder, the steps that have listed it. */
-  readonly listers = new PathIndex<{ readonly path: string; readonly steps: Set<StepNode> }>();
   readonly #journal: Journal;
   readonly #states: StepStates;
   readonly #demand: Demand;
@@ -96,13 +91,6 @@ export class EdgeTable {
       this.#unlink(step, { ...NO_EDGES, inputs: before.inputs.filter((file) => !kept.has(file)) });
     }
     this.#shared.replace(step, listsOf(before), listsOf(observed));
-    for (const { dir } of before.listings) {
-      const entry = this.listers.get(dir);
-      if (entry?.steps.delete(step) && entry.steps.size === 0) this.listers.delete(entry);
-    }
-    for (const { dir } of observed.listings) {
-      if (!this.listers.get(dir)?.steps.add(step)) this.listers.add({ path: dir, steps: new Set([step]) });
-    }
     // The store drops a list with its last user, so even a running step must be saved with it.
     this.#journal.unsavedSteps.add(step);
   }
@@ -132,14 +120,14 @@ export class EdgeTable {
   #setProducer(file: FileNode, producer: StepNode | undefined): void {
     file.producer = producer;
     if (!producer) this.#journal.maybeUnused.add(file);
-    else if (this.#shared.missing.size > 0) this.#noteFound(file);
+    else if (this.#shared.byPath.size > 0) this.#noteBuilt(file);
     for (const inner of file.contents ?? NONE) this.#setProducer(inner, producer);
   }
 
-  #noteFound({ path, isDirectory }: FileNode): void {
-    const { missing } = this.#shared;
-    for (const item of isDirectory ? missing.atOrBelow(withoutSlash(path)) : [missing.get(path)])
-      if (item) this.#journal.foundMissing.add(item.path);
+  #noteBuilt({ path, isDirectory }: FileNode): void {
+    const { byPath } = this.#shared;
+    for (const asked of isDirectory ? byPath.atOrBelow(withoutSlash(path)) : [byPath.get(path)])
+      if (asked) this.#journal.newlyBuilt.add(asked.path);
   }
 
   #updateOutputs(step: StepNode): void {

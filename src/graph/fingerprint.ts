@@ -2,7 +2,7 @@
 import { formatMode } from "../base/file-mode.js";
 
 export interface Fingerprint {
-  /** BLAKE3 of the content. Empty for a directory and for a file with a fault. */
+  /** BLAKE3 of the content, after that of a database's `-wal` file and a plus sign. Empty for a directory and for a file with a fault. */
   readonly digest: string;
   readonly size: number;
   readonly mode: number;
@@ -16,6 +16,8 @@ export interface Fingerprint {
   readonly links: number;
   /** Changed so shortly before the reading that another write could carry the same times. */
   readonly recent: boolean;
+  /** For a SQLite database that has commits in its `-wal` file: when that was written. It is not stored. */
+  readonly walTime?: number;
 }
 
 /** The times of files lag by less than this: the kernel stamps them with a clock that ticks every 10 ms at worst. */

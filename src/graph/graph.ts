@@ -1,12 +1,13 @@
 // The graph's nodes, which step declared which, and what is active. The edges to files are in edges.ts. It checks nothing.
 // Plans reach it through declare.ts, which refuses conflicts, and the disk through invalidate.ts.
 
-import { parentOf, withoutSlash } from "../base/paths.js";
+import { asDirectory, folderOf, withoutSlash } from "../base/paths.js";
 import type { FileState } from "../protocol/facts.js";
 import { Demand, type Goal } from "./demand.js";
 import { EdgeTable } from "./edges.js";
 import { Journal } from "./journal.js";
 import {
+  type Cause,
   type DeferredGlob,
   descendants,
   FileNode,
@@ -42,6 +43,8 @@ export class Graph {
   /** The root plan. */
   rootPlan: StepNode | undefined;
   nextId = 1;
+  /** Tells whether a change is to reach a step only later. The engine sets it. */
+  defers: (step: StepNode, cause: Cause) => boolean = () => false;
 
   // Questions
 
@@ -138,7 +141,7 @@ export class Graph {
     this.steps.delete(step.label);
     this.states.orphans.delete(step);
     this.journal.changedSteps.add(step);
-    this.journal.toCancel.add(step);
+    this.journal.toCancel.set(step, undefined);
   }
 
   setGoal(goal: Goal): void {
@@ -162,13 +165,14 @@ export class Graph {
     else this.madeFolders.delete(dir);
     this.journal.unsavedFolders.add(dir);
     this.noteEntryChanged(dir);
-    if (made && this.shared.missing.get(withoutSlash(dir))) this.journal.foundMissing.add(withoutSlash(dir));
   }
 
-  /** A path has appeared or gone, which the steps that listed its folder may have to see. */
+  /** A path may have appeared or gone, which matters to the steps that asked about it or listed its folder. */
   noteEntryChanged(path: string): void {
-    const dir = parentOf(path) || "./";
-    if (this.edges.listers.get(dir)) this.journal.changedFolders.add(dir);
+    const { byPath } = this.shared;
+    if (byPath.size === 0) return;
+    for (const asked of [withoutSlash(path), asDirectory(path), folderOf(path)])
+      if (byPath.get(asked)) this.journal.toCompare.add(asked);
   }
 
   // Provenance

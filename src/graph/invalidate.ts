@@ -7,10 +7,12 @@ import type { Cause, FileNode, StepNode } from "./nodes.js";
  * Makes a step and all that follows from it pending. Whether they run is decided later, by digest.
  * A failed step stays failed, since nothing that it reads has changed yet.
  */
-export function invalidate(graph: Graph, first: StepNode): void {
+export function invalidate(graph: Graph, first: StepNode, cause?: Cause): void {
+  const { toCancel } = graph.journal;
   const steps = [first];
   for (let step = steps.pop(); step; step = steps.pop()) {
-    if (step.state === "RUNNING") graph.journal.toCancel.add(step);
+    if (cause && step !== first && graph.defers(step, cause)) continue;
+    if (step.state === "RUNNING") toCancel.set(step, toCancel.get(step) ?? cause);
     else if (step.state === "QUEUED") graph.states.makePending(step);
     else if (step.state === "SUCCEEDED") {
       graph.states.makePending(step);
@@ -21,9 +23,10 @@ export function invalidate(graph: Graph, first: StepNode): void {
 
 /** Records that something that a step depends on has changed. A failed step is then tried again. */
 export function markDirty(graph: Graph, step: StepNode, cause: Cause, now?: FileStat): void {
+  if (graph.defers(step, cause)) return;
   graph.states.noteCause(step, cause, now);
   if (step.state === "FAILED" || step.state === "PENDING") graph.states.makePending(step);
-  else invalidate(graph, step);
+  else invalidate(graph, step, cause);
 }
 
 /** Makes a step run, whatever its digests say. */

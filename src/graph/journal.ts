@@ -1,12 +1,12 @@
 // What has happened in the graph, for others to pick up. Each reader empties its own part.
-import type { FileNode, StepNode } from "./nodes.js";
+import type { Cause, FileNode, StepNode } from "./nodes.js";
 
 export class Journal {
   // For the engine.
   /** Pending steps that may be able to go on. */
   readonly toCheck = new Set<StepNode>();
-  /** Running steps whose attempt has become pointless. */
-  readonly toCancel = new Set<StepNode>();
+  /** Running steps whose attempt has become pointless, each with the change that made it so. */
+  readonly toCancel = new Map<StepNode, Cause | undefined>();
   /** Files that need a stat. */
   readonly toStat = new Set<FileNode>();
   /** Paths that have become or ceased to be outputs, so that globs may see them otherwise. */
@@ -14,10 +14,10 @@ export class Journal {
   /** Files that lost a producer, claim or consumer, and may have none left. */
   readonly maybeUnused = new Set<FileNode>();
 
-  /** Paths that steps looked for in vain, and that a step builds or has made by now. */
-  readonly foundMissing = new Set<string>();
-  /** Listed folders whose entries may have changed. */
-  readonly changedFolders = new Set<string>();
+  /** Paths that steps have asked about, and that a step builds by now. */
+  readonly newlyBuilt = new Set<string>();
+  /** The paths of the entries and listings that the build may have changed. */
+  readonly toCompare = new Set<string>();
 
   // For subscribers.
   readonly changedSteps = new Set<StepNode>();

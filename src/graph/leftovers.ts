@@ -1,3 +1,4 @@
+import { sortedSet } from "../base/order.js";
 import type { Amendment } from "../protocol/declarations.js";
 import type { Graph } from "./graph.js";
 import { type FileNode, NONE, NOTHING_OBSERVED, pathsOf, type StepNode } from "./nodes.js";
@@ -14,7 +15,9 @@ export function inherit(graph: Graph, step: StepNode, outputs: readonly FileNode
     step.addFormerOutputs([...formerOutputs, ...amended.outputs.map((file) => file.path)]);
   const items = [step, ...predecessors].flatMap(({ observed }) => observed.sideFiles?.items ?? NONE);
   const sideFiles = graph.shared.list(items);
-  graph.edges.setObserved(step, sideFiles ? { ...NOTHING_OBSERVED, sideFiles } : NOTHING_OBSERVED);
+  const exclusive = sortedSet([step, ...predecessors].flatMap(({ observed }) => observed.exclusive));
+  const keepsAny = sideFiles !== undefined || exclusive.length > 0;
+  graph.edges.setObserved(step, keepsAny ? { ...NOTHING_OBSERVED, sideFiles, exclusive } : NOTHING_OBSERVED);
 }
 
 /** A file that a step made is no input of it, even if a glob finds that file and the plan passes it on. */

@@ -105,26 +105,18 @@ export const NO_EDGES: Edges = { inputs: NONE, sources: NONE, outputs: NONE, env
 export type SharedItem = Item<StepNode>;
 export type SharedList = List<StepNode>;
 
-export interface Listing {
-  /** Ends in a slash. */
-  readonly dir: string;
-  /** Only names with these extensions count. Undefined for all names. */
-  readonly extensions: readonly string[] | undefined;
-  readonly names: SharedList | undefined;
-}
-
 /** What a step touched in its last run without declaring it. */
 export interface Observations {
+  /** All that it learnt from the file system, in one list for each kind of question. */
+  readonly answers: readonly SharedList[];
+  /** The files that it read, and the outputs that it asked about. It waits for those that are built. */
   readonly inputs: readonly FileNode[];
-  /** The paths that it looked for in vain. */
-  readonly missing: SharedList | undefined;
-  /** The files of packages and tools that it used. */
-  readonly installed: SharedList | undefined;
-  readonly listings: readonly Listing[];
-  /** The undeclared files that it wrote. They are no inputs of it. */
+  /** The undeclared files that it wrote. */
   readonly sideFiles: SharedList | undefined;
   /** The files that it found, read and wrote. */
   readonly updated: readonly string[];
+  /** The side files that other steps use too, so that it must not run together with those. */
+  readonly exclusive: readonly string[];
   /** It ran under the tracer. Otherwise these are only the files below the folders that it names as inputs. */
   readonly isTraced: boolean;
   /** Why some of its accesses are missing. */
@@ -134,12 +126,11 @@ export interface Observations {
 }
 
 export const NOTHING_OBSERVED: Observations = {
+  answers: NONE,
   inputs: NONE,
-  missing: undefined,
-  installed: undefined,
-  listings: NONE,
   sideFiles: undefined,
   updated: NONE,
+  exclusive: NONE,
   isTraced: false,
   gap: undefined,
   untraceable: undefined,
@@ -191,8 +182,9 @@ export class Products {
   readonly pools = new Map<string, { size: number; serial: number }>();
 }
 
-/** The digests of a successful attempt: the step may be skipped while both digests still match. */
+/** The digests of a successful attempt: the step may be skipped while both match and its answers hold. */
 export interface Signature {
+  /** Of what the step declared or amended. */
   readonly inputs: string;
   readonly outputs: string;
 }
@@ -347,9 +339,9 @@ export function joined<Item>(first: readonly Item[], second: readonly Item[]): r
   return first.length === 0 ? second : first.concat(second);
 }
 
-/** A step and all that it depends on through their outputs. */
-export function upstreamOf(last: StepNode): Set<StepNode> {
-  const steps = new Set([last]);
+/** Some steps and all that they depend on through their outputs. */
+export function upstreamOf(last: Iterable<StepNode>): Set<StepNode> {
+  const steps = new Set(last);
   for (const step of steps) for (const { producer } of step.inputs) if (producer) steps.add(producer);
   return steps;
 }

@@ -2,7 +2,7 @@
 // keeps no leftover from clean-up, and is never part of a cycle: it is dropped instead.
 import { builtFolderOf } from "./built-folders.js";
 import type { Graph } from "./graph.js";
-import { force, invalidate, markDirty } from "./invalidate.js";
+import { force, invalidate } from "./invalidate.js";
 import { downstreamOf, type FileNode, type StepNode } from "./nodes.js";
 import { usersOf } from "./shared-lists.js";
 
@@ -32,14 +32,22 @@ export function addObservedInputs(graph: Graph, step: StepNode, files: readonly 
     graph.edges.setObserved(step, { ...step.observed, inputs: [...step.observed.inputs, ...added] });
 }
 
+/** What those files held no longer counts for the step either. */
 export function dropObservedInputs(
   graph: Graph,
   step: StepNode,
   isDropped: (file: FileNode) => boolean,
 ): void {
-  const inputs = step.observed.inputs.filter((file) => !isDropped(file));
-  if (inputs.length < step.observed.inputs.length)
-    graph.edges.setObserved(step, { ...step.observed, inputs });
+  const { observed } = step;
+  const dropped = new Set(observed.inputs.filter(isDropped).map(({ path }) => path));
+  if (dropped.size === 0) return;
+  const inputs = observed.inputs.filter(({ path }) => !dropped.has(path));
+  const answers = observed.answers.flatMap((list) =>
+    list.items[0]?.kind === "content"
+      ? (graph.shared.list(list.items.filter(({ path }) => !dropped.has(path))) ?? [])
+      : list,
+  );
+  graph.edges.setObserved(step, { ...observed, inputs, answers });
 }
 
 /** Drops an edge that has become part of a cycle. The step runs again, and is warned if it still reads the file. */
@@ -48,25 +56,40 @@ export function breakCycleAt(graph: Graph, step: StepNode, file: FileNode): void
   force(graph, step, { kind: "declaration", name: "", detail: `${file.path} is now built from its output` });
 }
 
-/** The output that has this path, or else the unfinished built folder that it lies in, or else the path's own node. */
-function nodeToWaitFor(graph: Graph, path: string): FileNode {
-  const output = [path, `${path}/`].map((name) => graph.files.get(name)).find((file) => file?.producer);
-  const folder = builtFolderOf(graph, path);
-  return output ?? (folder?.isUnfinished ? folder : graph.file(path));
+/** The output at a path that has no trailing slash. */
+export function outputAt(graph: Graph, path: string): FileNode | undefined {
+  const file = graph.files.get(path);
+  if (file?.producer || !graph.files.hasDirectories) return file?.producer && file;
+  const folder = graph.files.get(`${path}/`);
+  return folder?.producer && folder;
 }
 
-/** A path that steps looked for in vain has appeared, or a step builds it now. Makes it their input. */
-export function linkMissing(graph: Graph, path: string): FileNode | undefined {
-  const item = graph.shared.missing.get(path);
-  if (!item) return undefined;
-  const file = nodeToWaitFor(graph, path);
-  // The next stat is then a change, which marks the steps dirty.
-  if (file.stat === undefined && !file.volatile) file.stat = null;
-  for (const step of usersOf(item)) {
+/** Whether an output is that of a step which a plan has declared, directly or not. */
+export function isPlannedBy(plan: StepNode, { producer }: FileNode): boolean {
+  return plan.products !== undefined && [...(producer?.lineage() ?? [])].includes(plan);
+}
+
+/** A step builds a path by now. Has the steps that asked what is there wait for it. */
+export function waitForNewOutput(graph: Graph, path: string): void {
+  const folder = builtFolderOf(graph, path);
+  const file = outputAt(graph, path) ?? (folder?.isUnfinished ? folder : undefined);
+  if (!file) return;
+  for (const step of graph.shared.at(path, "entry").flatMap(usersOf)) {
     if (file.consumers.has(step) || file.writer === step || followsFrom(step)(file)) continue;
+    if (step.state !== "FAILED" && isPlannedBy(step, file)) continue;
     addObservedInputs(graph, step, [file]);
-    if (file.stat) markDirty(graph, step, { kind: "input", name: file.path, before: null });
     if (file.isUnfinished) invalidate(graph, step);
   }
-  return file;
+  graph.journal.toCompare.add(path);
+}
+
+/** A step that has yet to run has become the producer of a file. */
+export function awaitNewProducer(graph: Graph, file: FileNode): void {
+  for (const consumer of file.consumers) {
+    // What a running plan has seen of an output, which may be its own step's, is judged when it ends.
+    if (consumer.state === "RUNNING" && consumer.plans && isObserved(consumer, file)) continue;
+    invalidate(graph, consumer);
+    // The consumer may be waiting for a file that nothing was going to build.
+    if (consumer.state === "PENDING") graph.journal.toCheck.add(consumer);
+  }
 }

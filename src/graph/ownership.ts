@@ -37,8 +37,12 @@ export type OutputState =
 
 export const NO_OUTPUT: SettledOutput = { kind: "none" };
 
-/** Format 2 recorded nothing of a volatile file or side file but that a step had written it. */
+/** Format 2 recorded nothing of a volatile file but that a step had written it. */
 export const ANY_CONTENT = "*";
+/** In place of a stamp, for a side file that may hold a person's work. */
+export const NOT_ALL_ITS_OWN = "";
+/** Before the stamp of a side file from format 2, which nobody has written since its step did. */
+export const MAYBE_ITS_OWN = "?";
 
 export function stampOf({ size, mtime }: { size: number; mtime: number }): string {
   return `${size} ${mtime}`;

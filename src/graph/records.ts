@@ -17,7 +17,7 @@ import {
   type StepOptions,
 } from "./nodes.js";
 import type { SettledOutput } from "./ownership.js";
-import type { Item, ItemKind, List } from "./shared-lists.js";
+import type { Fact, Item, List } from "./shared-lists.js";
 
 export type Id = number;
 
@@ -59,12 +59,10 @@ export interface ProductsRecord {
 }
 
 export interface ObservedRecord
-  extends Partial<Pick<Observations, "updated" | "isTraced" | "gap" | "untraceable">> {
+  extends Partial<Pick<Observations, "updated" | "exclusive" | "isTraced" | "gap" | "untraceable">> {
+  answers?: Id[];
   inputs?: Id[];
-  missing?: Id;
-  installed?: Id;
   sideFiles?: Id;
-  listings?: { dir: string; extensions?: readonly string[]; names?: Id }[];
 }
 
 interface StepExtras {
@@ -91,7 +89,14 @@ export type StepRecord = [
   extras: StepExtras,
 ];
 
-export type ItemRecord = [kind: "item", id: Id, what: ItemKind, path: string, version: string];
+export type ItemRecord = [
+  kind: "item",
+  id: Id,
+  what: Fact["kind"],
+  path: string,
+  value: string,
+  only?: string,
+];
 export type ListRecord = [kind: "list", id: Id, items: Id[]];
 
 export type NodeRecord = FileRecord | StepRecord | ItemRecord | ListRecord | [kind: "folder", path: string];
@@ -112,27 +117,20 @@ export function* takeChangedRecords(graph: Graph): Generator<[key: string, recor
 
 export function sharedRecord(shared: Item<unknown> | List<unknown>): ItemRecord | ListRecord | undefined {
   if ("users" in shared) return shared.users.size > 0 ? ["list", shared.id, ids(shared.items)] : undefined;
-  return shared.lists.length > 0 ? ["item", shared.id, shared.kind, shared.path, shared.version] : undefined;
+  const { id, kind, path, value, only, lists } = shared;
+  if (lists.length === 0) return undefined;
+  return only === undefined ? ["item", id, kind, path, value] : ["item", id, kind, path, value, only];
 }
 
-function observedRecord({
-  inputs,
-  missing,
-  installed,
-  listings,
-  sideFiles,
-  updated,
-  ...rest
-}: Observations): ObservedRecord {
+function observedRecord(observed: Observations): ObservedRecord {
+  const { answers, inputs, sideFiles, updated, exclusive } = observed;
   return {
-    ...rest,
+    ...observed,
+    answers: answers.length > 0 ? ids(answers) : undefined,
     inputs: inputs.length > 0 ? ids(inputs) : undefined,
-    missing: missing?.id,
-    installed: installed?.id,
-    listings:
-      listings.length > 0 ? listings.map((listing) => ({ ...listing, names: listing.names?.id })) : undefined,
     sideFiles: sideFiles?.id,
     updated: updated.length > 0 ? updated : undefined,
+    exclusive: exclusive.length > 0 ? exclusive : undefined,
   };
 }
 

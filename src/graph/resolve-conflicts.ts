@@ -1,4 +1,5 @@
 // Decides who yields in a conflict: an observed edge, then a plan that may rerun anyway, and else the newcomer.
+
 import { UserError } from "../base/errors.js";
 import {
   type Conflict,
@@ -10,9 +11,9 @@ import {
 } from "./conflicts.js";
 import { updateGlobsOfOutput } from "./globs.js";
 import type { Graph } from "./graph.js";
-import { invalidate, withdraw } from "./invalidate.js";
+import { withdraw } from "./invalidate.js";
 import type { Edges, StepNode } from "./nodes.js";
-import { breakCycleAt } from "./observed.js";
+import { awaitNewProducer, breakCycleAt } from "./observed.js";
 
 export class Refusal extends UserError {
   /** Tells whether the same declaration would still be refused. */
@@ -66,8 +67,7 @@ export function activate(graph: Graph, top: StepNode): void {
     graph.setActive(step, true);
     for (const file of step.outputs) updateGlobsOfOutput(graph, file);
     // A step does not wait for an observed input while its producer is an orphan.
-    if (step.state !== "SUCCEEDED")
-      for (const { consumers } of step.outputs) for (const consumer of consumers) invalidate(graph, consumer);
+    if (step.state !== "SUCCEEDED") for (const file of step.outputs) awaitNewProducer(graph, file);
     for (const child of step.children) steps.push(child);
   }
 }

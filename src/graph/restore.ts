@@ -3,6 +3,7 @@
 import { NGlobMulti } from "../nglob/index.js";
 import { contentKey } from "./fingerprint.js";
 import { Graph } from "./graph.js";
+import { invalidate } from "./invalidate.js";
 import {
   type Edges,
   FileNode,
@@ -25,6 +26,7 @@ import {
   type ProductsRecord,
   type StepRecord,
 } from "./records.js";
+import type { Fact } from "./shared-lists.js";
 
 export class Restorer {
   readonly #graph = new Graph();
@@ -47,7 +49,10 @@ export class Restorer {
     if (record[0] === "step") this.#stepRecords.push(record);
     else if (record[0] === "file") this.#addFile(record);
     else if (record[0] === "list") this.#listRecords.push(record);
-    else this.#items.set(record[1], graph.shared.item(record[2], record[3], record[4], record[1]));
+    else {
+      const { 1: id, 2: kind, 3: path, 4: value, 5: only } = record;
+      this.#items.set(id, graph.shared.item({ kind, path, value, only } as Fact, id));
+    }
   }
 
   /** Throws if the records do not fit together. */
@@ -80,6 +85,9 @@ export class Restorer {
     journal.unsavedSteps.clear();
     journal.unsavedFiles.clear();
     journal.changedRoles.clear();
+    // The last daemon had deferred a change for these.
+    for (const step of this.#steps.values())
+      if (step.state === "SUCCEEDED" && step.isDirty) invalidate(graph, step);
     graph.shared.unsaved.clear();
     journal.changedSteps.clear();
     journal.savedBelow = graph.nextId;
@@ -132,17 +140,13 @@ export class Restorer {
   }
 
   #observed(record: ObservedRecord): Observations {
-    const list = (id: Id | undefined): SharedList | undefined =>
-      id === undefined ? undefined : (this.#lists.get(id) ?? missing(id));
+    const list = (id: Id): SharedList => this.#lists.get(id) ?? missing(id);
     return {
+      answers: record.answers?.map(list) ?? NONE,
       inputs: record.inputs?.map(this.#file) ?? NONE,
-      missing: list(record.missing),
-      installed: list(record.installed),
-      listings:
-        record.listings?.map(({ dir, extensions, names }) => ({ dir, extensions, names: list(names) })) ??
-        NONE,
-      sideFiles: list(record.sideFiles),
+      sideFiles: record.sideFiles === undefined ? undefined : list(record.sideFiles),
       updated: record.updated ?? NONE,
+      exclusive: record.exclusive ?? NONE,
       isTraced: record.isTraced === true,
       gap: record.gap,
       untraceable: record.untraceable,

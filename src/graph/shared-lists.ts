@@ -1,22 +1,23 @@
-// What many steps observe alike, such as the files of a Python package, is kept once: each path as one item, and
+// What many steps observe alike, such as the files of a Python package, is kept once: each answer as one item, and
 // each distinct list of items as one list. A list goes with its last user, and an item with its last list.
+import type { Answer } from "./answers.js";
 import { PathIndex } from "./path-index.js";
 
-/** A `missing` path was looked for in vain. A `name` is an entry of a listed folder. A `side` file was written. */
-export type ItemKind = "missing" | "name" | "package" | "tool" | "side";
-
-export interface Item<User> {
-  readonly id: number;
-  readonly kind: ItemKind;
+/** An undeclared file that a step wrote. `value` is its stamp, if it then held nothing but what a step wrote. */
+interface SideFile {
+  readonly kind: "side";
   readonly path: string;
-  /**
-   * For a package or tool: the size and time of the file when a step used it. Empty if it was absent.
-   * For a side file: its stamp, if it then held nothing but what a step wrote.
-   */
-  readonly version: string;
+  readonly value: string;
+  readonly only?: undefined;
+}
+
+export type Fact = Answer | SideFile;
+
+export type Item<User> = Fact & {
+  readonly id: number;
   /** An array, since a set for each of a compiler's headers would take five times the memory. */
   readonly lists: List<User>[];
-}
+};
 
 export interface List<User> {
   readonly id: number;
@@ -26,7 +27,9 @@ export interface List<User> {
 }
 
 export class SharedLists<User> {
-  readonly missing = new PathIndex<Item<User>>();
+  /** The entries, listings and side files, which no file node leads to. */
+  readonly byPath = new PathIndex<{ readonly path: string; readonly items: Set<Item<User>> }>();
+  /** The files of packages and tools. */
   readonly installed = new Set<Item<User>>();
   /** For the store. Those that have no list or user any more are deleted there. */
   readonly unsaved = new Set<Item<User> | List<User>>();
@@ -38,24 +41,33 @@ export class SharedLists<User> {
     this.#nextId = nextId;
   }
 
-  find(kind: ItemKind, path: string, version: string): Item<User> | undefined {
-    return this.#items.get(keyOfItem({ kind, path, version }));
+  /** The items of one of the kinds in `byPath`. */
+  at<Kind extends Fact["kind"]>(path: string, kind: Kind): (Item<User> & { kind: Kind })[] {
+    const items = [...(this.byPath.get(path)?.items ?? [])];
+    return items.filter((item): item is Item<User> & { kind: Kind } => item.kind === kind);
   }
 
   /** Put the result into a list at once. */
-  item(kind: ItemKind, path: string, version = "", id?: number): Item<User> {
-    const key = keyOfItem({ kind, path, version });
-    let item = this.#items.get(key);
-    if (item) return item;
-    item = { id: id ?? this.#nextId(), kind, path, version, lists: [] };
+  item(fact: Fact, id?: number): Item<User> {
+    const key = keyOfItem(fact);
+    const known = this.#items.get(key);
+    if (known) return known;
+    const { kind, path, value, only } = fact;
+    const item = { id: id ?? this.#nextId(), kind, path, value, only, lists: [] } as Item<User>;
     this.#items.set(key, item);
-    if (kind === "missing") this.missing.add(item);
-    else if (kind === "package" || kind === "tool") this.installed.add(item);
+    if (kind === "package" || kind === "tool") this.installed.add(item);
+    else if (kind !== "content" && !this.byPath.get(path)?.items.add(item))
+      this.byPath.add({ path, items: new Set([item]) });
     this.unsaved.add(item);
     return item;
   }
 
-  /** Undefined for no items. Give the result a user at once. */
+  /** Undefined for no facts. Give the result a user at once. */
+  listOf(facts: readonly Fact[]): List<User> | undefined {
+    return this.list(facts.map((fact) => this.item(fact)));
+  }
+
+  /** Likewise. */
   list(members: Iterable<Item<User>>, id?: number): List<User> | undefined {
     const items = [...new Set(members)].sort((a, b) => a.id - b.id);
     if (items.length === 0) return undefined;
@@ -67,6 +79,14 @@ export class SharedLists<User> {
     for (const item of items) item.lists.push(list);
     this.unsaved.add(list);
     return list;
+  }
+
+  /** One list for each kind of answer, since steps that differ in their data still use the same tools. */
+  listsByKind(answers: readonly Answer[]): List<User>[] {
+    const groups = new Map<Answer["kind"], Answer[]>();
+    for (const answer of answers)
+      if (!groups.get(answer.kind)?.push(answer)) groups.set(answer.kind, [answer]);
+    return [...groups.values()].flatMap((group) => this.listOf(group) ?? []);
   }
 
   /** Moves a user from some lists to others. */
@@ -85,7 +105,8 @@ export class SharedLists<User> {
       item.lists.splice(item.lists.indexOf(list), 1);
       if (item.lists.length > 0) continue;
       this.#items.delete(keyOfItem(item));
-      if (item.kind === "missing") this.missing.delete(item);
+      const place = this.byPath.get(item.path);
+      if (place?.items.delete(item) && place.items.size === 0) this.byPath.delete(place);
       this.installed.delete(item);
       this.unsaved.add(item);
     }
@@ -96,8 +117,8 @@ export function usersOf<User>({ lists }: Item<User>): User[] {
   return lists.flatMap(({ users }) => [...users]);
 }
 
-function keyOfItem({ kind, path, version }: Pick<Item<unknown>, "kind" | "path" | "version">): string {
-  return `${kind}\0${version}\0${path}`;
+function keyOfItem({ kind, path, value, only = "" }: Fact): string {
+  return `${kind}\0${value}\0${only}\0${path}`;
 }
 
 function keyOfList(items: readonly { id: number }[]): string {

@@ -125,11 +125,6 @@ export class StepStates {
     this.#move(step, STATUSES.FAILED);
   }
 
-  /** For a step that has lost an input, and is still up to date. */
-  replaceSignature(step: StepNode, signature: Signature): void {
-    lifeOf(step).signature = signature;
-  }
-
   /** Without a signature, a step cannot be skipped. */
   dropSignature(step: StepNode): void {
     lifeOf(step).signature = undefined;

@@ -1,4 +1,5 @@
 // Spells a named glob as a regular expression or as an ordinary glob.
+import { escapeRegExp } from "../base/regexp.js";
 import { badPattern, parse, type Subs, type Token, withoutNames } from "./syntax.js";
 
 /**
@@ -37,7 +38,7 @@ export function regexSource(tokens: readonly Token[]): string {
 function tokenSource(token: Token): string {
   switch (token.kind) {
     case "text":
-      return token.text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
+      return escapeRegExp(token.text);
     case "character":
       return token.regex;
     case "star":

@@ -2,6 +2,7 @@
 import { existsSync, statSync } from "node:fs";
 import { UserError } from "../base/errors.js";
 import { absolutePath, isDirectoryPath, withoutSlash } from "../base/paths.js";
+import { unobserved } from "../base/tracer-marks.js";
 import { escapeGlob, hasWildcards } from "../nglob/syntax.js";
 import type { Amendment, StepFacts } from "../protocol/declarations.js";
 import { checkOptions, toList, toVariableNames } from "./arguments.js";
@@ -14,7 +15,7 @@ export function checkExists(scope: Scope, path: string): void {
   const inRoot = scope.toRoot(path);
   let isDirectory: boolean;
   try {
-    isDirectory = statSync(absolutePath(scope.root, withoutSlash(inRoot))).isDirectory();
+    isDirectory = statSync(unobserved(absolutePath(scope.root, withoutSlash(inRoot)))).isDirectory();
   } catch {
     scope.miss(inRoot);
     throw new UserError(
@@ -85,7 +86,7 @@ export function amendmentOf(scope: Scope, files: Files): Amendment {
 /** For expanded paths. Without a step that builds it, an absent file is an error, and not a reason to wait. */
 export function variableFilesAmendment(scope: Scope, paths: readonly string[]): Amendment {
   const inp = paths.map((path) => scope.toRoot(path));
-  const absent = inp.filter((path) => !existsSync(absolutePath(scope.root, path)));
+  const absent = inp.filter((path) => !existsSync(unobserved(absolutePath(scope.root, path))));
   return absent.length > 0 ? { sources: absent } : { inp };
 }
 

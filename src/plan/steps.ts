@@ -5,6 +5,7 @@ import { posix } from "node:path";
 import { UserError } from "../base/errors.js";
 import { absolutePath, asDirectory, isDirectoryPath, withoutSlash } from "../base/paths.js";
 import { quote, splitWords } from "../base/shell.js";
+import { unobserved } from "../base/tracer-marks.js";
 import type { ClusterOptions } from "../protocol/declarations.js";
 import { aString, checkOptions, toList, toVariableNames } from "./arguments.js";
 import {
@@ -156,7 +157,9 @@ export function planStep(
   aString(subdir, "The directory of plan");
   checkOptions("plan", options, { ...FILES, ...RESOURCES });
   const dir = workdirOf(scope, subdir);
-  if (statSync(absolutePath(scope.root, withoutSlash(dir)), { throwIfNoEntry: false })?.isFile()) {
+  if (
+    statSync(unobserved(absolutePath(scope.root, withoutSlash(dir))), { throwIfNoEntry: false })?.isFile()
+  ) {
     scope.miss(dir);
     throw new UserError(`plan takes the directory that holds a plan, and ${withoutSlash(subdir)} is a file.`);
   }

@@ -113,6 +113,7 @@ export const StepDetail = v.object({
   outputs: v.array(FileEdge),
   env: strings,
   observed: doc("How much of its last run was observed.", v.picklist(["all", "part", "none"])),
+  listed: optional("Undeclared folders in which any new name makes it run.", strings),
   hold: v.optional(Hold),
   lastRun: v.optional(LastRun),
 });
@@ -127,6 +128,7 @@ export const Undeclared = v.object({
   inp: strings,
   out: strings,
   vol: strings,
+  listed: optional("Folders at or above the workdir in which any new name makes the step run.", strings),
   gap: optional("Why the step is only partly observed.", v.string()),
 });
 export type Undeclared = v.InferOutput<typeof Undeclared>;

@@ -24,8 +24,11 @@ export const MAX_DISTURBED_ATTEMPTS = 6;
 export const MAX_OBSERVED_ACCESSES = 200_000;
 /** Changes by observed steps, each of which led to the run that made the next. */
 export const MAX_CHAINED_CHANGES = 20;
-/** Changes during a one-off build, by no step, of a file that no plan declares. */
-export const MAX_CHANGES_OF_OBSERVED_INPUT = 5;
+/** Runs of one step in a row that are stopped for a changed input. The next one may finish. */
+export const MAX_STOPS_IN_A_ROW = 3;
+
+/** Runs of one step in one build for files that other steps have made or removed. */
+export const MAX_RENEWALS = 10;
 export const MAX_PLAN_DEPTH = 64;
 /** Items that an event or report lists before it only counts them. */
 export const MAX_LISTED = 20;

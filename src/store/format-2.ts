@@ -1,6 +1,7 @@
 // Turns the records of format 2 into those of today.
-import { lstatSync, readlinkSync } from "node:fs";
-import { absolutePath, withoutSlash } from "../base/paths.js";
+
+import { absolutePath } from "../base/paths.js";
+import { entryAt } from "../files/entries.js";
 import { contentKey, FILE_CLOCK_LAG_MS } from "../graph/fingerprint.js";
 import type { RunRecord } from "../graph/nodes.js";
 import { ANY_CONTENT, NO_OUTPUT } from "../graph/ownership.js";
@@ -10,10 +11,8 @@ import {
   type Id,
   type NodeRecord,
   type OutputRecord,
-  type StepRecord,
-  sharedRecord,
 } from "../graph/records.js";
-import { SharedLists } from "../graph/shared-lists.js";
+import { withAnswers } from "./format-2-observations.js";
 
 type Format2File = [
   kind: "file",
@@ -31,18 +30,15 @@ type Format2File = [
 export type Format2Record = Format2File | Exclude<NodeRecord, FileRecord>;
 
 export function fromFormat2(records: readonly Format2Record[], root: string): NodeRecord[] {
-  let lastId = records.reduce((last, { 1: id }) => (typeof id === "number" ? Math.max(last, id) : last), 0);
-  const shared = new SharedLists<StepRecord>(() => ++lastId);
   const lastRuns = new Map<Id, RunRecord | undefined>();
+  const isUpdatedInPlace = new Set<Id>();
   for (const record of records) {
     if (record[0] !== "step") continue;
-    const { 5: declared, 7: extras } = record;
-    for (const id of [...declared[1], ...(extras.amended?.[1] ?? [])]) lastRuns.set(id, extras.last);
-    if (!extras.observed) continue;
-    const { scratch = [], ...observed } = extras.observed as { scratch?: string[] };
-    const sideFiles = shared.list(scratch.map((path) => shared.item("side", path, ANY_CONTENT)));
-    sideFiles?.users.add(record);
-    extras.observed = { ...observed, sideFiles: sideFiles?.id };
+    const { 5: declared, 6: options, 7: extras } = record;
+    for (const id of [...declared[1], ...(extras.amended?.[1] ?? [])]) {
+      lastRuns.set(id, extras.last);
+      if (options.incremental) isUpdatedInPlace.add(id);
+    }
   }
 
   const files = records.filter((record) => record[0] === "file");
@@ -54,24 +50,33 @@ export function fromFormat2(records: readonly Format2Record[], root: string): No
       return output?.kind === "made" && output.link !== undefined ? (extras?.contents ?? []) : [];
     }),
   );
+  for (const { 1: id, 7: extras } of files) {
+    for (const inner of extras?.contents ?? []) lastRuns.set(inner, lastRuns.get(id));
+    if (isUpdatedInPlace.has(id)) for (const inner of extras?.contents ?? []) isUpdatedInPlace.add(inner);
+  }
   const migrated = records.map((record): NodeRecord => {
     if (record[0] !== "file") return record;
     const { 1: id, 2: path, 3: stat, 5: volatile, 7: extras } = record;
     let output = outputs.get(id) as OutputRecord;
     if (behindLinks.has(id) && "content" in output) output = { kind: "found", content: output.content };
+    const mayBePersons =
+      output.kind === "made" && output.link === undefined && !volatile && !isUpdatedInPlace.has(id);
+    if (mayBePersons && isOlderThanItsRun(absolutePath(root, path), lastRuns.get(id)))
+      output = { ...(output as { content: string }), kind: "mixed" };
     const isUsual = record[4] === 1 && output.kind === "made" && output.link === undefined;
     const stored = output.kind === "none" ? 0 : isUsual ? 1 : output;
     return extras?.contents
       ? ["file", id, path, stat, stored, volatile, extras.contents]
       : ["file", id, path, stat, stored, volatile];
   });
-  return [...migrated, ...[...shared.unsaved].flatMap((one) => [sharedRecord(one) as NodeRecord])];
+  return withAnswers(migrated, root);
 }
 
 function outputOf(record: Format2File, root: string, lastRun: RunRecord | undefined): OutputRecord {
   const { 2: path, 3: stat, 4: written, 6: inherited, 7: { linkedBy, foreign } = {} } = record;
   if (written === 0) return NO_OUTPUT;
-  const link = linkAt(absolutePath(root, withoutSlash(path)));
+  const entry = entryAt(absolutePath(root, path));
+  const link = entry?.kind === "link" ? entry : undefined;
   // Format 1 does not say who made a link, nor format 2 for a folder. A person's is older than the run, or newer.
   const { startedAt = 0, endedAt = Infinity } = lastRun ?? {};
   const isOlder = link !== undefined && link.ctime < startedAt - FILE_CLOCK_LAG_MS;
@@ -87,15 +92,13 @@ function outputOf(record: Format2File, root: string, lastRun: RunRecord | undefi
       : written === "volatile"
         ? ANY_CONTENT
         : written;
-  if (isStepsLink) return { kind: "made", content, link: link.text };
+  if (isStepsLink) return { kind: "made", content, link: link.link };
   return { kind: inherited ? "found" : isPersons ? "through" : "made", content };
 }
 
-function linkAt(location: string): { text: string; ctime: number } | undefined {
-  try {
-    const stats = lstatSync(location, { throwIfNoEntry: false });
-    return stats?.isSymbolicLink() ? { text: readlinkSync(location), ctime: stats.ctimeMs } : undefined;
-  } catch {
-    return undefined;
-  }
+/** The earlier formats counted a file as a step's that the step had only moved there, or given another mode. */
+function isOlderThanItsRun(location: string, lastRun: RunRecord | undefined): boolean {
+  const entry = lastRun?.outcome === "success" ? entryAt(location) : undefined;
+  const startedAt = (lastRun?.startedAt ?? 0) - FILE_CLOCK_LAG_MS;
+  return entry?.kind === "file" && entry.mtime < startedAt && (entry.birthtime ?? Infinity) < startedAt;
 }

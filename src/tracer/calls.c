@@ -46,6 +46,9 @@ struct call {
   const uint64_t *arguments;
 };
 
+// Stepup's own code in a step puts this before a path that it looks up, as in src/base/tracer-marks.ts.
+static const char UNOBSERVED[] = "/././";
+
 static struct place first, second;
 
 static struct place *find(const struct call *call, int which, bool follow) {
@@ -72,15 +75,11 @@ static void report_change(pid_t pid, enum report kind, const struct place *place
   if (loses_name || loses_bytes) require_consent();
 }
 
-// Reports a file as READ or STAT, or its absence. Folders, links to folders, devices and the like have no content.
+// Reports a file as `kind`, anything else as an ENTRY, or that nothing is there.
 static void report_lookup(pid_t pid, enum report kind, const struct place *place) {
-  struct stat target;
   if (place->state == UNKNOWN) return;
-  if (place->state != EXISTS) kind = MISSING;
-  else if (!S_ISLNK(place->stat.st_mode) && !is_file(place)) return;
-  else if (!is_file(place) && stat(place->path, &target) == 0 && !S_ISREG(target.st_mode)) return;
   const struct stat *found = place->state == EXISTS ? &place->stat : NULL;
-  report_found(pid, kind, place->path, found);
+  report_found(pid, !found ? MISSING : is_file(place) ? kind : ENTRY, place->path, found);
   for (int i = place->alias_count; i-- > 0;) report_found(pid, ALIAS, place->aliases[i], found);
 }
 
@@ -103,12 +102,20 @@ static bool is_empty_folder(const struct place *place) {
 
 static void report_creation(pid_t pid, const struct place *place, bool as_folder) {
   if (place->state == ABSENT && can_change_entry(place)) report_path(pid, CREATE, place, as_folder);
-  else report_lookup(pid, STAT, place);
+  else report_lookup(pid, ENTRY, place);
 }
 
-static void on_lookup(struct call *call) {
-  report_lookup(call->pid, STAT, find(call, 0, !(call->flags & AT_SYMLINK_NOFOLLOW)));
+static void report_question(struct call *call, enum report kind) {
+  const char *path = call->paths[0];
+  // Without a path, the call is about a file that is open already.
+  if (path[0] && strncmp(path, UNOBSERVED, strlen(UNOBSERVED)) != 0)
+    report_lookup(call->pid, kind, find(call, 0, !(call->flags & AT_SYMLINK_NOFOLLOW)));
 }
+
+static void on_stat(struct call *call) { report_question(call, STAT); }
+
+// For the calls that tell nothing of a file's size or times.
+static void on_probe(struct call *call) { report_question(call, ENTRY); }
 
 static void on_open(struct call *call) {
   uint64_t flags = call->flags, mode = flags & O_ACCMODE;
@@ -138,11 +145,19 @@ static void on_openat2(struct call *call) {
 static void on_chmod(struct call *call) {
   struct place *place = find(call, 0, !(call->flags & AT_SYMLINK_NOFOLLOW));
   if (is_file(place) && (geteuid() == 0 || geteuid() == place->stat.st_uid)) report_change(call->pid, TOUCH, place);
-  else report_lookup(call->pid, STAT, place);
+  else if (is_folder(place)) report_change(call->pid, TIMES, place);
+  else report_lookup(call->pid, ENTRY, place);
+}
+
+// Setting the owner changes the status time too.
+static void on_times(struct call *call) {
+  struct place *place = find(call, 0, !(call->flags & AT_SYMLINK_NOFOLLOW));
+  if (place->state == EXISTS) report_change(call->pid, TIMES, place);
+  else report_lookup(call->pid, ENTRY, place);
 }
 
 static void on_list(struct call *call) {
-  if (is_folder(find(call, 0, true))) report_path(call->pid, LIST, &first, true);
+  if (is_folder(find(call, 0, true))) report_listing(call->pid, call->folders[0], &first);
 }
 
 static void on_mkdir(struct call *call) { report_creation(call->pid, find(call, 0, false), true); }
@@ -165,7 +180,7 @@ static void on_remove(struct call *call) {
   bool fits = place->state == EXISTS && wants_folder == is_folder(place);
   if (fits && can_change_entry(place) && (!wants_folder || is_empty_folder(place)))
     report_change(call->pid, REMOVE, place);
-  else report_lookup(call->pid, STAT, place);
+  else report_lookup(call->pid, ENTRY, place);
 }
 
 static void report_move(pid_t pid, const struct place *source, const struct place *target) {
@@ -300,16 +315,19 @@ static const struct rule {
     {OPENAT2, on_openat2, "dpf", 0},
     {SYS_truncate, on_open, "p", O_WRONLY},
     {SYS_ftruncate, on_ftruncate, "d", 0},
-    {SYS_newfstatat, on_lookup, "dp-f", 0},
-    {SYS_statx, on_lookup, "dpf", 0},
-    {SYS_faccessat, on_lookup, "dp", 0},
-    {FACCESSAT2, on_lookup, "dp-f", 0},
-    {SYS_readlinkat, on_lookup, "dp", AT_SYMLINK_NOFOLLOW},
-    {SYS_chdir, on_lookup, "p", 0},
+    {SYS_newfstatat, on_stat, "dp-f", 0},
+    {SYS_statx, on_stat, "dpf", 0},
+    {SYS_faccessat, on_probe, "dp", 0},
+    {FACCESSAT2, on_probe, "dp-f", 0},
+    {SYS_readlinkat, on_probe, "dp", AT_SYMLINK_NOFOLLOW},
+    {SYS_chdir, on_probe, "p", 0},
     {SYS_getdents64, on_list, "d", 0},
     {SYS_fchmod, on_chmod, "d", 0},
     {SYS_fchmodat, on_chmod, "dp", 0},
     {FCHMODAT2, on_chmod, "dp-f", 0},
+    {SYS_utimensat, on_times, "dp-f", 0},
+    {SYS_fchownat, on_times, "dp--f", 0},
+    {SYS_fchown, on_times, "d", 0},
     {SYS_mkdirat, on_mkdir, "dp", 0},
     {SYS_mknodat, on_create, "dp", 0},
     {SYS_symlinkat, on_create, "-dp", 0},
@@ -331,10 +349,15 @@ static const struct rule {
 #ifdef __x86_64__
     {SYS_open, on_open, "pf", 0},
     {SYS_creat, on_open, "p", O_WRONLY | O_CREAT | O_TRUNC},
-    {SYS_stat, on_lookup, "p", 0},
-    {SYS_lstat, on_lookup, "p", AT_SYMLINK_NOFOLLOW},
-    {SYS_access, on_lookup, "p", 0},
-    {SYS_readlink, on_lookup, "p", AT_SYMLINK_NOFOLLOW},
+    {SYS_stat, on_stat, "p", 0},
+    {SYS_lstat, on_stat, "p", AT_SYMLINK_NOFOLLOW},
+    {SYS_access, on_probe, "p", 0},
+    {SYS_readlink, on_probe, "p", AT_SYMLINK_NOFOLLOW},
+    {SYS_utime, on_times, "p", 0},
+    {SYS_utimes, on_times, "p", 0},
+    {SYS_futimesat, on_times, "dp", 0},
+    {SYS_chown, on_times, "p", 0},
+    {SYS_lchown, on_times, "p", AT_SYMLINK_NOFOLLOW},
     {SYS_getdents, on_list, "d", 0},
     {SYS_chmod, on_chmod, "p", 0},
     {SYS_mkdir, on_mkdir, "p", 0},
@@ -359,6 +382,8 @@ static void apply(const struct rule *rule, pid_t pid, const uint64_t *arguments)
     char letter = rule->arguments[i];
     if (letter == 'd') call.folders[which] = (int)arguments[i];
     if (letter == 'f') call.flags = arguments[i];
+    // Without a path, `utimensat` is about its descriptor.
+    if (letter == 'p' && !arguments[i] && rule->handle == on_times) continue;
     if (letter == 'p' && !read_path(pid, arguments[i], call.paths[which++])) return;
   }
   rule->handle(&call);
@@ -383,7 +408,7 @@ void report_call(pid_t pid) {
 
 // Makes the calls of RULES stop this process and its descendants. All others run at full speed.
 bool install_filter(void) {
-  struct sock_filter code[9 + 5 * RULE_COUNT], *next = code;
+  struct sock_filter code[9 + 7 * RULE_COUNT], *next = code;
   *next++ = LOAD(arch);
   *next++ = SKIP(BPF_JEQ, NATIVE_ARCH, 0, 2);
   *next++ = LOAD(nr);
@@ -394,12 +419,18 @@ bool install_filter(void) {
   *next++ = RETURN(SECCOMP_RET_ERRNO | ENOSYS);
   for (const struct rule *rule = RULES; rule < RULES + RULE_COUNT; rule++) {
     const char *flags = strchr(rule->arguments, 'f');
-    bool is_clone = rule->number == SYS_clone;
-    if (is_clone || (flags && rule->handle == on_lookup)) {
-      // A lookup with AT_EMPTY_PATH is how the C library asks about a file that is open already.
+    if (rule->number == SYS_clone) {
       *next++ = SKIP(BPF_JEQ, rule->number, 0, 4);
+      *next++ = LOAD(args[0]);
+      *next++ = SKIP(BPF_JSET, CLONE_UNTRACED, 1, 0);
+      *next++ = RETURN(SECCOMP_RET_ALLOW);
+    } else if (flags && rule->handle == on_stat) {
+      // The C library asks about each file that it has opened, with its descriptor and AT_EMPTY_PATH alone.
+      *next++ = SKIP(BPF_JEQ, rule->number, 0, 6);
+      *next++ = LOAD(args[0]);
+      *next++ = SKIP(BPF_JEQ, (uint32_t)AT_FDCWD, 3, 0);
       *next++ = LOAD(args[flags - rule->arguments]);
-      *next++ = is_clone ? SKIP(BPF_JSET, CLONE_UNTRACED, 1, 0) : SKIP(BPF_JSET, AT_EMPTY_PATH, 0, 1);
+      *next++ = SKIP(BPF_JEQ, AT_EMPTY_PATH, 0, 1);
       *next++ = RETURN(SECCOMP_RET_ALLOW);
     } else *next++ = SKIP(BPF_JEQ, rule->number, 0, 1);
     *next++ = RETURN(SECCOMP_RET_TRACE);

@@ -23,7 +23,7 @@ bool find_root(void) {
   return true;
 }
 
-static bool is_in_root(const char *path) { return strncmp(path, root, root_size) == 0; }
+bool is_in_root(const char *path) { return strncmp(path, root, root_size) == 0; }
 
 bool read_memory(pid_t pid, uint64_t address, void *into, size_t size) {
   struct iovec local = {into, size}, remote = {(void *)(uintptr_t)address, size};
@@ -53,7 +53,10 @@ static bool read_link(pid_t pid, const char *link, char target[PATH_MAX]) {
   if (size < 0) return false;
   target[size] = 0;
   if (strncmp(link, "/proc/", 6) != 0) return true;
-  return target[0] == '/' && !(size > suffix && strcmp(target + size - suffix, deleted) == 0);
+  if (size <= suffix || strcmp(target + size - suffix, deleted) != 0) return target[0] == '/';
+  // A file may also just have such a name.
+  struct stat named, held;
+  return lstat(target, &named) == 0 && stat(link, &held) == 0 && named.st_ino == held.st_ino;
 }
 
 // Moves `*rest` past its next name other than ".", and returns the name's length, or zero at the end.
@@ -91,6 +94,11 @@ static void drop_name(char *path) {
   if (slash) *slash = 0;
 }
 
+// Every program goes through links such as /lib several times, and they never change.
+static bool is_link_into_usr(const char *link, const char *target) {
+  return strncmp(target, "usr", 3) == 0 && strcmp(link, target + 3) == 0;
+}
+
 // Walks from `place->path`, in which the root of the file system is the empty text. Returns the state.
 static int walk(pid_t pid, const char *rest, bool follow, struct place *place) {
   char *path = place->path, target[PATH_MAX], pending[2 * PATH_MAX];
@@ -98,8 +106,10 @@ static int walk(pid_t pid, const char *rest, bool follow, struct place *place) {
   bool has_stat = false;
   int links = 0;
   for (size_t size; (size = next_name(&rest, &name));) {
-    has_stat = false;
     if (is_parent(name, size)) {
+      // The path that is reported will not show that this folder had to be there.
+      if (has_stat && is_in_root(path)) report_found(pid, ENTRY, path, &place->stat);
+      has_stat = false;
       drop_name(path);
       continue;
     }
@@ -115,8 +125,10 @@ static int walk(pid_t pid, const char *rest, bool follow, struct place *place) {
     if (has_stat) continue;
 
     if (links++ == MAX_LINKS || !read_link(pid, path, target)) return UNKNOWN;
-    if (is_in_root(path)) report_found(pid, LINK, path, &place->stat);
-    if (append_names(strcpy(place->aliases[place->alias_count], path), rest)) place->alias_count++;
+    if (!is_link_into_usr(path, target)) {
+      report_found(pid, ENTRY, path, &place->stat);
+      if (append_names(strcpy(place->aliases[place->alias_count], path), rest)) place->alias_count++;
+    }
     size_t head = strlen(target), tail = strlen(rest) + 1;
     if (head + tail > sizeof pending) return report_gap(pid, TOO_LONG), UNKNOWN;
     memmove(pending + head, rest, tail);

@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 // Holds what a busy process reports between two reads. More would use up a user's allowance for pipes.
@@ -56,15 +57,19 @@ static char read_answer(void) {
   return answer;
 }
 
+static long long microseconds_of(struct timespec time) { return time.tv_sec * 1000000LL + time.tv_nsec / 1000; }
+
 void report(pid_t pid, enum report kind, const char *text) { report_found(pid, kind, text, NULL); }
 
 void report_found(pid_t pid, enum report kind, const char *text, const struct stat *found) {
-  char record[PATH_MAX + 128], stamp[64] = "";
+  char record[PATH_MAX + 160], stamp[96] = "";
   if (found) {
-    long long microseconds = found->st_ctim.tv_sec * 1000000LL + found->st_ctim.tv_nsec / 1000;
-    snprintf(stamp, sizeof stamp, ":%lld:%lld", (long long)found->st_size, microseconds);
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    snprintf(stamp, sizeof stamp, ":%lld:%u:%lld:%lld", (long long)found->st_size, found->st_mode,
+             microseconds_of(found->st_ctim), microseconds_of(now));
   }
-  int size = snprintf(record, sizeof record, "%c%d%s %s", kind, pid ? getsid(pid) : 0, stamp, text) + 1;
+  int size = snprintf(record, sizeof record, "%c%d:%d%s %s", kind, pid ? getsid(pid) : 0, pid, stamp, text) + 1;
   for (int sent = 0; state <= CONNECTED && sent < size;) {
     ssize_t count = write(log_fd, record + sent, size - sent);
     if (count >= 0) sent += count;

@@ -1,10 +1,10 @@
 // The tracer runs a program and reports the files that it and its descendants touch. It judges nothing:
 // src/exec/trace.ts reads the reports, and src/exec/areas.ts decides which paths count.
 //
-// A report is one letter, the session of the process, a space, a text and a NUL. It is written before the call goes on.
-// A report about a file that exists has ":SIZE:CTIME" after the session, with the time in microseconds.
+// A report is one letter, "SESSION:PID", a space, a text and a NUL. It is written before the call goes on.
+// A report about a path that exists has ":SIZE:MODE:CTIME:NOW" after the pid, with the times in microseconds.
 //
-// Each file calls only those after it: main.c, calls.c, paths.c, reports.c.
+// Each file calls only those after it: main.c, calls.c, listings.c, paths.c, reports.c.
 #pragma once
 #define _GNU_SOURCE
 #include <limits.h>
@@ -18,19 +18,22 @@ enum report {
   // src/engine/world.ts says what each means.
   READ = 'r',
   STAT = 's',
+  ENTRY = 'q',
   MISSING = 'm',
   LIST = 'l',
-  LINK = 'k',
   CREATE = 'c',
   WRITE = 'w',
   EDIT = 'e',
   APPEND = 'p',
   TOUCH = 't',
+  TIMES = 'T',
   REMOVE = 'x',
   // The old name of a renamed or hard-linked file. The next report is a CREATE or REPLACE of the new name.
   MOVE = 'v',
   HARD_LINK = 'h',
   REPLACE = 'R',
+  // Some names in the folder of the next LIST, if that is in the root. Each follows "d", "l" or "f" and ends in a slash.
+  NAMES = 'N',
   // Another name for the path of the report before, by way of one more link.
   ALIAS = 'a',
   // The text is the address of a socket: a path, "@" and an abstract name, or a host, a space and a port.
@@ -64,8 +67,12 @@ struct place {
 bool install_filter(void);
 void report_call(pid_t pid);
 
+// listings.c
+void report_listing(pid_t pid, int descriptor, const struct place *folder);
+
 // paths.c
 bool find_root(void);
+bool is_in_root(const char *path);
 bool read_memory(pid_t pid, uint64_t address, void *into, size_t size);
 bool read_path(pid_t pid, uint64_t address, char into[PATH_MAX]);
 void resolve(pid_t pid, int folder, const char *path, bool follow, struct place *place);

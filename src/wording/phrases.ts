@@ -194,3 +194,10 @@ export function describeLink({ state, hold, reason }: WhyLink): string[] {
   const [first, ...more] = describeReason(reason);
   return [...lines, `${TENSES[state]} because ${first}`, ...more.map((line) => `  ${line}`)];
 }
+
+/** For the folders that a step has listed in full. */
+export function describeListings(dirs: readonly string[]): string {
+  const [first, ...others] = dirs;
+  const where = others.length > 0 ? `${first} and ${others.length} more folder(s)` : first;
+  return `It lists ${where}, so any new name there runs it. To narrow that, find its files with glob in the plan and pass them in inp.`;
+}

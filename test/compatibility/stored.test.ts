@@ -1,6 +1,8 @@
 // Each folder test/fixtures/format-N is a project as a release left it, with `.stepup` renamed. Never rewrite one.
+
 import { chmodSync, cpSync, readdirSync, renameSync, statSync } from "node:fs";
 import { expect, test } from "vitest";
+import { onLinux } from "../observing/rig.js";
 import { Project, REPOSITORY, tagged } from "../rig/project.js";
 
 const formats = readdirSync(`${REPOSITORY}test/fixtures`).map((name) => Number(name.slice("format-".length)));
@@ -58,5 +60,17 @@ test.for(["pages/a", "pages/new", "extra", "site/index"])(
     project.write(path, "edited");
     const { code, started } = await project.build();
     expect([code, started]).toEqual([0, [expect.stringContaining("runsh mkdir site")]]);
+  },
+);
+
+test.runIf(onLinux)(
+  "a side file of format 2 that a person has edited is kept before its step overwrites it",
+  async () => {
+    const project = projectOfFormat(2);
+    project.env.STEPUP_OBSERVE = "1";
+    for (const path of ["scratch", "extra"]) project.write(path, "edited");
+    await project.build();
+    await project.run("restore", "scratch");
+    expect(project.read("scratch")).toBe("edited");
   },
 );

@@ -98,7 +98,7 @@ class MemoryHistory {
   }
 
   begin() {
-    return { id: "occasion", hold: (request) => this.#hold(request) };
+    return { id: "occasion", hold: (request) => this.#hold(request), noteFolders: () => {} };
   }
 
   hasResult(path, content) {

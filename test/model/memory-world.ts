@@ -5,6 +5,11 @@ import { takeChangedRecords } from "../../src/graph/records.js";
 import { Restorer } from "../../src/graph/restore.js";
 import { RpcError } from "../../src/protocol/errors.js";
 
+function namesIn(disk, dir) {
+  const entries = disk.tree.list(dir === "./" ? "" : dir);
+  return new Map(entries.map(({ name, isDirectory }) => [name, isDirectory ? "d" : "f"]));
+}
+
 export function restoreGraph(records) {
   const restorer = new Restorer();
   for (const text of records.values()) restorer.add(JSON.parse(text));
@@ -44,6 +49,9 @@ export class MemoryDaemon {
         makeFolders: () => [],
         removeFolder: () => false,
         entry: (path) => disk.entry(path),
+        unlockFolder: () => {},
+        watchEntry: () => {},
+        namesIn: (dir) => namesIn(disk, dir),
         versionOf: (path) => {
           const entry = disk.entry(path);
           return entry && { version: `${entry.mtime}`, ctime: entry.ctime };

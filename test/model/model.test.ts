@@ -84,7 +84,8 @@ class Simulation {
     const read = (path) => {
       const isThere = this.disk.read(path) !== undefined;
       if (path.endsWith("/")) {
-        job.observer.access(isThere ? "list" : "missing", isThere ? path : path.slice(0, -1), "data");
+        if (isThere) job.observer.list(path, "data");
+        else job.observer.access("missing", path.slice(0, -1), "data");
         for (const inner of this.disk.files.keys())
           if (inner.startsWith(path)) job.observer.access("read", inner, "data");
       } else if (!job.action.startsWith("plan ") || !GLOBBED.includes(path))
@@ -148,7 +149,7 @@ class Simulation {
     // A file that a person wrote counts as a source for an unsaid read.
     if (step.amends === "never" && wanted.some((path) => this.wasTampered.has(path))) this.isUnknown = true;
     if (step.lists === "unsaid" || step.lists === "declared") {
-      if (step.lists === "unsaid") observer.access("list", "g/", "data");
+      if (step.lists === "unsaid") observer.list("g/", "data");
       texts.push(
         [...this.disk.files.keys()]
           .filter((path) => path.startsWith("g/"))
@@ -241,8 +242,8 @@ class Simulation {
       Object.fromEntries(
         Array.from(steps, ([label, { observed }]) => [
           label,
-          [observed.inputs, observed.missing?.items, observed.listings[0]?.names?.items].map((items) =>
-            items?.map(({ path }) => path),
+          [observed.inputs, ...observed.answers.map(({ items }) => items)].map((items) =>
+            items.map(({ path, value }) => [path, value]),
           ),
         ]),
       );

@@ -10,23 +10,24 @@ const including = (...items) => expect.arrayContaining(items);
 describe.runIf(onLinux)("kinds of access", () => {
   test.for([
     ["cat a > new", ["create new", "read a"]],
-    ["cat a a ./a sub/../a > b", ["write b", "read a"]],
+    ["cat a a ./a sub/../a > b", ["write b", "read a", "entry sub"]],
     ["echo >> a; : <> b; echo >> new", ["append a", "read b", "edit b", "create new"]],
-    ["test -e a; test -r b; test -d sub; cd sub", ["stat a", "stat b"]],
+    ["test -e a; test -r b; test -d sub; cd sub", ["stat a", "entry b", "entry sub"]],
     [
       "cat no no/deeper a/below; cd gone/",
       ["missing no", "missing no/deeper", "missing a/below", "missing gone"],
     ],
     ["echo > no/file", ["missing no/file"]],
-    ["echo * sub/*", ["list ./", "list sub/"]],
-    ["cd sub && cat c ../a", ["read sub/c", "read a"]],
-    ["mkdir sub; mkdir new/; rmdir sub; rmdir new", ["create new/", "remove new/"]],
-    ["unlink a; unlink no; unlink sub", ["remove a", "missing no"]],
+    ["echo * sub/*", ["list ./", "entry sub", "list sub/"]],
+    ["cd sub && cat c ../a", ["entry sub", "read sub/c", "read a"]],
+    ["mkdir sub; mkdir new/; rmdir sub; rmdir new", ["entry sub", "create new/", "remove new/"]],
+    ["unlink a; unlink no; unlink sub", ["remove a", "missing no", "entry sub"]],
     [
       "link a hard; ln -sT a soft; mkfifo fifo",
       ["read a", "touch a", "create hard from a", "create soft", "create fifo"],
     ],
     ["chmod +x a", ["stat a", "touch a"]],
+    ["touch -c a; test -e /./.$PWD/b", ["times a"]],
     ["set -C; echo > a", ["stat a"]],
     ["cat 'odd \n näme'", ["missing odd \n näme"]],
     ["cat /dev/null /proc/self/status > /dev/stderr; cat /proc/self/cwd/a", ["read a"]],
@@ -56,14 +57,14 @@ describe.runIf(onLinux)("kinds of access", () => {
     expect(await project.data("calls")).toEqual([
       ...["read a", "move a", "replace b from a", "read b", "move b", "create new from b"],
       ...["move sub/", "create moved/ from sub/", "missing no", "edit c"],
-      ...["stat other/f", "read full/e", "remove other/f", "create named"],
+      ...["entry other", "stat other/f", "read full/e", "remove other/f", "create named"],
     ]);
   });
 
   test("each step starts anew, in its workdir", async () => {
     const project = new Observed({ "sub/a": "" });
     for (let round = 0; round < 2; round++)
-      expect(await project.data("cat a", { workdir: "sub/" })).toEqual(["read sub/a"]);
+      expect(await project.data("cat a", { workdir: "sub/" })).toEqual(["entry sub", "read sub/a"]);
   });
 
   test("a change can be flushed as soon as it is on the disk", async () => {
@@ -94,19 +95,22 @@ describe.runIf(onLinux)("kinds of access", () => {
 
 describe.runIf(onLinux)("links", () => {
   test.for([
-    ["cat file", ["link file", "link folder", "read deep/er/a", "read folder/a", "read file"]],
-    ["echo > file; echo > folder/new", ["link file", "link folder", "write deep/er/a", "create deep/er/new"]],
-    ["cat folder/../b", ["link folder", "read deep/b"]],
+    ["cat file", ["entry file", "entry folder", "read deep/er/a", "read folder/a", "read file"]],
+    [
+      "echo > file; echo > folder/new",
+      ["entry file", "entry folder", "write deep/er/a", "create deep/er/new"],
+    ],
+    ["cat folder/../b", ["entry folder", "entry deep/er", "read deep/b"]],
     [
       "cat dangling; echo > dangling",
-      ["link dangling", "missing nothing", "missing dangling", "create nothing"],
+      ["entry dangling", "missing nothing", "missing dangling", "create nothing"],
     ],
-    ["readlink file; readlink folder; unlink file", ["stat file", "remove file"]],
-    ["cat $OUTSIDE/way/deep/b", ["read deep/b"]],
-    ["cat loop", ["link loop"]],
+    ["readlink file; readlink folder; unlink file", ["entry file", "entry folder", "remove file"]],
+    ["cat $OUTSIDE/way/deep/b", [expect.stringMatching(/^entry .*way$/), "read deep/b"]],
+    ["cat loop", ["entry loop"]],
     [
       "ln -sT deep/b brief; cat brief; unlink brief",
-      ["create brief", "link brief", "read deep/b", "read brief", "remove brief"],
+      ["create brief", "entry brief", "read deep/b", "read brief", "remove brief"],
     ],
   ])("%s", async ([command, expected]) => {
     const project = new Observed({ "deep/er/a": "", "deep/b": "", b: "" });
@@ -128,7 +132,7 @@ describe.runIf(onLinux)("real programs", () => {
     project.write("outer", `#!${project.path("inner")}\n`);
     const { data, tool } = await project.observe("./outer");
     expect(data).toEqual(["read outer", "read inner"]);
-    expect(tool).toEqual(including("read /bin/cat", `read ${realpathSync("/bin/cat")}`));
+    expect(tool).toEqual(including(`read ${realpathSync("/bin/cat")}`));
     expect(tool).toEqual(including(expect.stringMatching(/^read .*\/ld-/)));
     expect(tool.filter((access) => !/^(read|stat) \//.test(access))).toEqual([]);
   });

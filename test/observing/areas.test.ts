@@ -11,7 +11,7 @@ test.for([
   [
     "/home/u/work/p",
     "data",
-    "a bin/run texmf/a.sty .gitignore .stepup/pipeline/a ../a /home/u/a /tmp/a /run/media/u/a",
+    "a bin/run texmf/a.sty .gitignore posix-shm/a a-wal ../a /home/u/a /tmp/a /run/media/u/a",
   ],
   ["/home/u/work/p", "package", "node_modules/a sub/node_modules/a/b ../node_modules/a lib/site-packages/a"],
   [
@@ -20,13 +20,18 @@ test.for([
     "/usr/lib/a /etc/a /opt/a /var/lib/a /home/u/bin/a /home/u/.pyenv/versions/a ../bin/a",
   ],
   ["/home/u/work/p", "tool", `/home/u/tools/x/lib/a /home/u/texmf/a /srv/node_modules/a ${process.execPath}`],
-  ["/home/u/work/p", undefined, ".git .git/HEAD sub/__pycache__/a .stepup/graph/a node_modules/.cache/a"],
+  [
+    "/home/u/work/p",
+    undefined,
+    ".git/index .git/objects/ab/cd .git/HEAD.lock sub/__pycache__/a .stepup/graph/a node_modules/.cache/a",
+  ],
   ["/home/u/work/p", undefined, "/proc/1/stat /sys/a /dev/shm/a /home/u/.cache/a /tmp/stepup-abcdef/a"],
   [
     "/home/u/work/p",
     undefined,
     `${REPOSITORY}dist/api.js ${REPOSITORY}src/python/a.py ${REPOSITORY}node_modules/a`,
   ],
+  ["/home/u/work/p", "managed", ".git .git/HEAD .git/refs/heads/main .git/packed-refs"],
   ["/opt/p", "data", "a sub/b"],
   ["/opt/p", "tool", "/opt/q/a"],
   ["/home/u/.cache/node_modules/p", "data", "a"],
@@ -40,7 +45,7 @@ test.for([
 
 test("of tools only reads count, and of packages also what is missing", () => {
   const areas = areasAt("/home/u/p");
-  const kinds = ["read", "stat", "missing", "list", "link"];
+  const kinds = ["read", "stat", "missing", "entry"];
   const counted = (path) => kinds.filter((kind) => areas.areaOf(kind, path)).join(" ");
   expect(["/usr/a", "/home/u/p/node_modules/a"].map(counted)).toEqual(["read stat", "read stat missing"]);
 });

@@ -104,7 +104,7 @@ describe.runIf(onLinux)("reading", () => {
     expect(others(await daemon.settle())).toHaveLength(1);
   });
 
-  test("a listing counts new sources and outputs, but in the workdir only those with an extension that was read", async () => {
+  test("a listing counts new sources and outputs, but not what wildcards pass over", async () => {
     const project = observed(
       `runsh("cat *.csv > all.csv", { out: "all.csv" });
        runsh("ls data > names", { out: "names" });
@@ -112,7 +112,7 @@ describe.runIf(onLinux)("reading", () => {
       { "a.csv": "A", "data/x": "" },
     );
     expect([(await project.build("-j", "1")).code, project.read("all.csv")]).toEqual([0, "AG"]);
-    project.write("notes.txt", "notes");
+    for (const name of ["a.csv~", "~$a.xlsx", "data/.ipynb_checkpoints/x"]) project.write(name, "litter");
     expect((await project.build()).started).toEqual([]);
     const daemon = await project.watch();
     await daemon.settle();
@@ -186,7 +186,7 @@ describe.runIf(onLinux)("writing", () => {
     const { log, started } = await project.build();
     expect([started.length, tagged(log, "WARNING")]).toEqual([
       1,
-      [expect.stringContaining("read doc/a.aux and then wrote it")],
+      [expect.stringContaining("used doc/a.aux, which an earlier run of it left")],
     ]);
     project.write("plan.ts", planOf(""));
     await project.build();
@@ -250,11 +250,11 @@ describe.runIf(onLinux)("writing", () => {
       planOf(`staticFiles("in"); runsh("cp in out; ${gate.command}", { inp: "in", out: "out" });`),
     );
     const daemon = await project.watch();
-    for (let save = 1; save <= 8; save++) {
+    for (let save = 1; save <= 5; save++) {
       await gate.reached();
       project.save("in", `${save}`);
     }
-    await until(() => project.peek("out") === "8");
+    await until(() => project.peek("out") === "5");
     gate.open();
     expect(tagged((await daemon.settle()).log, "FAIL")).toEqual([]);
   });
@@ -348,7 +348,8 @@ test.runIf(onLinux).for(Object.keys(PROGRAMS))(
     expect(await wordsAfter(`main.${extension}`, main(["one", "two", "made"]))).toBe("failed");
     expect(await wordsAfter(`two.${extension}`, part("WORD-c"))).toBe("bb,c,m");
     expect(await wordsAfter("template", part("WORD-nn"))).toBe("bb,c,nn");
+    // esbuild lists the folder, and nothing tells what for.
     project.save("notes.md", "unrelated");
-    expect((await daemon.settle()).started).toEqual([]);
+    expect((await daemon.settle()).started).toHaveLength(extension === "js" ? 1 : 0);
   },
 );

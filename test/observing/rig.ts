@@ -11,9 +11,11 @@ export const onLinux = process.platform === "linux";
 
 /** An observer that keeps accesses as "KIND PATH", by area. */
 export function collector() {
-  const seen = { data: [], package: [], tool: [], opaque: [], cache: [], servers: [], incomplete: [] };
+  const seen = { data: [], package: [], tool: [], managed: [], cache: [], servers: [], incomplete: [] };
   const observer = {
     access: (kind, path, area) => seen[area].push(`${kind} ${path}`),
+    list: (dir, area) => seen[area].push(`list ${dir}`),
+    narrow: (dir, pattern) => seen.data.push(`narrow ${dir} ${pattern}`),
     change: ({ kind, path, area, from }) => seen[area].push(`${kind} ${path}${from ? ` from ${from}` : ""}`),
     connect: (address) => seen.servers.push(address),
     incomplete: (reason) => seen.incomplete.push(reason),

@@ -53,7 +53,7 @@ function withWorkers() {
 describe.runIf(onLinux)("a worker", () => {
   test("gives each step what it loaded, and not the data of earlier steps", async () => {
     const { run } = withWorkers();
-    const loaded = ["read config", "missing local", "list samples/"];
+    const loaded = ["read config", "missing local", "entry samples", "list samples/"];
     const first = await run("a");
     expect(first).toMatchObject({ observed: true, data: [...loaded, "create log", "read a"] });
     expect(await run("b")).toMatchObject({ pid: first.pid, data: [...loaded, "read b"] });

@@ -1,8 +1,10 @@
 // `stepup check`: prints the lines that would declare what steps touched, for machines that cannot observe.
+
 import { posix } from "node:path";
 import type { Command } from "commander";
 import { fromRootPath } from "../../base/paths.js";
 import type { Undeclared } from "../../protocol/facts.js";
+import { describeListings } from "../../wording/phrases.js";
 import { oneLine, plural } from "../../wording/text.js";
 import type { Project } from "../project.js";
 
@@ -25,7 +27,7 @@ export function addCheckCommand(program: Command, project: Project): void {
 }
 
 function linesFor(root: string, step: Undeclared): string[] {
-  const { label, at, workdir, gap } = step;
+  const { label, at, workdir, listed, gap } = step;
   // The root plan has no declaration to add options to, and amends itself.
   const isRootPlan = at === undefined && /^run(js|py) \.\/plan\.\w+$/.test(label);
   const planFile = isRootPlan ? label.slice("runjs ./".length) : at?.replace(/:\d+$/, "");
@@ -37,10 +39,12 @@ function linesFor(root: string, step: Undeclared): string[] {
     .filter((name) => step[name].length > 0)
     .map((name) => `${name}${isPython ? "=" : ": "}[${list(step[name], workdir)}]`);
   const amendment = isPython ? `amend(${options.join(", ")})` : `amend({ ${options.join(", ")} });`;
+  const comment = isPython ? "#" : "//";
   const lines = [
     ...(sources ? [isPython ? `static(${sources})` : `staticFiles(${sources});`] : []),
     ...(isRootPlan && options.length > 0 ? [amendment] : options.map((option) => `${option},`)),
-    ...(gap ? [`${isPython ? "#" : "//"} There may be more, because ${gap}.`] : []),
+    ...(listed ? [`${comment} ${describeListings(listed)}`] : []),
+    ...(gap ? [`${comment} There may be more, because ${gap}.`] : []),
   ];
   return [at ? `${at}: ${label}` : label, ...lines.map((line) => `  ${line}`)];
 }

@@ -1,11 +1,12 @@
 // The commands that query the graph, with or without a daemon.
+
 import { readFileSync, writeFileSync } from "node:fs";
 import type { Command } from "commander";
 import { UserError } from "../../base/errors.js";
 import { absolutePath } from "../../base/paths.js";
 import { MAX_LISTED } from "../../protocol/limits.js";
 import type { Caller } from "../../protocol/methods.js";
-import { describeFault, describeLink, remedyFor } from "../../wording/phrases.js";
+import { describeFault, describeLink, describeListings, remedyFor } from "../../wording/phrases.js";
 import { cleanOutput, formatSize, oneLine, wantsColour } from "../../wording/text.js";
 import type { Project } from "../project.js";
 
@@ -91,7 +92,7 @@ async function printWhy(caller: Caller, step: string): Promise<void> {
     console.log(`${oneLine(link.label)}  [${link.state}]`);
     for (const line of describeLink(link)) console.log(`  ${line}`);
   }
-  const { inputs } = await caller.call("steps.get", { step });
+  const { inputs, listed } = await caller.call("steps.get", { step });
   const observed = inputs.filter((input) => input.observed).map(({ path }) => oneLine(path));
   if (observed.length > 0) {
     const more = observed.length > MAX_LISTED ? ` and ${observed.length - MAX_LISTED} more` : "";
@@ -99,6 +100,7 @@ async function printWhy(caller: Caller, step: string): Promise<void> {
       `Observed inputs of the ${chain.length > 1 ? "first " : ""}step: ${observed.slice(0, MAX_LISTED).join(", ")}${more}`,
     );
   }
+  if (listed) console.log(oneLine(describeListings(listed)));
   const last = chain.at(-1);
   if (!last) return;
   const { at, lastRun } = await caller.call("steps.get", { step: last.label });

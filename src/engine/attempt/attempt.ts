@@ -4,16 +4,20 @@ import { sortedSet } from "../../base/order.js";
 import { withoutSlash } from "../../base/paths.js";
 import { amendStep, nodesOf } from "../../graph/declare.js";
 import { FILE_CLOCK_LAG_MS, type FileStat } from "../../graph/fingerprint.js";
-import { type FileNode, joined, NONE, type StepNode } from "../../graph/nodes.js";
+import { type Cause, type FileNode, joined, NONE, type StepNode } from "../../graph/nodes.js";
+import { inputDigest, signatureOf } from "../../graph/signature.js";
 import type { Amendment } from "../../protocol/declarations.js";
 import type { Fault, Outcome, Reason } from "../../protocol/facts.js";
 import { Keeper } from "../keep/keeper.js";
-import type { Access } from "../observe/access-log.js";
+import { takeSideFiles } from "../keep/side-files.js";
+import type { Access, AccessLog } from "../observe/access-log.js";
+import type { Party } from "../observe/clashes.js";
 import { Observation } from "../observe/observation.js";
+import type { Difference, Present } from "../observe/present.js";
 import type { Writes } from "../observe/writes.js";
 import { waitOf } from "../schedule/readiness.js";
 import type { AttemptResult } from "../schedule/retries.js";
-import { inputDigest, reasonToRun, signatureOf, trackedValues } from "../schedule/skip.js";
+import { reasonToRun, trackedValues } from "../schedule/skip.js";
 import type { Execution, Exit, StatResult } from "../world.js";
 import { OutputCapture } from "./capture.js";
 import type { EngineContext } from "./context.js";
@@ -22,7 +26,7 @@ import { lateInputsOf } from "./late-inputs.js";
 import { inTheWayOf } from "./output-paths.js";
 import { OutputGuard } from "./outputs.js";
 
-export class Attempt {
+export class Attempt implements Party {
   readonly step: StepNode;
   readonly token: string;
   readonly output: OutputCapture;
@@ -46,6 +50,11 @@ export class Attempt {
   #formerSources: readonly FileNode[] = NONE;
   #execution: Execution | undefined;
   #stoppedFor: Fault | undefined;
+  #interruptedAt: number | undefined;
+  /** The change that has made the attempt pointless. */
+  #outdatedBy: Cause | undefined;
+  /** An input that changed during the run, and did not stop it. */
+  #deferredPath: string | undefined;
   /** The step has the observed inputs of this run. */
   #isRecorded = false;
 
@@ -56,13 +65,30 @@ export class Attempt {
     this.#onCluster = onCluster;
     this.output = new OutputCapture(context.world, step.label);
     this.#inputs = new InputGuard(context.graph, step);
-    this.#keeper = new Keeper(context.graph, context.world, step);
+    this.#keeper = new Keeper(context.graph, context.world, step, (real) =>
+      context.clashes.isAnothersScratch(this, real),
+    );
     this.#outputs = new OutputGuard(context.graph, context.world, step, this.#keeper);
     this.#observation = new Observation(context, step, this.#inputs, this.#keeper);
   }
 
   get isRunning(): boolean {
     return !this.#observation.hasEnded;
+  }
+
+  get log(): AccessLog {
+    this.#execution?.flushAccesses?.();
+    return this.#observation.log;
+  }
+
+  differencesAt(
+    paths: readonly string[] | undefined,
+    present: Present,
+    counts: (difference: Difference) => boolean,
+  ): Difference[] {
+    if (this.step.state !== "RUNNING" || this.#stoppedFor) return [];
+    this.#execution?.flushAccesses?.();
+    return this.#observation.differencesAt(paths, present, counts);
   }
 
   /** Takes in what the tracer has reported, before the graph learns that a file has changed. */
@@ -74,8 +100,7 @@ export class Attempt {
 
   /** Whether the tracer has seen the step change a path, or the path is on the record of a folder that it builds. */
   hasWritten(path: string): boolean {
-    this.#execution?.flushAccesses?.();
-    if (this.#observation.log.hasChanged(path)) return true;
+    if (this.log.hasChanged(path)) return true;
     return !this.isRunning && this.#context.graph.files.get(path)?.folder?.producer === this.step;
   }
 
@@ -94,7 +119,7 @@ export class Attempt {
 
   /** Resolves with the outcome, or with undefined if the last stat showed that the step cannot start. */
   async run(): Promise<Outcome | undefined> {
-    const { graph, world, changes, patches } = this.#context;
+    const { graph, world, changes, patches, clashes } = this.#context;
     const { step } = this;
     // If we were killed, nobody would know that what it wrote is an output.
     if (step.id >= graph.journal.savedBelow) await world.save();
@@ -110,14 +135,30 @@ export class Attempt {
     const exit = await this.#execute(reason);
     this.#keeper.finish();
     this.#observation.release((file) => this.#outputs.holds(file));
+    clashes.judge(this);
     return this.#finish(reason, await this.#amendAfterwards(exit));
+  }
+
+  get #isFullyTraced(): boolean {
+    return this.isTraced && !this.#observation.usesServer;
   }
 
   /** The first reason to stop is the one that is recorded. */
   stop(fault: Fault, how: Parameters<Execution["stop"]>[0] = "cancel"): void {
     if (this.startedAt === undefined) return;
     this.#stoppedFor ??= fault;
+    if (how === "interrupt") this.#interruptedAt ??= this.#context.world.clock.now();
     this.#execution?.stop(how);
+  }
+
+  stopAsOutdated(cause: Cause | undefined): void {
+    if (!this.#stoppedFor) this.#outdatedBy = cause;
+    this.stop({ kind: "outdated" });
+  }
+
+  discard(): void {
+    this.#context.retries.excuse(this.step);
+    this.stopAsOutdated(undefined);
   }
 
   /** Stats the files of an amendment. Call it before `amend`. */
@@ -144,7 +185,7 @@ export class Attempt {
   }
 
   async #execute(reason: Reason): Promise<Exit> {
-    const { graph, world, changes, retries } = this.#context;
+    const { graph, world, changes, retries, deferrals } = this.#context;
     const { step } = this;
     const faulty = step.declared.inputs.find((file) => file.stat?.fault);
     let error = faulty && `The input ${faulty.path} ${faulty.stat?.fault}.`;
@@ -162,7 +203,7 @@ export class Attempt {
     this.#formerSources = step.amended.sources;
     this.startedAt = world.clock.now();
     retries.loops.noteStart(step);
-    this.#observation.listings.begin();
+    deferrals.noteStart(step);
     this.#inputs.begin(this.startedAt, changes.latestTick);
     graph.clearProducts(step);
     graph.states.start(step);
@@ -222,7 +263,7 @@ export class Attempt {
   }
 
   async #finish(reason: Reason, exit: Exit): Promise<Outcome> {
-    const { graph, world, retries } = this.#context;
+    const { graph, world, retries, deferrals } = this.#context;
     const { step } = this;
     const startedAt = exit.adoptedFrom ?? (this.startedAt as number);
     const duration = world.clock.now() - startedAt;
@@ -240,7 +281,11 @@ export class Attempt {
         endedAt: world.clock.now(),
         env,
       };
-      graph.states.finish(step, run, duration, outcome === "success" ? signatureOf(world, step) : undefined);
+      const isUpToDate = outcome === "success" && !deferrals.isDisturbed(step);
+      if (isUpToDate) this.#observation.sealContents();
+      graph.states.finish(step, run, duration, isUpToDate ? signatureOf(world, step) : undefined);
+      if (outcome === "success" || outcome === "fail") deferrals.noteEnd(step);
+      else if (this.#outdatedBy) deferrals.noteStop(step, this.#outdatedBy, this.#isFullyTraced);
     }
     retries.loops.noteEnd(step);
     const { label, options } = step;
@@ -285,7 +330,7 @@ export class Attempt {
       for (const [file, result] of inputStats) changes.apply(file, result);
       if (writes.changedInput) retries.loops.noteChange(step, writes.changedInput, [step]);
       const result = this.#result(exit, writes, inputStats, this.#outputs.missing(outputStats));
-      const { outcome, faults } = retries.applyLimits(step, result, this.isTraced);
+      const { outcome, faults } = retries.applyLimits(step, result, this.#isFullyTraced, this.#deferredPath);
       // The input that it last asked for would wake it, and the count would begin again.
       if (result.outcome === "reschedule" && outcome === "fail") graph.clearProducts(step);
       const written = this.#outputs.record(outputStats, {
@@ -296,6 +341,12 @@ export class Attempt {
       const isOutdated =
         result.outcome === "cancel" && result.faults[0]?.kind !== "stopped" && !writes.changedInput;
       if (isOutdated && !step.options.incremental) this.#outputs.removeVolatileFiles();
+      const wasCutShort = this.#stoppedFor !== undefined || (outcome === "reschedule" && exit.code !== 0);
+      if ((isOutdated || wasCutShort) && !step.options.incremental && graph.has(step))
+        takeSideFiles(graph, world, step, this.log, this.#keeper, {
+          keepsLogs: outcome === "reschedule",
+          interruptedAt: this.#interruptedAt,
+        });
       changes.afterWriting(written, results.at(-1)?.tick ?? 0);
       if (folders.length > 0) changes.updateGlobs(folders);
       return { outcome, faults };
@@ -319,23 +370,18 @@ export class Attempt {
     if (exit.needsNoTracer !== undefined)
       return { outcome: "reschedule", faults: [{ kind: "untraceable", program: exit.needsNoTracer }] };
     const paths = this.#inputs.unavailable;
-    if (paths.length > 0) {
+    if (paths.length > 0 && !(exit.code === 0 && this.#context.deferrals.isDisturbed(this.step))) {
       const observed =
         paths.every((path) => !this.step.amended.inputs.some((file) => file.path === path)) || undefined;
       return { outcome: "reschedule", faults: [{ kind: "inputs-unavailable", paths, observed }] };
     }
-    const wasCancelledFor = (path: string): boolean => this.#context.retries.wasCancelledFor(this.step, path);
-    const isOwnWrite = (path: string): boolean =>
-      this.#observation.log.hasChanged(path) ||
-      this.#context.graph.files.get(path)?.isPatchedBy(this.step) === true;
-    const path =
-      changedInput ??
-      this.#inputs.changed(inputStats, wasCancelledFor, isOwnWrite) ??
-      this.#inputs.writtenSince(exit.adoptedFrom);
+    const { toCancel } = this.#context.graph.journal;
+    const change = changedInput === undefined ? this.#firstChange(exit, inputStats) : undefined;
+    this.#outdatedBy ??= toCancel.get(this.step) ?? change;
+    const path = changedInput ?? change?.name;
     if (path !== undefined) return { outcome: "cancel", faults: [{ kind: "input-changed", path }] };
-    if (stopped || this.step.isDirty || this.#context.graph.journal.toCancel.has(this.step)) {
+    if (stopped || this.step.isDirty || toCancel.has(this.step))
       return { outcome: "cancel", faults: [{ kind: "outdated" }] };
-    }
     const faults: Fault[] = [];
     if (this.refusal !== undefined) faults.push({ kind: "refused", message: this.refusal });
     if (exit.error !== undefined) faults.push({ kind: "error", message: exit.error });
@@ -343,5 +389,23 @@ export class Attempt {
       faults.push({ kind: "outputs-missing", paths: faultyOutputs });
     }
     return { outcome: faults.length === 0 && exit.code === 0 ? "success" : "fail", faults };
+  }
+
+  /** A change of an input that was not the step's own doing, and is not deferred. */
+  #firstChange(exit: Exit, inputStats: ReadonlyMap<FileNode, StatResult>): Cause | undefined {
+    const { graph, retries } = this.#context;
+    const { step, log } = this;
+    const wasCancelledFor = (path: string): boolean => retries.wasCancelledFor(step, path);
+    const isOwnWrite = (path: string): boolean =>
+      log.hasChanged(path) ||
+      log.paths.get(path)?.touchedAt !== undefined ||
+      graph.files.get(path)?.isPatchedBy(step) === true;
+    for (const cause of this.#inputs.changes(inputStats, exit.adoptedFrom, wasCancelledFor, isOwnWrite)) {
+      // An output is absent while it is built, which may be why the step failed.
+      const explainsFailure = exit.code !== 0 && graph.files.get(cause.name)?.producer;
+      if (explainsFailure || !graph.defers(step, cause)) return cause;
+      this.#deferredPath = cause.name;
+    }
+    return undefined;
   }
 }

@@ -89,7 +89,7 @@ export class BuiltFolder {
     let upstream: Set<StepNode> | undefined;
     const isReadUpstream = ({ consumers }: FileNode): boolean => {
       if (consumers.size === 0) return false;
-      upstream ??= upstreamOf(step);
+      upstream ??= upstreamOf([step]);
       return [...consumers].some((consumer) => upstream?.has(consumer));
     };
     this.made = [...this.entries].flatMap(([path, entry]) => {

@@ -1,6 +1,6 @@
 // One output during one attempt. What lies at its path goes to the history, so that the command starts as it would
 // from scratch. Afterwards that version is put back, dropped or kept, and the path gets its new state.
-import { withoutSlash } from "../../base/paths.js";
+import { isDirectoryPath, withoutSlash } from "../../base/paths.js";
 import { contentKey } from "../../graph/fingerprint.js";
 import type { Graph } from "../../graph/graph.js";
 import { recordStat } from "../../graph/invalidate.js";
@@ -85,6 +85,10 @@ export class HeldOutput {
     if (entry.kind === "folder") {
       if (preparation === "move" && world.disk.removeFolder(path))
         this.#moved = { held: undefined, content: "" };
+      // The step has to remove the folder to write its file there.
+      if (!isDirectory)
+        for (const inner of world.disk.entriesBelow(`${path}/`).keys())
+          if (!isDirectoryPath(inner)) keeper.expose(realPathOf(inner));
     } else if (preparation === "through") {
       // After a kill, only this tells the link from one that the step made.
       if (settled(state).kind !== "through") graph.outputs.begin(file, { kind: "through", content: "" });
@@ -109,6 +113,7 @@ export class HeldOutput {
     const { graph } = this.#context;
     file.writer = undefined;
     if (file.producer?.state === "PENDING") graph.journal.toCheck.add(file.producer);
+    graph.noteEntryChanged(file.path);
     // A plan may have made the file static in the meantime.
     const isStillOutput = this.#named.output.kind === "unfinished";
     if (!left && !ending.succeeded && this.#putBack()) {

@@ -2,13 +2,17 @@
 import { sortedSet } from "../../base/order.js";
 import { FILE_CLOCK_LAG_MS, type FileStat, sameContent, sameTimes } from "../../graph/fingerprint.js";
 import type { Graph } from "../../graph/graph.js";
-import type { FileNode, StepNode } from "../../graph/nodes.js";
+import type { Cause, FileNode, StepNode } from "../../graph/nodes.js";
 import { type Access, isAsFound } from "../observe/access-log.js";
 import type { StatResult } from "../world.js";
 
 /** Our clock counts whole milliseconds, and the times of files are finer. */
 function isWrittenAfter({ stat, isDirectory }: FileNode, time: number): boolean {
-  return !isDirectory && (stat?.ctime ?? 0) > time + 1;
+  return !isDirectory && Math.max(stat?.ctime ?? 0, stat?.walTime ?? 0) > time + 1;
+}
+
+function causeAt(path: string): Cause {
+  return { kind: "input", name: path };
 }
 
 export class InputGuard {
@@ -18,8 +22,8 @@ export class InputGuard {
   readonly #baseline = new Map<FileNode, FileStat | undefined>();
   readonly #unavailable = new Set<string>();
   #start = { time: 0, tick: 0 };
-  /** An input that changed before the guard learnt of it. */
-  #changedUnnoticed: string | undefined;
+  /** What changed before the guard learnt of it. */
+  readonly #unnoticed: Cause[] = [];
   /** Inputs of which only the content counts, because the step itself may have written them. */
   readonly #byContent = new Set<FileNode>();
 
@@ -53,11 +57,12 @@ export class InputGuard {
     else if (!this.#baseline.has(file)) {
       this.#baseline.set(file, stat);
       const maybeOurs = producer || this.#step.products?.statics.has(file);
-      if (!maybeOurs && isWrittenAfter(file, this.#start.time - headStart)) this.noteChanged(file.path);
+      if (!maybeOurs && isWrittenAfter(file, this.#start.time - headStart))
+        this.noteChanged(causeAt(file.path));
     }
   }
 
-  /** For an observed input, with the step's access to it. Without one, it is a file below a folder input. */
+  /** For an observed input, with the step's access to it. Without one, only its content is compared. */
   admitObserved(file: FileNode, access: Access | undefined): void {
     const { stat, path } = file;
     if (file.isUnfinished || (file.producer && this.isBuiltMeanwhile(file))) this.#unavailable.add(path);
@@ -66,12 +71,12 @@ export class InputGuard {
     // It may have been written during the attempt, as by a server that the step asked, but before the step read it.
     if (isAsFound(access, stat)) this.#baseline.set(file, stat);
     else if (this.#baseline.has(file)) return;
-    else if (!stat || access.wasMissing || isWrittenAfter(file, this.#start.time - FILE_CLOCK_LAG_MS))
-      this.noteChanged(path);
+    else if (!stat || isWrittenAfter(file, this.#start.time - FILE_CLOCK_LAG_MS))
+      this.noteChanged(causeAt(path));
   }
 
-  noteChanged(path: string): void {
-    this.#changedUnnoticed ??= path;
+  noteChanged(cause: Cause): void {
+    this.#unnoticed.push(cause);
   }
 
   /** A step has been writing this output at some time since the start. */
@@ -79,32 +84,40 @@ export class InputGuard {
     return (file.writer !== undefined && file.writer !== this.#step) || file.writtenTick > this.#start.tick;
   }
 
-  /** An input that was written during the attempt, even if it ended up as it began. */
-  changed(
+  /**
+   * The inputs that were written during the attempt, even if they ended up as they began. No daemon watched those of
+   * a job that was `adoptedFrom` some time, so their times must tell.
+   */
+  *changes(
     stats: ReadonlyMap<FileNode, StatResult>,
+    adoptedFrom: number | undefined,
     wasCancelledFor: (path: string) => boolean,
     isOwnWrite: (path: string) => boolean,
-  ): string | undefined {
-    if (this.#changedUnnoticed !== undefined) return this.#changedUnnoticed;
-    for (const cause of this.#step.causes?.values() ?? []) if (cause.kind === "input") return cause.name;
+  ): Generator<Cause> {
+    yield* this.#unnoticed;
+    for (const cause of this.#step.causes?.values() ?? []) if (cause.kind === "input") yield cause;
     for (const file of this.#step.inputs) {
       const before = this.#baseline.get(file);
       // The graph does not have the stat of a file that another step is writing.
       const after = file.writer ? stats.get(file)?.stat : file.stat;
-      if (before === after || before === undefined || after === undefined || isOwnWrite(file.path)) continue;
-      if (!before || !after || !sameContent(before, after)) return file.path;
-      if (file.isDirectory || sameTimes(before, after) || this.#byContent.has(file)) continue;
-      if (before.mtime !== after.mtime || before.inode !== after.inode) return file.path;
-      // Only the status time moved. A link explains that; so does a `chmod` that changes nothing, if it recurs.
-      if (before.links === after.links && !wasCancelledFor(file.path)) return file.path;
+      const isComparable = before !== after && before !== undefined && after !== undefined;
+      const isWritten =
+        (isComparable && !isOwnWrite(file.path) && this.#differs(file, before, after, wasCancelledFor)) ||
+        (adoptedFrom !== undefined && isWrittenAfter(file, adoptedFrom));
+      if (isWritten) yield causeAt(file.path);
     }
-    return undefined;
   }
 
-  /** No daemon watched the inputs of an adopted job all the while, so their times must tell. */
-  writtenSince(time: number | undefined): string | undefined {
-    return time === undefined
-      ? undefined
-      : this.#step.inputs.find((file) => isWrittenAfter(file, time))?.path;
+  #differs(
+    file: FileNode,
+    before: FileStat,
+    after: FileStat,
+    wasCancelledFor: (path: string) => boolean,
+  ): boolean {
+    if (!before || !after || !sameContent(before, after)) return true;
+    if (file.isDirectory || sameTimes(before, after) || this.#byContent.has(file)) return false;
+    if (before.mtime !== after.mtime || before.inode !== after.inode) return true;
+    // Only the status time moved. A link explains that; so does a `chmod` that changes nothing, if it recurs.
+    return before.links === after.links && !wasCancelledFor(file.path);
   }
 }

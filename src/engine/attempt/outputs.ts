@@ -7,7 +7,7 @@ import type { Graph } from "../../graph/graph.js";
 import { recordStat } from "../../graph/invalidate.js";
 import { type FileNode, joined, NONE, type StepNode } from "../../graph/nodes.js";
 import type { Keeper } from "../keep/keeper.js";
-import { Remover, reportRescued } from "../keep/take-away.js";
+import { Remover, reportRescued, unlockFolders } from "../keep/take-away.js";
 import type { Entry, StatResult, World } from "../world.js";
 import { BuiltFolder } from "./built-folder.js";
 import { type Ending, HeldOutput, type OutputContext } from "./held-output.js";
@@ -203,6 +203,7 @@ export class OutputGuard {
     const { graph, world, step } = this.#context;
     const { options, workdir, declared } = step;
     const inPlace = Boolean(options.incremental || options.emptyFolder);
+    if (!inPlace) unlockFolders(world, this.#held.keys());
     for (const folder of this.#folders) folder.scan();
     // A folder can go only after what it holds.
     const deepestFirst = [...this.#held.values()].sort((a, b) => b.file.path.length - a.file.path.length);

@@ -1,14 +1,14 @@
-// Finds changed files and globs. A file event is only a hint of what to stat; the stat decides.
+// Finds changed files, globs and answers. A file event is only a hint of what to stat; the stat decides.
 import { withoutSlash } from "../../base/paths.js";
 import { describeDifference, type FileStat, sameTimes } from "../../graph/fingerprint.js";
 import { updateGlob } from "../../graph/globs.js";
 import type { Graph } from "../../graph/graph.js";
-import { recordStat } from "../../graph/invalidate.js";
+import { markDirty, recordStat } from "../../graph/invalidate.js";
 import { drain } from "../../graph/journal.js";
 import { type FileNode, NONE, type StepNode } from "../../graph/nodes.js";
-import { isObserved, linkMissing } from "../../graph/observed.js";
+import { isObserved, waitForNewOutput } from "../../graph/observed.js";
 import { MAX_LISTED } from "../../protocol/limits.js";
-import { changedSources, folderOf, rerunFor, type StaleListing } from "../observe/listings.js";
+import type { AnswerChecks, Outdated } from "../observe/answer-checks.js";
 import type { StatResult, World } from "../world.js";
 import { DEBOUNCE_MS, Debouncer, mayBeMidSave } from "./debounce.js";
 import { checkGlobs, type GlobDifference, rescanGlob } from "./globs.js";
@@ -16,10 +16,6 @@ import type { Backlog } from "./manual-backlog.js";
 
 /** `immediate` does not debounce, and applies changes in manual mode too. */
 type StatMode = "debounced" | "immediate";
-
-interface Located {
-  readonly path: string;
-}
 
 export interface ChangeListener {
   /** There may be something to do. */
@@ -41,10 +37,9 @@ export interface ChangeListener {
 export class ChangeDetector {
   /** The tick of the newest stat that was applied. */
   latestTick = 0;
-  /** Files that keep the stat that they have. */
-  readonly ignored = new Set<FileNode>();
   readonly #graph: Graph;
   readonly #world: World;
+  readonly #checks: AnswerChecks;
   readonly #listener: ChangeListener;
   /** With one, hints and rescans are only noted there. */
   readonly #backlog: Backlog | undefined;
@@ -53,9 +48,16 @@ export class ChangeDetector {
   /** Hinted at while a step was writing them. */
   readonly #postponed = new Set<FileNode>();
 
-  constructor(graph: Graph, world: World, listener: ChangeListener, backlog: Backlog | undefined) {
+  constructor(
+    graph: Graph,
+    world: World,
+    checks: AnswerChecks,
+    listener: ChangeListener,
+    backlog: Backlog | undefined,
+  ) {
     this.#graph = graph;
     this.#world = world;
+    this.#checks = checks;
     this.#listener = listener;
     this.#backlog = backlog;
   }
@@ -69,22 +71,19 @@ export class ChangeDetector {
     void this.restatPaths(paths, "debounced");
   }
 
-  /** Stats the known files at and below these paths, and updates the globs that cover them. */
+  /** Stats the known files at and below these paths, and compares the globs and answers that cover them. */
   async restatPaths(paths: readonly string[], how: StatMode): Promise<void> {
-    const { files, globs, shared } = this.#graph;
-    const { listers } = this.#graph.edges;
-    this.#linkAppeared(paths.flatMap((path) => shared.missing.atOrBelow(path)));
-    const suspects = new Set(paths.flatMap((path) => files.atOrBelow(path)));
+    const { files, globs } = this.#graph;
+    // A database counts with its -wal file.
+    const suspects = new Set(
+      paths.flatMap((path) => [path, ...databaseOf(path)]).flatMap((path) => files.atOrBelow(path)),
+    );
     const globbed = paths.filter(
       (path) => !files.get(path)?.isOutput && globs.candidatesBelow(`${path}/`).length > 0,
     );
-    const listed =
-      listers.size === 0
-        ? NONE
-        : paths.flatMap((path) => [listers.get(folderOf(path)) ?? [], listers.atOrBelow(path)].flat());
-    if (suspects.size + globbed.length + listed.length === 0) return;
+    if (suspects.size + globbed.length === 0 && !this.#checks.concerns(paths)) return;
     const differences = (): GlobDifference[] => checkGlobs(this.#graph, this.#world.disk, globbed);
-    await this.#track(this.#detect([...suspects], differences, how, listed));
+    await this.#track(this.#detect([...suspects], differences, how, paths));
   }
 
   /** Updates the globs that cover these paths, at once. */
@@ -97,21 +96,15 @@ export class ChangeDetector {
     const graph = this.#graph;
     const differences = (): GlobDifference[] =>
       Array.from(graph.globs.values(), (glob) => rescanGlob(graph, this.#world.disk, glob));
-    this.#linkAppeared(graph.shared.missing.values());
-    const detected = this.#detect([...graph.files.values()], differences, how, [
-      ...graph.edges.listers.values(),
-    ]);
+    const detected = this.#detect([...graph.files.values()], differences, how, "all");
     const isApplied = !this.#backlog || how === "immediate";
     return this.#track(detected.then(() => (isApplied ? this.#listener.rescanned() : undefined)));
   }
 
   /** Stats the files that have joined the graph, or changed between source and output. */
   statNew(): void {
-    const { changedRoles, foundMissing, toStat } = this.#graph.journal;
-    for (const path of drain(foundMissing)) {
-      const file = linkMissing(this.#graph, path);
-      if (file) toStat.add(file);
-    }
+    const { changedRoles, newlyBuilt, toStat } = this.#graph.journal;
+    for (const path of drain(newlyBuilt)) waitForNewOutput(this.#graph, path);
     if (changedRoles.size > 0)
       void this.restatPaths(
         drain(changedRoles).map((file) => withoutSlash(file.path)),
@@ -137,7 +130,7 @@ export class ChangeDetector {
 
   apply(file: FileNode, { stat, tick }: StatResult): void {
     if (tick > this.latestTick) this.latestTick = tick;
-    if (tick < file.statTick || file.volatile || this.ignored.has(file)) return;
+    if (tick < file.statTick || file.volatile) return;
     if (!file.writer && file.stat !== undefined && stat !== file.stat)
       this.#listener.beforeChange(file, stat);
     if (file.writer) {
@@ -166,18 +159,6 @@ export class ChangeDetector {
     for (const file of files) this.#postponed.delete(file);
   }
 
-  /** Gives the missing paths that exist by now a node, whose next stat marks the steps dirty that looked for them. */
-  #linkAppeared(items: Iterable<Located>): void {
-    const graph = this.#graph;
-    for (const { path } of [...items]) {
-      if (!this.#world.disk.versionOf(path) || this.#listener.isBeingWritten(path)) continue;
-      const isNew = !graph.files.get(path);
-      const file = linkMissing(graph, path);
-      // The caller stats it, and with debouncing.
-      if (file && isNew) graph.journal.toStat.delete(file);
-    }
-  }
-
   #statable(files: readonly FileNode[]): FileNode[] {
     return files.filter((file) => {
       if (file.writer) this.#postponed.add(file);
@@ -189,15 +170,15 @@ export class ChangeDetector {
     files: readonly FileNode[],
     globDifferences: () => readonly GlobDifference[],
     how: StatMode,
-    listed: readonly Located[] = NONE,
+    hinted: readonly string[] | "all" = NONE,
   ): Promise<void> {
     const wanted = this.#statable(files);
     const results = await this.#world.disk.stat(wanted);
     // Nothing below waits, so no step starts between a file's change and its glob's.
     if (this.#backlog && how === "debounced") {
       this.#note(this.#backlog, wanted, results, globDifferences());
-      for (const { path, isNew } of this.#changedListings(listed, undefined))
-        this.#backlog.note(path, isNew ? "updated" : "deleted");
+      for (const { path, isGone } of this.#changedAnswers(hinted, undefined))
+        this.#backlog.note(path, isGone ? "deleted" : "updated");
       return;
     }
     const debouncer = how === "debounced" ? this.#debouncer : undefined;
@@ -209,32 +190,32 @@ export class ChangeDetector {
     });
     for (const difference of globDifferences())
       this.#applyToGlob(debouncer ? this.#debounceGlob(difference) : difference);
-    this.#applyListings(listed, debouncer);
+    this.#applyAnswers(this.#changedAnswers(hinted, debouncer));
     const delayed = this.#debouncer.takeBegun();
     if (delayed.length > 0) this.#track(this.#restatAfterDebounce(delayed));
   }
 
-  #changedListings(listed: readonly Located[], debouncer: Debouncer | undefined): StaleListing[] {
-    if (listed.length === 0) return [];
+  #changedAnswers(hinted: readonly string[] | "all", debouncer: Debouncer | undefined): Outdated[] {
+    if (hinted.length === 0) return [];
     const { disk } = this.#world;
-    const isUnsettled = (path: string): boolean =>
-      this.#listener.isBeingWritten(path) ||
-      ((!disk.entry(path) || disk.isEmptyFile(path)) && debouncer?.delays(path) === true);
-    return changedSources(this.#graph, disk, new Set(listed.map(({ path }) => path)), isUnsettled);
+    const isSettled = (path: string): boolean =>
+      (disk.entry(path) !== undefined && !disk.isEmptyFile(path)) || !debouncer?.delays(path);
+    return this.#checks.changedByPerson(hinted === "all" ? undefined : hinted, isSettled);
   }
 
-  #applyListings(listed: readonly Located[], debouncer: Debouncer | undefined): void {
-    for (const { path } of listed) this.#graph.journal.changedFolders.add(path);
-    const byPath = new Map<string, { isNew: boolean; steps: Set<StepNode> }>();
-    for (const stale of this.#changedListings(listed, debouncer)) {
-      rerunFor(this.#graph, stale);
-      if (!byPath.get(stale.path)?.steps.add(stale.step))
-        byPath.set(stale.path, { isNew: stale.isNew, steps: new Set([stale.step]) });
+  #applyAnswers(outdated: readonly Outdated[]): void {
+    const byPath = new Map<string, { first: Outdated; steps: Set<StepNode> }>();
+    for (const one of outdated) {
+      markDirty(this.#graph, one.step, one.cause);
+      if (!byPath.get(one.path)?.steps.add(one.step))
+        byPath.set(one.path, { first: one, steps: new Set([one.step]) });
     }
-    for (const [path, { isNew, steps }] of byPath) {
-      // A file that the graph knows has been announced by its stat or its glob.
-      if (this.#graph.files.get(path)) this.#listener.changed(path, steps);
-      else this.#announce(path, isNew ? "created" : null, steps);
+    for (const [path, { first, steps }] of byPath) {
+      const file = this.#graph.files.get(path);
+      const detail = first.cause.kind === "listing" ? "created" : (first.cause.detail as string);
+      // A file that the graph uses has been announced by its stat or its glob.
+      if (file && file.claims + file.consumers.size > 0) this.#listener.changed(path, steps);
+      else this.#announce(path, first.isGone ? null : detail, steps);
     }
   }
 
@@ -247,7 +228,7 @@ export class ChangeDetector {
         files,
         () => checkGlobs(graph, this.#world.disk, paths.map(withoutSlash)),
         "debounced",
-        paths.flatMap((path) => graph.edges.listers.get(folderOf(path)) ?? []),
+        paths.map(withoutSlash),
       );
     });
   }
@@ -323,4 +304,8 @@ export class ChangeDetector {
       this.#listener.requestTurn();
     });
   }
+}
+
+function databaseOf(path: string): string[] {
+  return path.endsWith("-wal") ? [path.slice(0, -"-wal".length)] : [];
 }

@@ -1,4 +1,5 @@
 // Answers questions about steps. Nothing here changes what gets built.
+
 import { compareText } from "../../base/order.js";
 import type { FileNode, StepNode } from "../../graph/nodes.js";
 import type {
@@ -12,9 +13,10 @@ import type {
 } from "../../protocol/facts.js";
 import type { Engine } from "../engine.js";
 import { type Wait, waitForInputs, waitOf } from "../schedule/readiness.js";
-import { canSkip, reasonToRun } from "../schedule/skip.js";
+import { reasonToRun } from "../schedule/skip.js";
 import { selectSteps, type Target, unknownTargets } from "../targets.js";
 import { rootCauseFinder } from "./root-causes.js";
+import { listedInFull } from "./undeclared.js";
 
 export function summarize(engine: Engine, step: StepNode): StepSummary {
   const { label, state, blocked, needed, active, duration } = step;
@@ -43,9 +45,11 @@ export function describeStep(engine: Engine, step: StepNode): StepDetail {
     amended: false,
     observed: true,
   }));
+  const listed = listedInFull(step);
   return {
     ...summarize(engine, step),
     observed: !isTraced ? "none" : gap ? "part" : "all",
+    listed: listed.length > 0 ? listed : undefined,
     action: step.action,
     workdir: step.workdir,
     creator: step.creator?.label,
@@ -106,6 +110,7 @@ function forecastSteps(engine: Engine): Forecast[] {
   const rootCauseOf = rootCauseFinder(graph);
   const { PENDING, QUEUED, RUNNING, FAILED } = graph.states.needed;
   const open = [...PENDING, ...QUEUED, ...RUNNING, ...FAILED].sort((a, b) => a.id - b.id);
+  const present = engine.checks.present();
   return open.flatMap((step): Forecast | [] => {
     const { label, plans } = step;
     const cause = rootCauseOf(step)?.cause;
@@ -113,7 +118,7 @@ function forecastSteps(engine: Engine): Forecast[] {
       return { label, plans, verdict: "stuck", hold: cause };
     }
     const ready = !waitForInputs(graph, step);
-    if (ready && canSkip(engine.world, graph, step)) return [];
+    if (ready && engine.scheduler.isUpToDate(step, present)) return [];
     if (!ready && step.signature && !step.isDirty) return { label, plans, verdict: "maybe" };
     return { label, plans, verdict: "run", reason: reasonToRun(graph, step) };
   });

@@ -1,12 +1,18 @@
 // Tells when some targets are built or have failed, so that whoever asked for them need not wait for other steps.
+
 import type { Graph } from "../../graph/graph.js";
 import type { FileNode, StepNode } from "../../graph/nodes.js";
 import { namedUsersOf } from "../cleanup.js";
+import type { AnswerChecks } from "../observe/answer-checks.js";
 import { selectSteps, type Target } from "../targets.js";
 import { rootCauseFinder } from "./root-causes.js";
 
 /** Returns a test that is cheap enough for every turn. When unsure it says no, and the end of the build decides. */
-export function targetsFinished(graph: Graph, targets: readonly Target[]): () => boolean {
+export function targetsFinished(
+  graph: Graph,
+  checks: AnswerChecks,
+  targets: readonly Target[],
+): () => boolean {
   let open: StepNode[] = [];
   let isUncertain = false;
   return () => {
@@ -25,7 +31,7 @@ export function targetsFinished(graph: Graph, targets: readonly Target[]): () =>
     if (open.length > 0) return false;
     isUncertain =
       selections.some((steps) => steps.length === 0) ||
-      graph.journal.changedFolders.size > 0 ||
+      checks.hasOutdated ||
       [...graph.journal.maybeUnused].some((file) => hasLostProvider(graph, file));
     return !isUncertain;
   };

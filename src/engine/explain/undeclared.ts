@@ -6,17 +6,17 @@ import { pathsOf, type StepNode } from "../../graph/nodes.js";
 import type { Undeclared } from "../../protocol/facts.js";
 import { standsForItsFiles } from "../observe/folder-inputs.js";
 
-/** Node reads these wherever it finds them. A hidden file outside the project is a setting of the machine. */
-const SETTINGS = /(^|\/)(package|[tj]sconfig)\.json$|^\/(.*\/)?\./;
+/** Node and git read their own wherever they find them. A hidden file outside the project is a setting of the machine. */
+const SETTINGS = /(^|\/)((package|[tj]sconfig)\.json$|\.git\/)|^\/(.*\/)?\./;
 
 export function undeclaredOf(graph: Graph, step: StepNode): Undeclared | undefined {
-  const { inputs, listings, sideFiles, gap } = step.observed;
-  const declared = step.namedInputs.filter((file) => standsForItsFiles(file) || file.isBuiltFolder);
-  const listed = listings.filter(({ extensions }) => !extensions).map(({ dir }) => dir);
-  const folders = outermost(
-    listed.filter((dir) => !isWithin(dir, new Set(declared.map(({ path }) => path)))),
-  );
-  const covered = new Set([...declared.map(({ path }) => path), ...folders]);
+  const { inputs, sideFiles, gap } = step.observed;
+  const listed = listedInFull(step);
+  // As an input, the workdir would stand for the whole project.
+  const isUsual = (dir: string): boolean =>
+    dir === "./" || step.workdir.startsWith(dir) || isOutsideRoot(dir);
+  const folders = outermost(listed.filter((dir) => !isUsual(dir) && !SETTINGS.test(dir)));
+  const covered = new Set([...declaredFolders(step), ...folders]);
   const read = inputs.filter(
     (file) =>
       (file.stat || file.producer) &&
@@ -27,7 +27,8 @@ export function undeclaredOf(graph: Graph, step: StepNode): Undeclared | undefin
   const written = outermost(pathsOf(sideFiles).filter((path) => !isOutsideRoot(path)));
   const isOutput = (path: string): boolean =>
     isDirectoryPath(path) || Boolean(graph.files.get(path)?.consumers.size);
-  if (read.length + folders.length + written.length === 0 && !gap) return undefined;
+  const searched = listed.filter((dir) => isUsual(dir) && !isOutsideRoot(dir));
+  if (read.length + folders.length + written.length + searched.length === 0 && !gap) return undefined;
   return {
     label: step.label,
     at: step.options.at,
@@ -36,8 +37,23 @@ export function undeclaredOf(graph: Graph, step: StepNode): Undeclared | undefin
     inp: sortedSet([...read.map(({ path }) => path), ...folders]),
     out: written.filter(isOutput),
     vol: written.filter((path) => !isOutput(path)),
+    listed: searched.length > 0 ? searched : undefined,
     gap,
   };
+}
+
+function declaredFolders({ namedInputs }: StepNode): Set<string> {
+  return new Set(
+    namedInputs.filter((file) => standsForItsFiles(file) || file.isBuiltFolder).map(({ path }) => path),
+  );
+}
+
+/** The undeclared folders in which any new name makes the step run. */
+export function listedInFull(step: StepNode): string[] {
+  const declared = declaredFolders(step);
+  const listings = step.observed.answers.find(({ items }) => items[0]?.kind === "names")?.items ?? [];
+  const dirs = listings.filter(({ only }) => only === undefined).map(({ path }) => path);
+  return sortedSet(dirs.filter((dir) => !isWithin(dir, declared) && !/(^|\/)\.git\//.test(dir)));
 }
 
 /** The path is one of the folders, or lies below one. */

@@ -8,14 +8,13 @@ import {
   foldersOf,
   isDirectoryPath,
   isOutsideRoot,
-  PIPELINE_DIR,
   parentOf,
   RESCUED_DIR,
   withoutSlash,
 } from "../../base/paths.js";
 import type { Graph } from "../../graph/graph.js";
 import { joined, type StepNode } from "../../graph/nodes.js";
-import { ANY_CONTENT, stampOf } from "../../graph/ownership.js";
+import { MAYBE_ITS_OWN, stampOf } from "../../graph/ownership.js";
 import { usersOf } from "../../graph/shared-lists.js";
 import type { Area, Entry, FileChange, Held, HoldRequest, Occasion, World } from "../world.js";
 import { contentOf, outermostBuiltFolder, ownerOfEntry } from "./take-away.js";
@@ -44,6 +43,8 @@ export class Keeper {
   readonly #graph: Graph;
   readonly #world: World;
   readonly #step: StepNode;
+  /** Whether a step that runs beside this one has created a file. */
+  readonly #isAnothersScratch: (real: string) => boolean;
   #occasion: Occasion | undefined;
   /** By real path. */
   readonly #safe = new Map<string, Safety>();
@@ -51,6 +52,10 @@ export class Keeper {
   /** A rename that is reported may still fail, and the step then writes the file that it meant to replace. */
   readonly #linkedInodes = new Set<number>();
   readonly #kept: Kept[] = [];
+  /** The hard links that the step has made, each with the name that the file had. */
+  readonly #firstNames = new Map<string, string>();
+  /** The folders that it has removed and had not made, with their modes. */
+  readonly #removedFolders = new Map<string, number>();
   /** The links in the project that the step went through. */
   readonly #links = new Set<string>();
   /** Real paths and folders outside the root, each with the project's name for it. */
@@ -59,7 +64,8 @@ export class Keeper {
   #exposed: string[] | undefined = [];
   #lastKind: FileChange["kind"] | undefined;
 
-  constructor(graph: Graph, world: World, step: StepNode) {
+  constructor(graph: Graph, world: World, step: StepNode, isAnothersScratch: (real: string) => boolean) {
+    this.#isAnothersScratch = isAnothersScratch;
     this.#graph = graph;
     this.#world = world;
     this.#step = step;
@@ -93,7 +99,9 @@ export class Keeper {
     for (const real of exposed) this.expose(real);
   }
 
-  noteLink(path: string): void {
+  /** The step has asked what is at a path, or has gone through it. */
+  noteEntry(path: string): void {
+    if (isOutsideRoot(path) || this.#world.disk.entry(path)?.kind !== "link") return;
     this.#links.add(path);
     this.#names = undefined;
   }
@@ -104,8 +112,11 @@ export class Keeper {
     this.#lastKind = kind;
     if (kind === "append" && this.#trusted.get(path)?.startsWith(`${found?.size} `))
       this.#safe.set(path, "own");
-    if (kind === "append" || kind === "touch") return;
+    if (kind === "append" || kind === "touch" || kind === "times") return;
     if (isDirectoryPath(path)) {
+      const name = kind === "remove" && !this.#safe.has(path) ? this.#nameOf(path) : undefined;
+      if (name !== undefined && found) this.#removedFolders.set(name, found.mode);
+      if (kind === "create" && from === undefined) this.#safe.set(path, "own");
       if (kind === "move" || kind === "replace")
         for (const file of this.#filesBelow(path, area))
           this.#consider(file, area, kind === "move" ? "rename" : "remove");
@@ -134,6 +145,8 @@ export class Keeper {
       if ((to !== undefined || comparison === "lost") && isFirst)
         this.originals.set(real, { path, real, to });
     }
+    if (this.originals.size > 0 && this.#removedFolders.size > 0)
+      this.occasion.noteFolders(this.#removedFolders);
   }
 
   /** After `finish`: the file holds nothing but what steps wrote, or the history has the rest. */
@@ -144,6 +157,7 @@ export class Keeper {
   }
 
   #passOn(from: string, to: string, isRenamed: boolean): void {
+    if (!isRenamed) this.#firstNames.set(to, this.#firstNames.get(from) ?? from);
     // Removing one more name of a file loses nothing.
     const safety = this.#safe.get(from) ?? (isRenamed ? undefined : "linked");
     if (safety) this.#safe.set(to, safety);
@@ -157,15 +171,17 @@ export class Keeper {
   }
 
   #consider(real: string, area: Area, before: HoldRequest["before"]): void {
-    if (area === "package" || (this.#safe.get(real) === "own" && this.#linkedInodes.size === 0)) return;
+    if (this.#safe.get(real) === "own" && this.#linkedInodes.size === 0) return;
+    const isSource = Boolean(this.#graph.files.get(real)?.claims);
+    if (area === "package" && !isSource) return;
     if (real.startsWith(ASIDE_DIR) || `/${real}`.includes(`/${ASIDE_FOLDER}/`)) {
       throw new UserError(
         `It was about to change ${real}, which is part of the history. Make the command leave out .stepup and ${ASIDE_FOLDER}.`,
       );
     }
     const path = this.#nameOf(real);
-    if (path === undefined || path.startsWith(PIPELINE_DIR)) return;
-    const isOurs = area === "data" || area === "opaque" || path.startsWith(RESCUED_DIR);
+    if (path === undefined) return;
+    const isOurs = isSource || area === "data" || area === "managed" || path.startsWith(RESCUED_DIR);
     // Outside the root, a folder such as /opt or /dev/shm gives its area to all that the project keeps there.
     if (isOurs || path !== real || isOutsideRoot(real)) this.#protect(real, path, before);
   }
@@ -178,6 +194,14 @@ export class Keeper {
     if (safety && (safety !== "linked" || before === "remove" || before === "rename")) return;
     // A write also changes the file under its other names, of which nothing is known.
     const isShared = entry.links > 1 && (before === "empty" || before === "edit");
+    const firstName = isShared ? this.#firstNames.get(real) : undefined;
+    if (firstName !== undefined && this.#world.disk.entry(firstName)?.inode === entry.inode) {
+      this.#firstNames.delete(real);
+      const name = this.#nameOf(firstName);
+      if (name !== undefined) this.#protect(firstName, name, "edit");
+      if (this.#safe.get(firstName) === "copied") this.#safe.set(real, "own");
+      if (this.#safe.get(real) === "own") return;
+    }
     const version = isShared ? { kind: "original" as const } : this.#classify(path, real, entry);
     if (!version) {
       this.#safe.set(real, "own");
@@ -187,11 +211,13 @@ export class Keeper {
     const held = this.occasion.hold({ path, entry, before, reason: "step", folder, ...version });
     if (!held) return;
     this.#kept.push({ path, real, held, kind: version.kind });
+    // A result holds nothing of a person's, so neither does what the step makes of it.
+    const isResult = version.kind === "result";
     if (held.isIndependent) {
-      this.#safe.set(real, "copied");
+      this.#safe.set(real, isResult ? "own" : "copied");
       this.#linkedInodes.delete(entry.inode);
     } else if (before !== "edit") {
-      this.#safe.set(real, "linked");
+      this.#safe.set(real, isResult ? "own" : "linked");
       this.#linkedInodes.add(entry.inode);
     }
   }
@@ -203,19 +229,36 @@ export class Keeper {
     const file = files.get(path);
     const content = file && contentOf(file, entry);
     if (file && ownerOfEntry(file, entry) === "step") return { kind: "result", content };
-    const sideFile = shared.find("side", real, stampOf(entry)) ?? shared.find("side", real, ANY_CONTENT);
-    if (!sideFile || file?.declarers?.size) return { kind: "original", content };
-    return usersOf(sideFile).includes(this.#step) ? undefined : { kind: "result", content: stampOf(entry) };
+    const stamp = stampOf(entry);
+    const sideFile = shared
+      .at(real, "side")
+      .find(({ value }) => value === stamp || value === MAYBE_ITS_OWN + stamp);
+    if (file?.declarers?.size) return { kind: "original", content };
+    if (!sideFile)
+      return this.#isAnothersScratch(real)
+        ? { kind: "result", content: stamp }
+        : { kind: "original", content };
+    const isOwn = sideFile.value === stamp && usersOf(sideFile).includes(this.#step);
+    return isOwn ? undefined : { kind: "result", content: stamp };
   }
 
   /** The project's name for a real path. Undefined for one outside the root that the project has nothing to do with. */
   #nameOf(real: string): string | undefined {
     if (!isOutsideRoot(real)) return real;
-    if (this.#graph.files.get(real)?.claims) return real;
+    const { files } = this.#graph;
+    if (files.get(real)?.claims) return real;
+    const name = real.slice(parentOf(real).length);
+    const source = files
+      .below("../")
+      .find(
+        ({ path, claims }) =>
+          claims > 0 && path.endsWith(`/${name}`) && this.#world.disk.realPath(path) === real,
+      );
+    if (source) return real;
     this.#names ??= this.#findNames();
     for (const outer of [real, ...foldersOf(parentOf(real))]) {
-      const name = this.#names.get(outer);
-      if (name !== undefined) return name + real.slice(outer.length);
+      const known = this.#names.get(outer);
+      if (known !== undefined) return known + real.slice(outer.length);
     }
     return undefined;
   }

@@ -55,7 +55,7 @@ export class Patches {
     const step = writer ? writer.step : this.#unobservedWriter(producer, file, stat);
     if (!step || downstreamOf([step]).has(producer)) return false;
     const access = writer?.accessTo(path);
-    const earlier = upstreamOf(step);
+    const earlier = upstreamOf([step]);
     if (!earlier.has(producer) && !access?.wasRead) return false;
 
     graph.outputs.patch(

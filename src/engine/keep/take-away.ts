@@ -1,4 +1,5 @@
 // Moves an output into the history, as a result or as an original according to whose it is.
+
 import { errorMessage, UserError } from "../../base/errors.js";
 import { withoutSlash } from "../../base/paths.js";
 import { builtFolderOf } from "../../graph/built-folders.js";
@@ -7,8 +8,9 @@ import type { Graph } from "../../graph/graph.js";
 import type { FileNode } from "../../graph/nodes.js";
 import { type OutputState, type Owner, ownerOf, stampOf } from "../../graph/ownership.js";
 import type { EventOf } from "../../protocol/events.js";
-import type { Removal } from "../../protocol/history.js";
+import type { KeptVersion, Removal } from "../../protocol/history.js";
 import { MAX_LISTED } from "../../protocol/limits.js";
+import { restoreCommand, warn } from "../warnings.js";
 import type { Entry, HoldRequest, Occasion, World } from "../world.js";
 
 export type Rescued = Pick<EventOf<"file.rescued">, "path" | "to" | "isAsLeft">;
@@ -98,4 +100,28 @@ export function reportRescued(world: Pick<World, "report">, rescued: readonly Re
   if (rescued.length <= MAX_LISTED) return;
   const text = `${rescued.length - MAX_LISTED} more files were rescued. "stepup history" lists them.`;
   world.report({ type: "notice", level: "warning", text });
+}
+
+/** A step may leave its folders read-only, as Go's module cache is, and nothing could be taken out of them. */
+export function unlockFolders({ disk }: Pick<World, "disk">, outputs: Iterable<FileNode>): void {
+  for (const file of outputs) {
+    if (file.isDirectory && ((file.stat?.mode ?? 0o700) & 0o700) !== 0o700 && file.owner !== "person")
+      disk.unlockFolder(file.path);
+  }
+}
+
+/** For the originals that a killed daemon was holding. */
+export function reportRecovered(world: World, versions: readonly (KeptVersion & { to: string })[]): void {
+  const destroyed = versions.filter(({ reason }) => reason === "step").slice(0, MAX_LISTED);
+  for (const { step = "", path, id } of destroyed)
+    warn(
+      world,
+      { label: step },
+      `changed or deleted ${path} before the daemon ended.`,
+      restoreCommand(path, id),
+    );
+  reportRescued(
+    world,
+    versions.filter((one) => !destroyed.includes(one)).map(({ path, to }) => ({ path, to })),
+  );
 }

@@ -1,15 +1,16 @@
 // A folder in `inp` that no step builds stands for all files below it. The step counts as having listed each
 // folder there and read each file, with or without the tracer.
-import { isDirectoryPath } from "../../base/paths.js";
+import { pathIn, withoutSlash } from "../../base/paths.js";
+import type { Names } from "../../graph/answers.js";
 import type { Graph } from "../../graph/graph.js";
 import type { FileNode, StepNode } from "../../graph/nodes.js";
 import { MAX_OBSERVED_ACCESSES } from "../../protocol/limits.js";
 import type { Disk } from "../world.js";
-import { namesIn, ownWorkOf, pathIn } from "./listings.js";
+import { ownWorkOf } from "./present.js";
 
 export interface FolderInputs {
   /** The names in each folder. */
-  readonly listings: Map<string, string[]>;
+  readonly listings: Map<string, Names>;
   readonly files: Set<FileNode>;
   isComplete: boolean;
 }
@@ -33,21 +34,23 @@ export function expandFolders(
   const dirs = tops.map(({ path }) => path);
   for (const dir of dirs) {
     if (found.listings.has(dir)) continue;
-    const names = namesIn(disk, dir);
+    const names = disk.namesIn(dir);
     found.listings.set(dir, names);
-    for (const path of names.map((name) => pathIn(dir, name))) {
+    for (const [name, kind] of names) {
+      const path = pathIn(dir, name);
       if (found.files.size + found.listings.size >= MAX_OBSERVED_ACCESSES) found.isComplete = false;
       if (!found.isComplete) return;
-      if (isOwnWork(path) || graph.files.get(path)?.volatile) continue;
-      if (!isDirectoryPath(path)) found.files.add(graph.file(path));
+      if (disk.ignored(path) || isOwnWork(path) || graph.files.get(path)?.volatile) continue;
+      if (kind === "d") dirs.push(`${path}/`);
       // A link to a folder is not followed, since it may lead back up.
-      else if (disk.entry(path.slice(0, -1))?.kind === "folder") dirs.push(path);
+      else if (kind === "f" || disk.tree.kind(path) !== "directory") found.files.add(graph.file(path));
     }
   }
   for (const { path: dir } of tops) {
     for (const file of graph.files.below(dir === "./" ? "" : dir)) {
       const isAbove = dir === "./" && /^(\/|\.\.\/|\.stepup\/)/.test(file.path);
-      if (file.producer?.needed && !file.volatile && !isAbove && !isOwnWork(file.path)) found.files.add(file);
+      if (file.producer?.needed && !file.volatile && !isAbove && !isOwnWork(withoutSlash(file.path)))
+        found.files.add(file);
     }
   }
 }

@@ -1,14 +1,13 @@
 // The files of packages and tools that steps have used, compared by size and time. A changed package makes its
 // users run again. A changed tool is only reported, or an update of the system would repeat every long job.
 import { sortedSet } from "../../base/order.js";
+import { type Answer, CHANGED_MEANWHILE } from "../../graph/answers.js";
 import type { Graph } from "../../graph/graph.js";
-import { force } from "../../graph/invalidate.js";
+import { markDirty } from "../../graph/invalidate.js";
 import type { SharedItem, StepNode } from "../../graph/nodes.js";
 import { usersOf } from "../../graph/shared-lists.js";
-import type { World } from "../world.js";
-
-/** The version of a file that changed while the step ran. No file has it. */
-const CHANGED_MEANWHILE = "?";
+import type { Disk, World } from "../world.js";
+import { Present } from "./present.js";
 
 function isUpToDate({ needed, signature }: StepNode): boolean {
   return needed && signature !== undefined;
@@ -20,7 +19,7 @@ export class InstalledFiles {
   readonly #graph: Graph;
   readonly #world: Pick<World, "disk" | "report">;
   /** Saves a stat of each library for each step. It is emptied whenever the files are compared. */
-  readonly #versions = new Map<string, string>();
+  readonly #versions = new Map<string, ReturnType<Disk["versionOf"]>>();
   #stale = new Set<SharedItem>();
 
   constructor(graph: Graph, world: Pick<World, "disk" | "report">) {
@@ -28,22 +27,19 @@ export class InstalledFiles {
     this.#world = world;
   }
 
-  /** The item for a file that a step has used since `startedAt`, or has looked for in vain. */
-  itemOf(kind: "package" | "tool", path: string, wasThere: boolean, startedAt: number): SharedItem {
-    let version = wasThere ? this.#versions.get(path) : "";
-    if (version === undefined) {
-      const found = this.#world.disk.versionOf(path);
-      // A tool may update files of its own, such as TeX's fonts, and the tracer does not report that.
-      const isSteady = found !== undefined && (kind === "tool" || found.ctime <= startedAt + 1);
-      if (isSteady) this.#versions.set(path, found.version);
-      else this.mayHaveChanged = true;
-      version = isSteady ? found.version : CHANGED_MEANWHILE;
-    }
-    return this.#graph.shared.item(kind, path, version);
+  /** Empty for a file that is absent. */
+  versionOf(path: string): string {
+    return this.#find(path)?.version ?? "";
   }
 
-  isStale(item: SharedItem): boolean {
-    return this.#stale.has(item);
+  /** For a file that a step has used since `startedAt`, or has looked for in vain. */
+  answerFor(kind: "package" | "tool", path: string, wasThere: boolean, startedAt: number): Answer {
+    if (!wasThere) return { kind, path, value: "" };
+    const found = this.#find(path);
+    // A tool may update files of its own, such as TeX's fonts, which is no update of the tool.
+    const isSteady = found !== undefined && (kind === "tool" || found.ctime <= startedAt + 1);
+    if (!isSteady) this.mayHaveChanged = true;
+    return { kind, path, value: isSteady ? found.version : CHANGED_MEANWHILE };
   }
 
   /** The tools that have changed since a step used them, unless that step is to run anyway. */
@@ -61,28 +57,35 @@ export class InstalledFiles {
 
   /** Finds the changed tools, and makes no step dirty. */
   compareTools(): void {
-    const tools = [...this.#graph.shared.installed].filter(({ kind }) => kind === "tool");
-    this.#stale = new Set(
-      tools.filter(({ path, version }) => this.#world.disk.versionOf(path)?.version !== version),
-    );
+    this.#findStale([...this.#graph.shared.installed].filter(({ kind }) => kind === "tool"));
   }
 
   /** Stats every file, and acts on those that have changed since the last call. */
   compare(): void {
-    const graph = this.#graph;
     const known = this.#stale;
     this.mayHaveChanged = false;
-    this.forgetVersions();
-    this.#stale = new Set();
-    for (const item of graph.shared.installed) {
-      const now = this.#world.disk.versionOf(item.path)?.version ?? "";
-      if (now === item.version) continue;
-      this.#stale.add(item);
-      if (item.kind === "tool" || known.has(item)) continue;
-      const detail = now === "" ? "deleted" : item.version === "" ? "created" : "its package was updated";
-      for (const step of usersOf(item)) force(graph, step, { kind: "input", name: item.path, detail });
+    const present = this.#findStale([...this.#graph.shared.installed]);
+    for (const item of this.#stale) {
+      if (item.kind !== "package" || known.has(item)) continue;
+      for (const step of usersOf(item)) {
+        const difference = present.differenceFor(step, item, () => true);
+        if (difference) markDirty(this.#graph, step, difference.cause);
+      }
     }
     if (this.#staleTools().some((item) => !known.has(item))) this.#reportTools();
+  }
+
+  #findStale(items: readonly SharedItem[]): Present {
+    this.forgetVersions();
+    const present = new Present(this.#graph, this.#world.disk, (path) => this.versionOf(path));
+    this.#stale = new Set(items.filter((item) => !present.holdsForAll(item as Answer)));
+    return present;
+  }
+
+  #find(path: string): ReturnType<Disk["versionOf"]> {
+    const found = this.#versions.get(path) ?? this.#world.disk.versionOf(path);
+    if (found) this.#versions.set(path, found);
+    return found;
   }
 
   #staleTools(): SharedItem[] {

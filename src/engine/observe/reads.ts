@@ -1,17 +1,18 @@
-// Sorts what one attempt read, asked about or looked for in vain into inputs, missing paths, packages and tools.
+// Finds the files that one attempt depends on: those whose content it saw, and the outputs that it must wait for.
 import { isOutsideRoot, withoutSlash } from "../../base/paths.js";
 import { builtFolderOf } from "../../graph/built-folders.js";
 import type { FileNode, StepNode } from "../../graph/nodes.js";
-import { followsFrom } from "../../graph/observed.js";
+import { followsFrom, isPlannedBy, outputAt } from "../../graph/observed.js";
 import type { EngineContext } from "../attempt/context.js";
 import type { Access, AccessLog } from "./access-log.js";
 import type { OwnPaths } from "./own-paths.js";
 
 export interface Reads {
-  /** Each with what the step found there, unless it is a built folder or the step changed it. */
+  /** Each with what the step found there, unless only the content can be compared. */
   readonly inputs: Map<FileNode, Access | undefined>;
-  readonly missing: string[];
-  readonly installed: [path: string, access: Pick<Access, "area" | "wasRead" | "wasStatted">][];
+  /** The outputs and built folders that it asked about without seeing their content. */
+  readonly awaited: Set<FileNode>;
+  readonly installed: [path: string, access: Access][];
 }
 
 /** `isComplete` says that the command ran to a good end. */
@@ -23,63 +24,46 @@ export function sortReads(
   isComplete: boolean,
 ): Reads {
   const { graph, warnOnce } = context;
-  const reads: Reads = { inputs: new Map(), missing: [], installed: [] };
+  const reads: Reads = { inputs: new Map(), awaited: new Set(), installed: [] };
   const isDownstream = followsFrom(step);
-  const isPlanned = plannedBy(step);
-  const addFolderOf = (path: string, always: boolean): FileNode | undefined => {
+  const awaitFolderOf = (path: string, always: boolean): void => {
     const folder = builtFolderOf(graph, path);
-    if (!folder?.producer?.active || folder.producer === step) return undefined;
+    if (!folder?.producer?.active || folder.producer === step) return;
     const isNeeded = always || folder.isUnfinished || folder.writer || !folder.contents;
-    const isOwnStep = isComplete && [...folder.producer.lineage()].includes(step);
-    if (isNeeded && !isOwnStep && !own.isNamedInput(folder.path) && !isDownstream(folder))
-      reads.inputs.set(folder, undefined);
-    return folder;
+    if (isNeeded && !(isComplete && isPlannedBy(step, folder)) && !isDownstream(folder))
+      reads.awaited.add(folder);
   };
 
   for (const [path, access] of log.paths) {
-    const { area, wasRead, wasStatted, wasMissing } = access;
-    if (own.isNamedOutput(path) || own.isNamedInput(path) || log.hasChanged(path)) continue;
-    if (area !== "data") {
-      if (area === "package") addFolderOf(path, true);
+    const { area, wasRead, wasStatted, wasProbed } = access;
+    const sawContent = wasRead || wasStatted;
+    if (!(sawContent || wasProbed) || own.isNamedOutput(path) || own.isNamedInput(path)) continue;
+    if (own.isAffected(path, sawContent)) continue;
+    if (area === "package" || area === "tool") {
+      if (area === "package") awaitFolderOf(path, true);
       if (area === "tool" || !own.isOutput(path)) reads.installed.push([path, access]);
       continue;
     }
-    const known = graph.files.get(path) ?? (wasMissing ? graph.files.get(`${path}/`) : undefined);
-    // A plan checks that the files which it names exist. Their content is no concern of its own.
-    if (!wasRead && known && (isComplete || !wasMissing) && isPlanned(known)) continue;
-    if (own.isOutput(path) && (!wasRead || known?.isOutput)) continue;
-    if (known?.folder && own.isNamedInput(known.folder.path) && known.output.kind !== "patched") continue;
-    if (known?.producer) {
-      if (!isDownstream(known)) reads.inputs.set(known, access);
-      else if (wasRead) {
-        const text = `read ${path}, which is built from its own output. A change of that file will not run it again.`;
-        warnOnce(step, path, text);
-      }
-      continue;
+    const output = outputAt(graph, path);
+    if (output && !wasRead && (isComplete || access.entry !== null) && isPlannedBy(step, output)) continue;
+    // A step waits for the folders that it works in only if something else needs them.
+    if (access.kind === "folder" && own.isMadeForIt(`${path}/`)) continue;
+    if (own.isOutput(path) && (!wasRead || graph.files.get(path)?.isOutput)) continue;
+    if (output?.folder && own.isNamedInput(output.folder.path) && output.output.kind !== "patched") continue;
+    if (!output) {
+      awaitFolderOf(path, !sawContent);
+      if (sawContent && !own.isAliasOfInput(path)) reads.inputs.set(graph.file(path), access);
+    } else if (!isDownstream(output)) {
+      if (sawContent) reads.inputs.set(output, access);
+      else reads.awaited.add(output);
+    } else if (wasRead) {
+      const text = `read ${path}, which is built from its own output. A change of that file will not run it again.`;
+      warnOnce(step, path, text);
     }
-    const wasThere = wasRead || wasStatted;
-    addFolderOf(path, !wasThere);
-    if (!wasThere) reads.missing.push(path);
-    else if (!own.isAliasOfInput(path)) reads.inputs.set(graph.file(path), access);
   }
-  for (const dir of log.listed) addFolderOf(`${dir}.`, true);
-  // Installing any package would otherwise run all steps that succeeded.
-  for (const dir of isComplete ? [] : log.listedPackages)
-    reads.installed.push([dir, { area: "package", wasRead: true, wasStatted: false }]);
+  for (const [dir, { inFull }] of log.listings) if (inFull > 0) awaitFolderOf(`${dir}.`, true);
   dropAliasesOfOutputs(context, reads.inputs);
   return reads;
-}
-
-/** Returns a test of whether a step has declared a file as a source, or as a file of one of its steps. */
-function plannedBy(plan: StepNode): (file: FileNode) => boolean {
-  const { products } = plan;
-  const isBelowPlan = (step: StepNode | undefined): boolean => [...(step?.lineage() ?? [])].includes(plan);
-  return (file) =>
-    products !== undefined &&
-    (products.statics.has(file) ||
-      products.globs.some((glob) => glob.files.has(file)) ||
-      isBelowPlan(file.producer) ||
-      [...file.consumers].some((step) => step !== plan && isBelowPlan(step)));
 }
 
 /** An output behind a link is reported under both names, and only the graph's name has a producer to wait for. */

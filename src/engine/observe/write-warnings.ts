@@ -1,11 +1,12 @@
 // Warns of what an attempt wrote beside its outputs, with the command that brings back what it destroyed.
-import { foldersOf, isOutsideRoot, parentOf } from "../../base/paths.js";
-import { quote } from "../../base/shell.js";
+import { compareText } from "../../base/order.js";
+import { folderOf, foldersOf, isOutsideRoot, parentOf } from "../../base/paths.js";
 import type { FileNode, StepNode } from "../../graph/nodes.js";
 import { MAX_COPIED_BYTES } from "../../protocol/limits.js";
-import { type EngineContext, warn } from "../attempt/context.js";
+import type { EngineContext } from "../attempt/context.js";
 import type { Keeper, Original } from "../keep/keeper.js";
 import { reportRescued } from "../keep/take-away.js";
+import { restoreCommand, warn } from "../warnings.js";
 import type { AccessLog } from "./access-log.js";
 import type { OwnPaths } from "./own-paths.js";
 
@@ -27,16 +28,18 @@ interface Findings {
   readonly writes: ReadonlyMap<string, Write>;
   /** The declared sources whose content or mode it changed. */
   readonly sources: readonly FileNode[];
+  /** The side files of earlier runs that it read or tested. */
+  readonly reused: readonly string[];
 }
 
 const SIDE_FILE_REMEDY =
-  "If it is a side file, list it under vol. If each run must start without it, list it under out.";
+  "List it under out, so that each run starts without it, or under vol to accept that.";
 /** More originals than this get one warning together. */
 const MAX_NAMED_ORIGINALS = 3;
 
 export function warnOfWrites(context: EngineContext, step: StepNode, findings: Findings): void {
   const { graph, world, warnOnce } = context;
-  const { log, own, keeper, writes, sources } = findings;
+  const { log, own, keeper, writes, sources, reused } = findings;
   const kept: Original[] = [];
   const amongOutputs: { path: string; to: string }[] = [];
   for (const original of keeper.originals.values()) {
@@ -46,20 +49,21 @@ export function warnOfWrites(context: EngineContext, step: StepNode, findings: F
       warnOnce(step, path, text);
     } else if (own.isOutput(path) || own.isOutput(real)) amongOutputs.push({ path, to });
     // Every commit replaces some of git's files.
-    else if (log.paths.get(real)?.area !== "opaque" || !world.disk.entry(parentOf(path))) kept.push(original);
+    else if (log.paths.get(real)?.area !== "managed" || !world.disk.entry(folderOf(path)))
+      kept.push(original);
   }
   reportRescued(world, amongOutputs);
 
-  const restore = (path: string): string =>
-    `stepup restore ${quote(path.startsWith("-") ? `./${path}` : path)} --version ${keeper.occasion.id}`;
+  const restore = (path: string): string => restoreCommand(path, keeper.occasion.id);
   const isSource = new Set(sources.map(({ path }) => path));
   const dependsOnLastRun = (path: string): boolean => {
     const access = log.paths.get(path);
-    const isOwnInput =
-      writes.get(path) === "made" || (writes.get(path) === "updated" && !access?.wasReadLater);
+    const isOwnInput = writes.get(path) === "updated" && !access?.wasReadLater;
     // An incremental step is known to update files.
     if (!isOwnInput || !access?.wasRead || isOutsideRoot(path) || step.options.incremental) return false;
-    return Boolean(world.disk.entry(path)?.size);
+    // A new mode or a hard link is no write.
+    const size = world.disk.entry(path)?.size;
+    return Boolean(size) && (keeper.originals.has(path) || size !== access.found?.size);
   };
   const describe = (path: string): string => {
     const isThere = world.disk.entry(path) !== undefined;
@@ -80,6 +84,12 @@ export function warnOfWrites(context: EngineContext, step: StepNode, findings: F
       if (!isSource.has(path) && dependsOnLastRun(path)) warnOnce(step, path, describe(path), restore(path));
       else warn(world, step, describe(path), restore(path));
     }
+  }
+  const [first, ...others] = step.options.incremental ? [] : reused.toSorted(compareText);
+  if (first !== undefined) {
+    const files = others.length > 0 ? `${first} and ${others.length} more file(s)` : first;
+    const text = `used ${files}, which an earlier run of it left, so its result may differ from a build from scratch.`;
+    warnOnce(step, first, `${text} ${SIDE_FILE_REMEDY}`);
   }
   const isTold = new Set([...keeper.originals.values()].flatMap(({ path, real }) => [path, real]));
   for (const path of step.options.incremental ? [] : new Set([...isSource, ...writes.keys()])) {

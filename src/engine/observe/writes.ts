@@ -1,10 +1,10 @@
 // Judges what one attempt wrote beside its outputs: side files, sources, and the outputs of other steps.
-import { isDirectoryPath, withoutSlash } from "../../base/paths.js";
+import { folderOf, isDirectoryPath, isOutsideRoot, withoutSlash } from "../../base/paths.js";
 import { type FileStat, sameContent } from "../../graph/fingerprint.js";
 import type { Graph } from "../../graph/graph.js";
 import type { FileNode, StepNode } from "../../graph/nodes.js";
 import { dropObservedInputs, isObserved } from "../../graph/observed.js";
-import { ANY_CONTENT, stampOf } from "../../graph/ownership.js";
+import { NOT_ALL_ITS_OWN, stampOf } from "../../graph/ownership.js";
 import type { EngineContext } from "../attempt/context.js";
 import type { Keeper } from "../keep/keeper.js";
 import type { Access, AccessLog } from "./access-log.js";
@@ -21,9 +21,6 @@ export interface Writes {
   /** An output of another step that it changed or removed. */
   readonly overwritten?: FileNode;
 }
-
-/** In place of a stamp, for a side file that may hold a person's work. */
-const NOT_ALL_ITS_OWN = "";
 
 /** Whether a plan or step has said that the file is a source. */
 function isDeclaredSource(graph: Graph, file: FileNode | undefined): boolean {
@@ -61,7 +58,9 @@ export async function judgeWrites(
     (file) => file.producer && !file.isUncompared && !own.isOutput(file.path),
   );
   for (const file of outputs) file.overwrittenBy = step;
-  if (paths.length > 0) await changes.restatPaths(paths.map(withoutSlash), "immediate");
+  const managed = log.changed.filter((path) => accessOf(path).area === "managed");
+  if (paths.length + managed.length > 0)
+    await changes.restatPaths([...paths, ...managed].map(withoutSlash), "immediate");
   const changed = [...touched].filter(
     (file) => !file.isDirectory && !sameContent(before.get(file), file.stat) && !own.isOutput(file.path),
   );
@@ -70,7 +69,7 @@ export async function judgeWrites(
   const overwritten = contested ?? changed.find(isOverwritten);
   if (!overwritten) for (const file of outputs) file.overwrittenBy = undefined;
 
-  const former = new Map(step.observed.sideFiles?.items.map(({ path, version }) => [path, version]));
+  const former = new Map(step.observed.sideFiles?.items.map(({ path, value }) => [path, value]));
   for (const path of former.keys()) if (graph.files.get(path)?.declarers?.size) former.delete(path);
   const writes = new Map<string, Write>();
   for (const path of paths) {
@@ -82,32 +81,47 @@ export async function judgeWrites(
     const write = writes.get(file.path);
     return !file.isOutput && (write ? write === "source" : isDeclaredSource(graph, file));
   });
-  warnOfWrites(context, step, { log, own, keeper, writes, sources });
 
   const sideFiles = new Map<string, string>();
   for (const path of new Set([...former.keys(), ...writes.keys()])) {
     const [write, access, entry] = [writes.get(path), log.paths.get(path), world.disk.entry(path)];
     const remains =
       entry && (entry.kind === "folder") === isDirectoryPath(path) && !graph.files.get(path)?.producer;
-    // One that a run only reads is an input from then on.
-    if (!remains || (write ? write === "source" || write === "updated" : access?.wasRead)) continue;
+    if (!remains || write === "source" || write === "updated") continue;
     const stamp = former.get(path) ?? NOT_ALL_ITS_OWN;
+    // One that a person has written since, and that the step only reads, is an ordinary input from then on.
+    if (!write && access?.wasRead && !stamp.endsWith(stampOf(entry))) continue;
     const isAllItsOwn = keeper.isAccountedFor(path) || wasAsLeft(step, stamp, access);
     sideFiles.set(path, !write ? stamp : isAllItsOwn ? stampOf(entry) : NOT_ALL_ITS_OWN);
   }
+  const reused = [...former.keys()].filter((path) => sideFiles.has(path) && isReused(log, path));
+  warnOfWrites(context, step, { log, own, keeper, writes, sources, reused });
   // Setting the mode that an output has already is no change, and the step may have run that file next.
   const mayBeUpdated = (path: string): boolean =>
     writes.has(path) ? !sideFiles.has(path) : !overwritten || !graph.files.get(path)?.producer;
   return {
     sideFiles,
-    updated: paths.filter((path) => accessOf(path).wasRead && mayBeUpdated(path) && world.disk.entry(path)),
+    updated: [
+      ...paths.filter((path) => accessOf(path).wasRead && mayBeUpdated(path)),
+      ...log.readInMovedFolders.filter((path) => !own.isOutput(path) && !graph.files.get(path)?.producer),
+    ].filter((path) => world.disk.entry(path)),
     changedInput: sources.find(({ path }) => log.paths.get(path)?.wasRead)?.path,
     overwritten,
   };
 }
 
+/** The step read or tested a file that an earlier run left. `cp` and `rm` stat a file first, and `ls -l` stats all. */
+function isReused(log: AccessLog, path: string): boolean {
+  const access = log.paths.get(path);
+  if (!access || access.change === "create" || access.entry === null || isOutsideRoot(path)) return false;
+  if (access.wasRead) return access.found?.size !== 0 || !access.change;
+  return (
+    (access.wasStatted || access.wasProbed) && !access.change && !log.listings.get(folderOf(path))?.inFull
+  );
+}
+
 /** For a side file that the step appended to, which keeps no version: nobody else had written it. */
 function wasAsLeft({ lastRun }: StepNode, stamp: string, access: Access | undefined): boolean {
   const { size, ctime = Infinity } = access?.found ?? {};
-  return (stamp === ANY_CONTENT || stamp.startsWith(`${size} `)) && ctime <= (lastRun?.endedAt ?? 0) + 1;
+  return stamp.startsWith(`${size} `) && ctime <= (lastRun?.endedAt ?? 0) + 1;
 }

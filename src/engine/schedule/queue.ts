@@ -21,6 +21,14 @@ const PLAN_RANK = 1e12;
 /** Below this many plans, any step is suspected of being one. */
 const USUAL_DEPTH = 6;
 
+/** A side file that steps share is a pool of one, named by this and its path. No plan can define such a name. */
+const SIDE_FILE_POOL = "\0";
+
+function poolsOf({ options, observed }: StepNode): string[] {
+  const pools = observed.exclusive.map((path) => SIDE_FILE_POOL + path);
+  return options.pool === undefined ? pools : [options.pool, ...pools];
+}
+
 function newSlots(): Slots {
   return { used: 0, waiting: new TinyQueue<Entry>([], (a, b) => b.rank - a.rank || a.step.id - b.step.id) };
 }
@@ -66,12 +74,19 @@ export class Queue {
   }
 
   isPoolFull(name: string): boolean {
-    return (this.#pools.get(name)?.used ?? 0) >= (this.#graph.pool(name)?.size ?? Infinity);
+    const size = name.startsWith(SIDE_FILE_POOL) ? 1 : this.#graph.pool(name)?.size;
+    return (this.#pools.get(name)?.used ?? 0) >= (size ?? Infinity);
   }
 
   /** Durations and edges change from build to build. */
   forgetChains(): void {
     this.#chains.clear();
+  }
+
+  #slotsOf(pool: string): Slots {
+    const slots = this.#pools.get(pool) ?? newSlots();
+    this.#pools.set(pool, slots);
+    return slots;
   }
 
   #laneOf(step: StepNode): Slots {
@@ -89,16 +104,13 @@ export class Queue {
       if (!entry) break;
       if (!this.#isWaiting(entry)) continue;
       const { step } = entry;
-      const taken = [lane];
-      if (step.options.pool !== undefined) {
-        const pool = this.#pools.get(step.options.pool) ?? newSlots();
-        this.#pools.set(step.options.pool, pool);
-        if (this.isPoolFull(step.options.pool)) {
-          pool.waiting.push(entry);
-          continue;
-        }
-        taken.push(pool);
+      const pools = poolsOf(step);
+      const full = pools.find((name) => this.isPoolFull(name));
+      if (full !== undefined) {
+        this.#slotsOf(full).waiting.push(entry);
+        continue;
       }
+      const taken = [lane, ...pools.map((name) => this.#slotsOf(name))];
       for (const room of taken) room.used++;
       this.#taken.set(step, taken);
       return step;

@@ -36,14 +36,20 @@ export class Retries {
   }
 
   /** Fails an attempt that is part of a loop, or that asks for another when there have been too many. */
-  applyLimits(step: StepNode, result: AttemptResult, isObserved: boolean): AttemptResult {
+  applyLimits(
+    step: StepNode,
+    result: AttemptResult,
+    isObserved: boolean,
+    deferredPath?: string,
+  ): AttemptResult {
     const [fault] = result.faults;
     const changedInput = fault?.kind === "input-changed" ? fault.path : undefined;
     const loop = this.loops.judge(step);
     if (loop) return { outcome: "fail", faults: [loop] };
     if (!isObserved) {
-      const disturbance = changedInput ? step.inputs.find(({ path }) => path === changedInput) : undefined;
-      this.unobservedLoops.noteEnd(step, result.outcome === "cancel", disturbance);
+      const written = changedInput ?? deferredPath;
+      const disturbance = written ? step.inputs.find(({ path }) => path === written) : undefined;
+      this.unobservedLoops.noteEnd(step, result.outcome === "cancel" || written !== undefined, disturbance);
     }
     if (result.outcome === "success" || result.outcome === "fail") {
       this.#histories.delete(step);
@@ -67,6 +73,11 @@ export class Retries {
   noteOutsideChange(concerns: (step: StepNode) => boolean): void {
     this.loops.reset();
     for (const [step, history] of this.#histories) if (concerns(step)) history.attempts = 0;
+  }
+
+  /** The step's attempts so far do not count towards the limit. */
+  excuse(step: StepNode): void {
+    this.#histories.delete(step);
   }
 
   /** A person has asked for steps to run. */

@@ -5,12 +5,12 @@ import type { Fault, Outcome } from "../../protocol/facts.js";
 import { Attempt } from "../attempt/attempt.js";
 import type { EngineContext } from "../attempt/context.js";
 import { resolveUnprovidedFiles } from "../cleanup.js";
-import { listingsToRenew, rerunFor } from "../observe/listings.js";
+import type { Present } from "../observe/present.js";
 import type { Settings } from "../world.js";
 import { Queue } from "./queue.js";
 import { shouldStopWaiting, waitOf } from "./readiness.js";
 import { Rechecks } from "./rechecks.js";
-import { canSkip, reasonToRun } from "./skip.js";
+import { matchesSignature, reasonToRun } from "./skip.js";
 
 export class Scheduler {
   readonly queue: Queue;
@@ -56,8 +56,9 @@ export class Scheduler {
 
   advance(): void {
     const { toCheck } = this.#context.graph.journal;
+    const present = this.#context.checks.present();
     do {
-      while (toCheck.size > 0) for (const step of drain(toCheck)) this.#check(step);
+      while (toCheck.size > 0) for (const step of drain(toCheck)) this.#check(step, present);
       this.#rechecks.endHopelessWaits();
     } while (toCheck.size > 0);
     for (let step = this.queue.take(); step; step = this.queue.take()) this.#start(step);
@@ -91,7 +92,7 @@ export class Scheduler {
 
   /** With nothing running, draws the conclusions that had to wait for that. Tells whether they gave new work. */
   resolveWhenIdle(): boolean {
-    const { graph, world, installed, patches } = this.#context;
+    const { graph, world, installed, patches, checks } = this.#context;
     const { toCheck } = graph.journal;
     if (installed.mayHaveChanged) installed.compare();
     resolveUnprovidedFiles(graph, world);
@@ -104,11 +105,11 @@ export class Scheduler {
       if (wait) graph.states.rediscover(step);
       else toCheck.add(step);
     }
-    if (toCheck.size === 0) for (const stale of listingsToRenew(graph, world.disk)) rerunFor(graph, stale);
+    if (toCheck.size === 0) checks.renew();
     return toCheck.size > 0;
   }
 
-  #check(step: StepNode): void {
+  #check(step: StepNode, present: Present): void {
     const { graph, world, retries } = this.#context;
     if (step.state !== "PENDING" || this.#attempts.has(step.label)) return;
     const wait = waitOf(graph, step);
@@ -116,7 +117,7 @@ export class Scheduler {
     if (wait) {
       graph.states.wait(step, wait.file, wait.amended === true);
       if (wait.amended && step.isDirty) this.#rechecks.noteDirtyWaiter(step);
-    } else if (canSkip(world, graph, step)) {
+    } else if (this.isUpToDate(step, present)) {
       for (const file of step.outputs) if (!file.volatile && !file.isUncompared) graph.outputs.revert(file);
       graph.states.skip(step);
       world.report({ type: "step.skipped", label: step.label });
@@ -125,6 +126,15 @@ export class Scheduler {
       graph.states.queue(step);
       this.queue.add(step);
     }
+  }
+
+  /** For a step whose declared inputs are available. An answer that has changed is noted as the reason to run. */
+  isUpToDate(step: StepNode, present: Present): boolean {
+    const { graph, world, checks } = this.#context;
+    if (!matchesSignature(world, graph, step)) return false;
+    const difference = checks.whyNotUpToDate(step, present);
+    if (difference) graph.states.noteCause(step, difference.cause);
+    return !difference;
   }
 
   #failUnstarted(step: StepNode, fault: Fault): void {

@@ -1,11 +1,13 @@
 // The one way by which a file leaves the project: it is held first, and then put back, dropped or kept.
 // places.ts tells where things lie.
+
 import { errorCode, UserError } from "../../base/errors.js";
 import { ASIDE_DIR, parentOf, RESCUED_DIR } from "../../base/paths.js";
 import type { Held, History, HoldRequest, Occasion } from "../../engine/world.js";
 import type { HistorySize } from "../../protocol/history.js";
 import { MAX_COPIED_BYTES, MAX_RESULT_BYTES } from "../../protocol/limits.js";
 import { entryAt } from "../entries.js";
+import { recordFolders } from "./folders.js";
 import { allowsOtherWay, HeldVersion, type Parts, type Way, waysToHold } from "./held.js";
 import { Journal, type OpenVersion } from "./journal.js";
 import { setPresentTime } from "./operations.js";
@@ -84,10 +86,11 @@ export class FileHistory implements History {
     originals.remove(new Set(all.filter(({ path }) => isWanted(path))), all);
     for (const version of readVersions(this.places, "result", isWanted)) removeKept(this.places, version);
     results.trim(true);
+    recordFolders(this.places, []);
   }
 
   /** Settles the versions that an earlier daemon left open, and returns the originals that it had to keep. */
-  recover(): { path: string; to: string }[] {
+  recover(): (Version & { to: string })[] {
     const { journal, results } = this.#parts;
     const versions = journal.reopen();
     const rescued = versions.flatMap((version) => {
@@ -95,7 +98,7 @@ export class FileHistory implements History {
       const held = new HeldVersion(this.#parts, version);
       if ((before === "take" || path.startsWith(RESCUED_DIR)) && held.putBack()) return [];
       const to = held.compareWithPath() === "same" ? held.drop() : held.keep();
-      return to ? { path, to } : [];
+      return to ? { ...version, to } : [];
     });
     if (versions.length > 0) results.trim(true);
     return rescued;
@@ -151,6 +154,13 @@ class FileOccasion implements Occasion {
     );
   }
 
+  noteFolders(modes: ReadonlyMap<string, number>): void {
+    recordFolders(
+      this.#parts.places,
+      Array.from(modes, ([path, mode]) => ({ id: this.id, path, mode })),
+    );
+  }
+
   #holdSomewhere(request: HoldRequest, way: Way): Held {
     const holdIn = (dir: string): Held =>
       HeldVersion.hold(this.#parts, this.#versionOf(request, dir), request.entry, way);
@@ -190,7 +200,7 @@ class FileOccasion implements Occasion {
       size,
       mode,
       link,
-      digest: link === undefined ? /^[\da-f]{64}/.exec(content ?? "")?.[0] : undefined,
+      digest: link === undefined ? /^[\da-f]{64}(?=:)/.exec(content ?? "")?.[0] : undefined,
       file: `${dir}${id}-${++this.#serial}`,
       via: real === parent ? undefined : real,
       before,

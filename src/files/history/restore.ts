@@ -1,4 +1,5 @@
 // Finds the versions that a person asks for, and puts them back.
+import { chmodSync } from "node:fs";
 import { errorCode, UserError } from "../../base/errors.js";
 import {
   asDirectory,
@@ -9,11 +10,13 @@ import {
   STATE_DIR,
   withoutSlash,
 } from "../../base/paths.js";
+import { raw } from "../../base/raw-names.js";
 import type { Occasion } from "../../engine/world.js";
 import { MAX_COPIED_BYTES } from "../../protocol/limits.js";
 import { entryAt } from "../entries.js";
+import { type RemovedFolder, removedFolders } from "./folders.js";
 import type { FileHistory } from "./history.js";
-import { copy, haveEqualBytes, setPresentTime, transfer } from "./operations.js";
+import { copy, haveEqualBytes, makeFolder, setPresentTime, transfer } from "./operations.js";
 import type { Places } from "./places.js";
 import type { Version } from "./versions.js";
 
@@ -44,7 +47,10 @@ export function restore(history: FileHistory, { path, version: id, to }: Restore
   const [newest] = candidates;
   if (!newest) {
     const what = all.length > 0 ? `version ${id} of ${path}` : `version of ${path}`;
-    throw new UserError(`The history has no ${what}. "stepup history" lists what it has.`);
+    const link = entryAt(places.locate(path))?.link;
+    const hint =
+      link === undefined ? "" : ` What a step wrote through this link is kept under its target, ${link}.`;
+    throw new UserError(`The history has no ${what}.${hint} "stepup history" lists what it has.`);
   }
 
   const isFile =
@@ -76,10 +82,15 @@ export function restore(history: FileHistory, { path, version: id, to }: Restore
   const obstacles = new Set(
     chosen.flatMap((one) => obstacleOf(places, one, isFile ? undefined : below, isInPlace) ?? []),
   );
+  const folders = isFile ? [] : absentFolders(places, chosen[0]?.version.id, dir, below);
   const occasion = history.begin();
   try {
     for (const obstacle of obstacles) takeAway(places, occasion, obstacle);
-    for (const one of chosen) putBack(places, occasion, one);
+    for (const one of chosen) putBack(places, occasion, one, isInPlace);
+    for (const { path: folder, mode } of folders) {
+      makeFolder(places.locate(folder));
+      chmodSync(raw(places.locate(folder)), mode);
+    }
   } catch (error) {
     if (errorCode(error) === undefined) throw error;
     throw new UserError(
@@ -87,6 +98,20 @@ export function restore(history: FileHistory, { path, version: id, to }: Restore
     );
   }
   return chosen;
+}
+
+/** The folders below `dir` that went on an occasion and are absent below `to`, innermost first. None lies behind a link. */
+function absentFolders(places: Places, id: string | undefined, dir: string, to: string): RemovedFolder[] {
+  const isFree = (folder: string): boolean =>
+    !entryAt(places.locate(folder)) &&
+    foldersOf(folder).every(
+      (outer) => !outer.startsWith(to) || (entryAt(places.locate(outer))?.kind ?? "folder") === "folder",
+    );
+  return removedFolders(places)
+    .filter((one) => one.id === id && one.path.startsWith(dir) && (dir !== "" || !isOutsideRoot(one.path)))
+    .map((one) => ({ ...one, path: to + one.path.slice(dir.length) }))
+    .filter(({ path }) => isFree(path))
+    .sort((a, b) => b.path.length - a.path.length);
 }
 
 /** A destination that ends in a slash is the folder to put a single file in. */
@@ -135,8 +160,8 @@ function takeAway(places: Places, occasion: Occasion, path: string): void {
   if (entry) occasion.hold({ path, entry, before: "take", reason: "restore", kind: "original" })?.keep();
 }
 
-/** The history keeps the version too, unless it is too large to copy. */
-function putBack(places: Places, occasion: Occasion, { version, to }: Restored): void {
+/** The history keeps the version too, unless it returns to its own path and is too large or unreadable to copy. */
+function putBack(places: Places, occasion: Occasion, { version, to }: Restored, isInPlace: boolean): void {
   const [from, target] = [places.locate(version.file), places.locate(to)];
   const [entry, present] = [entryAt(from), entryAt(target)];
   if (!entry) return;
@@ -144,7 +169,8 @@ function putBack(places: Places, occasion: Occasion, { version, to }: Restored):
     present &&
     occasion.hold({ path: to, entry: present, before: "take", reason: "restore", kind: "original" });
   try {
-    if (entry.size > MAX_COPIED_BYTES || entry.kind === "other") transfer(from, target, entry);
+    const isHardToCopy = entry.size > MAX_COPIED_BYTES || (entry.mode & 0o400) === 0;
+    if ((isInPlace && isHardToCopy) || entry.kind === "other") transfer(from, target, entry);
     else copy(from, target, entry);
     setPresentTime(target, entry);
   } finally {

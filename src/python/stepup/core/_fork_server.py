@@ -23,6 +23,8 @@ from ._read_log import ReadLog
 
 _WORKER_VARIABLE = "STEPUP_WORKER_SOCKET"
 _LOADED_MARK = "/dev/null/stepup-loaded"
+# Says that the listing just before is no question of a step. See src/base/tracer-marks.ts.
+_LISTING_MARK = ".stepup-looked-for"
 _PR_SET_CHILD_SUBREAPER = 36
 # A signal for the step reaches the server too, which must stay to collect the step.
 _STEP_SIGNALS = {
@@ -61,6 +63,7 @@ def serve(modules: Sequence[str], extra: set[str], tracker: ImportTracker) -> li
             __import__(name)
         os.path.exists(_LOADED_MARK)
         in_workdir = {name.removesuffix(".py") for name in os.listdir()}
+        os.path.exists(_LISTING_MARK)
         _import_own_modules(in_workdir)
         for name in extra:
             log.find_spec(name, None)

@@ -1,0 +1,100 @@
+// The history where a file has several names or an unusual place, and where a warning would be false.
+import { readdirSync, statSync, truncateSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { MAX_COPIED_BYTES } from "../../src/protocol/limits.js";
+import { observed, onLinux } from "../observing/rig.js";
+import { planOf, tagged, until } from "../rig/project.js";
+
+const MINE = "typed by hand\n";
+const commandIn = (log) => /To undo that: (.*)$/m.exec(log)[1];
+
+describe.runIf(onLinux)("the command in the warning brings back", () => {
+  test.for([
+    ["a source that was emptied through a hard link", "a", 'runsh("ln a x; echo z > x", { out: "x" });'],
+    ["a declared source outside the project", "../a", 'staticFiles("../a"); runsh(": > ../a");'],
+    ["a declared source in a virtual environment", "env/a", 'staticFiles("env/a"); runsh(": > env/a");'],
+    ["a file in a folder that is named like SQLite's", "x-shm/a", 'runsh("rm x-shm/a");'],
+    ["a file of a project that has lost its plan", "a", 'runsh("rm a plan.ts");'],
+  ])("%s", async ([, path, plan]) => {
+    const project = observed(plan, { [path]: MINE, "env/pyvenv.cfg": "" });
+    const { log } = await project.build();
+    expect(project.peek(path)).not.toBe(MINE);
+    await project.sh(commandIn(log));
+    expect(project.read(path)).toBe(MINE);
+  });
+
+  test("a repository, with its empty and private folders", async () => {
+    const project = observed('runsh("rm -rf v");', { "v/private/a": MINE });
+    const git = "git -C v -c user.name=A -c user.email=a@example.org";
+    await project.sh(`chmod 700 v/private; ${git} init; ${git} add .; ${git} commit -m one; ${git} gc`);
+    await project.sh(commandIn((await project.build()).log));
+    expect(await project.sh(`${git} status --short; ${git} log --format=%s`)).toEqual({
+      code: 0,
+      log: "one\n",
+    });
+    expect(statSync(project.path("v/private")).mode & 0o777).toBe(0o700);
+  });
+
+  test("a source that a step had deleted when the daemon was killed", async () => {
+    const project = observed('runsh("test -e ../once || { rm a; touch ../once; sleep 600; }");', { a: MINE });
+    const daemon = await project.watch();
+    await until(() => project.exists("../once"));
+    daemon.child.kill("SIGKILL");
+    await daemon.ended;
+    await project.sh(commandIn((await project.build()).log));
+    expect(project.read("a")).toBe(MINE);
+  });
+});
+
+test.runIf(onLinux).for([
+  ["links a source to its output", 'runsh("cat i; ln -f src h", { out: "h" });'],
+  [
+    "overwrites the log of another",
+    'runsh("cat i | tee o > log", { out: "o" }); runsh("cat o o > log", { inp: "o" });',
+  ],
+  [
+    "leaves a backup of its patch",
+    'runsh("mkdir -p d; cp i d", { out: "d/" }); runsh("sed -i.bak s/^/x/ d/i", { inp: "d/" });',
+  ],
+])("a step that %s is not said to destroy or reuse anything", async ([, plan]) => {
+  const project = observed(plan, { src: MINE });
+  for (const text of ["1", "2", "3"]) {
+    project.write("i", text);
+    expect((await project.build()).log).not.toMatch(/had not made|then wrote it/);
+  }
+});
+
+test("without the tracer, the files in a folder that lies at an output's path are kept", async () => {
+  const project = observed('runsh("rm -r site; touch site", { out: "site" });', { "site/mine": MINE });
+  project.env.STEPUP_OBSERVE = "0";
+  await project.build();
+  await project.run("restore", "site/mine", "--to", "../mine");
+  expect(project.read("../mine")).toBe(MINE);
+});
+
+test("a built folder that its step left read-only is built again, and cleaned up", async () => {
+  const project = observed(
+    'runsh("mkdir -p d/s; cp i d/s; chmod -R a-w d", { inp: "i", out: "d/" }); staticFiles("i");',
+  );
+  for (const text of ["1", "2"]) {
+    project.write("i", text);
+    expect([(await project.build()).code, project.read("d/s/i")]).toEqual([0, text]);
+  }
+  project.write("plan.ts", planOf(""));
+  expect([tagged((await project.build()).log, "WARNING"), readdirSync(project.dir).includes("d")]).toEqual([
+    [],
+    false,
+  ]);
+});
+
+test.runIf(onLinux)("a copy of a large version elsewhere leaves that version in the history", async () => {
+  const project = observed('runsh("rm big");', { big: "" });
+  truncateSync(project.path("big"), MAX_COPIED_BYTES + 1);
+  await project.build();
+  await project.run("restore", "big", "--to", "../look");
+  await project.run("restore", "big");
+  expect(["big", "../look"].map((path) => statSync(project.path(path)).size > MAX_COPIED_BYTES)).toEqual([
+    true,
+    true,
+  ]);
+});
