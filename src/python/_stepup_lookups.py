@@ -70,7 +70,7 @@ class _Names(_Set):
 
 
 class _ListingForMetadata:
-    """Stands in for `os.listdir` while pkg_resources is imported. A function would bind in a class."""
+    """Replaces `os.listdir` while pkg_resources is imported. A function would bind in a class."""
 
     def __init__(self) -> None:
         self.original: Any = os.listdir

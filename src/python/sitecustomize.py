@@ -1,4 +1,4 @@
-"""Starts `_stepup_lookups` in each Python of an observed step, and then the file that this one hides.
+"""Starts `_stepup_lookups` in each Python of an observed step, and then the file that this hides.
 
 Any Python that a step runs imports this file, so it keeps to what all versions understand.
 """
