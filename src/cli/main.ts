@@ -1,10 +1,12 @@
 // The command line. Each command loads its heavy parts only when it runs.
+
 import { Argument, Command } from "commander";
 import { errorCode, errorMessage, UserError } from "../base/errors.js";
 import { realFolder } from "../daemon/project.js";
 import { isStartedAhead } from "../exec/await-order.js";
 import { packageVersion } from "../install.js";
 import { addInventoryCommands } from "../inventory/commands.js";
+import { addAcceptCommand } from "./commands/accept.js";
 import { addAttachCommand } from "./commands/attach.js";
 import { addBuildCommand } from "./commands/build.js";
 import { addCheckCommand } from "./commands/check.js";
@@ -55,6 +57,7 @@ export function createProgram(project = new Project()): Command {
   program.commandsGroup("With or without a daemon:");
   addInspectCommands(program, project);
   addCheckCommand(program, project);
+  addAcceptCommand(program, project);
   addCleanCommand(program, project);
   addHistoryCommands(program, project);
   program.commandsGroup("For scripts and steps:");

@@ -1,6 +1,8 @@
 // The engine's side of a standalone pipeline: one build, or one reading of its store.
+
 import { BREAK_EXIT_CODE, parsePipelineAction } from "../actions/pipeline-action.js";
 import type { Daemon } from "../daemon/daemon.js";
+import { historySizeOf } from "../daemon/options.js";
 import { forceTasks, prepareCleanUp, storeStatus } from "../daemon/pipeline-store.js";
 import { stateDirOf } from "../daemon/project.js";
 import {
@@ -36,7 +38,18 @@ export async function runCommand(command: BuildCommand | StatusCommand, send: Se
   };
   const fixed = { mode: "build", targets: [], ignore: [], poll: false, verbosity: {}, guest: true } as const;
   await serve(
-    { ...fixed, root, stateDir, plan, jobs, executor, clusterJobs, clean: false, failFast: false },
+    {
+      ...fixed,
+      root,
+      stateDir,
+      plan,
+      jobs,
+      executor,
+      clusterJobs,
+      clean: false,
+      failFast: false,
+      historySize: historySizeOf({}),
+    },
     { show: "nothing", progress: false, onOpen },
   );
 }

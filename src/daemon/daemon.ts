@@ -104,7 +104,7 @@ export class Daemon implements Controls {
     this.#options = options;
     this.#executors = executors;
     this.#disk = new ProjectDisk(root, options.ignore);
-    this.history = new FileHistory(root);
+    this.history = new FileHistory(root, options.historySize);
     this.#idleMark = new IdleMark(stateDirOf(root, options.stateDir));
     this.#logFiles = new LogFiles(root, options.verbosity);
     this.#ended = new Promise((resolve, reject) => {
@@ -157,6 +157,7 @@ export class Daemon implements Controls {
       if (tellsStages) this.#say("startup", "Taking up failed and unfinished steps");
       const { localPlan } = this.#options;
       if (localPlan) engine.runPlansFirst(() => this.#checkReached(localPlan));
+      else if (this.#options.plansOnly) engine.runPlansFirst(() => false);
       engine.start();
       await this.#ended;
     } catch (error) {

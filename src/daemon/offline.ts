@@ -1,8 +1,10 @@
 // Answers calls from the stored graph, when no daemon runs.
+
 import { existsSync } from "node:fs";
 import { UserError } from "../base/errors.js";
 import { STATE_DIR } from "../base/paths.js";
 import { Engine } from "../engine/engine.js";
+import { selectSteps } from "../engine/targets.js";
 import type { World } from "../engine/world.js";
 import { digestText } from "../files/blake3.js";
 import { ProjectDisk } from "../files/disk.js";
@@ -14,6 +16,7 @@ import { refuseOtherHost } from "./claim.js";
 import { systemClock } from "./clock.js";
 import { historyCommands, historyQueries } from "./methods/history-methods.js";
 import { type HandlersOf, queries, type Subject } from "./methods/queries.js";
+import { stepsOf, targetOf } from "./methods/selectors.js";
 import type { DaemonOptions } from "./options.js";
 import { catchUp } from "./plan-finder.js";
 import { stateDirOf } from "./project.js";
@@ -41,6 +44,40 @@ export async function withLockedProject<Answer>(root: string, use: Use<Answer>):
   return serve(root, store, [], use, historyCommands).finally(() => store.close());
 }
 
+/**
+ * Accepts the steps that these texts select, and resolves with their labels. With `needsPlans`, it resolves with
+ * undefined if only a run of the plans can tell which steps those are, or what they declare.
+ */
+export async function acceptStored(
+  root: string,
+  texts: readonly string[],
+  needsPlans: boolean,
+): Promise<string[] | undefined> {
+  refuseOtherHost(root);
+  if (needsPlans && !existsSync(`${stateDirOf(root)}/graph`)) return undefined;
+  const store = await openStore(root, stateDirOf(root), console.error);
+  const { graph } = store;
+  const disk = new ProjectDisk(root, []);
+  const engine = stoppedEngine(store, disk, new FileHistory(root), true);
+  try {
+    // A killed daemon may have left outputs aside, which the next one puts back.
+    if (needsPlans && store.wasInterrupted) return undefined;
+    await catchUp(root, engine);
+    const isKnown = (text: string): boolean => selectSteps(graph, targetOf(root, graph, text)).length > 0;
+    const steps = (needsPlans ? texts.filter(isKnown) : texts).flatMap((text) => stepsOf(root, graph, text));
+    const isFinal = !needsPlans || (graph.states.arePlansDone && texts.every(isKnown));
+    // A plan may need the output of such a step, which must not run for that.
+    await engine.accept([...new Set(steps)]).catch((error) => {
+      if (isFinal) throw error;
+    });
+    await store.finish();
+    return isFinal ? [...new Set(steps)].map(({ label }) => label) : undefined;
+  } finally {
+    await disk.statter.close();
+    await store.close();
+  }
+}
+
 export function historyCaller(root: string): Caller {
   return callerOf(historyQueries(new FileHistory(root)));
 }
@@ -54,6 +91,13 @@ function serve<Answer>(
 ): Promise<Answer> {
   const disk = new ProjectDisk(root, ignore);
   const history = new FileHistory(root);
+  const engine = stoppedEngine(store, disk, history, commands !== undefined);
+  const subject = { root, engine, store, history, rescan: () => catchUp(root, engine), seq: () => 0 };
+  const handlers = { ...queries(subject), ...historyQueries(history), ...commands?.(subject) };
+  return use(callerOf(handlers)).finally(() => disk.statter.close());
+}
+
+function stoppedEngine(store: Store, disk: ProjectDisk, history: FileHistory, showsNotices: boolean): Engine {
   const unreachable = (error: unknown): never => {
     throw error;
   };
@@ -66,7 +110,7 @@ function serve<Answer>(
     observes: () => false,
     digest: digestText,
     report: (event) => {
-      if (commands && event.type === "notice") console.error(event.text);
+      if (showsNotices && event.type === "notice") console.error(event.text);
     },
     afterChange: () => {},
     save: async () => {},
@@ -75,9 +119,7 @@ function serve<Answer>(
   const settings = { id: "", mode: "build", jobs: 0, clusterJobs: 0, clean: false, failFast: false } as const;
   const engine = new Engine(store.graph, world, settings);
   engine.phase = "stopped";
-  const subject = { root, engine, store, history, rescan: () => catchUp(root, engine), seq: () => 0 };
-  const handlers = { ...queries(subject), ...historyQueries(history), ...commands?.(subject) };
-  return use(callerOf(handlers)).finally(() => disk.statter.close());
+  return engine;
 }
 
 function callerOf(handlers: SomeHandlers): Caller {

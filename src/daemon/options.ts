@@ -1,5 +1,6 @@
 // What a daemon is started with.
 
+import { parseSize } from "../base/size.js";
 import type { Settings } from "../engine/world.js";
 import { packageVersion } from "../install.js";
 import type { PreviewOptions } from "../preview/server.js";
@@ -32,6 +33,16 @@ export interface DaemonOptions extends Pick<Settings, "mode" | "jobs" | "clean" 
   readonly preview?: PreviewOptions;
   /** False runs every step without the tracer. */
   readonly observe?: boolean;
+  /** The bytes that kept results may take. */
+  readonly historySize?: number;
+  /** It ends once the plans have run. */
+  readonly plansOnly?: boolean;
+}
+
+/** Undefined for the default. The variable also reaches `stepup boot`, and pipelines that run by themselves. */
+export function historySizeOf({ historySize }: Pick<DaemonOptions, "historySize">): number | undefined {
+  const text = process.env.STEPUP_HISTORY_SIZE;
+  return historySize ?? (text ? parseSize(text, "STEPUP_HISTORY_SIZE") : undefined);
 }
 
 /** Whether steps are to be observed where that works. The variable also reaches pipelines that run by themselves. */

@@ -25,6 +25,9 @@ interface BuildHost {
 export class Build {
   readonly options: BuildOptions;
   ran = 0;
+  /** The attempts that restored an earlier run, and the milliseconds that those runs took. */
+  restored = 0;
+  saved = 0;
   /** Paused or shut down while it went on. */
   drained = false;
   /** No more steps start, because one has failed under `failFast`. */
@@ -66,6 +69,7 @@ export class Build {
       type: "build.finished",
       exitCode,
       ran: this.ran,
+      ...(this.restored > 0 && { restored: this.restored, saved: this.saved }),
       duration: world.clock.now() - this.#startedAt,
       failed,
       pending,

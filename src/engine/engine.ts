@@ -9,6 +9,7 @@ import { isObserved } from "../graph/observed.js";
 import type { StepDeclaration } from "../protocol/declarations.js";
 import type { Hold, Phase } from "../protocol/facts.js";
 import type { Attempt } from "./attempt/attempt.js";
+import type { EngineContext } from "./attempt/context.js";
 import { Requests } from "./attempt/requests.js";
 import { Build, type BuildOptions } from "./build.js";
 import { ChangeDetector } from "./changes/detector.js";
@@ -19,6 +20,8 @@ import { Patches } from "./keep/patches.js";
 import { AnswerChecks } from "./observe/answer-checks.js";
 import { Clashes } from "./observe/clashes.js";
 import { InstalledFiles } from "./observe/installed.js";
+import { accept } from "./results/accept.js";
+import { KeptRuns } from "./results/kept-runs.js";
 import { Deferrals } from "./schedule/deferrals.js";
 import { Retries } from "./schedule/retries.js";
 import { Scheduler } from "./schedule/scheduler.js";
@@ -38,6 +41,7 @@ export class Engine {
   readonly changes: ChangeDetector;
   readonly installed: InstalledFiles;
   readonly checks: AnswerChecks;
+  readonly keptRuns: KeptRuns;
   readonly requests: Requests;
   readonly scheduler: Scheduler;
   readonly targets: TargetSet;
@@ -45,6 +49,7 @@ export class Engine {
   phase: Phase = "startup";
   paused = false;
 
+  readonly #context: EngineContext;
   readonly #retries: Retries;
   readonly #deferrals: Deferrals;
   #build: Build | undefined;
@@ -67,6 +72,7 @@ export class Engine {
     this.backlog = settings.mode === "manual" ? new Backlog(world) : undefined;
     this.installed = new InstalledFiles(graph, world);
     this.checks = new AnswerChecks(graph, world, this.installed, () => this.scheduler);
+    this.keptRuns = new KeptRuns(graph, world, this.checks);
     this.#deferrals = new Deferrals(graph, world, settings, requestTurn);
     graph.defers = (step, cause) => this.#deferrals.defers(step, cause);
     const attempts = (): Iterable<Attempt> => this.scheduler.attempts;
@@ -100,20 +106,25 @@ export class Engine {
       requestTurn();
     });
     const { changes, installed, checks } = this;
-    const context = {
+    this.#context = {
       graph,
       world,
       changes,
       installed,
       checks,
+      keptRuns: this.keptRuns,
       clashes: new Clashes(graph, world, attempts),
       deferrals: this.#deferrals,
       retries: this.#retries,
       patches,
       warnOnce,
     };
-    this.scheduler = new Scheduler(context, settings, (outcome) => {
+    this.scheduler = new Scheduler(this.#context, settings, (outcome, saved) => {
       if (outcome && this.#build) this.#build.ran++;
+      if (saved !== undefined && this.#build) {
+        this.#build.restored++;
+        this.#build.saved += saved;
+      }
       if (outcome === "fail" && this.#build?.options.failFast) halt();
       requestTurn();
     });
@@ -222,6 +233,16 @@ export class Engine {
     for (const step of steps) force(this.graph, step, { kind: "request", name: "" });
     this.#retries.resetLoops();
     this.#noteChange(new Set(steps));
+  }
+
+  async accept(steps: readonly StepNode[]): Promise<void> {
+    this.#rescans++;
+    try {
+      await accept(this.#context, steps, (step) => this.scheduler.attemptAt(step));
+    } finally {
+      this.#rescans--;
+      this.#noteChange(new Set(steps));
+    }
   }
 
   setBlocked(steps: readonly StepNode[], blocked: boolean): void {

@@ -66,8 +66,8 @@ export interface Held {
   readonly isIndependent: boolean;
   /** `lost` means that it was too large to copy, and has been written in place. */
   compareWithPath(): "same" | "different" | "lost";
-  /** Returns false, and leaves its fate open, if the path is taken or leads elsewhere by now. */
-  putBack(): boolean;
+  /** Returns false, and leaves its fate open, if the path is taken or leads elsewhere by now. `asNew` sets its time. */
+  putBack(asNew?: boolean): boolean;
   /** For a version that is equal to the file at its path. */
   drop(): void;
   /** For an original, tells where it is now. */
@@ -84,10 +84,22 @@ export interface Occasion {
   noteFolders(modes: ReadonlyMap<string, number>): void;
 }
 
+/** Small records by name, any of which may be dropped at any time. None of these throws. */
+export interface RunRecords {
+  /** False if no results are kept. */
+  readonly isEnabled: boolean;
+  /** Undefined for one that is absent or damaged. */
+  read<Value>(name: string): Value | undefined;
+  write(name: string, value: unknown): void;
+  /** Tells whether it is there, and makes it the last to be dropped. */
+  touch(name: string): boolean;
+}
+
 /** The one way by which a file leaves the project. */
 export interface History {
   begin(step?: string): Occasion;
   hasResult(path: string, content: string): boolean;
+  readonly runs: RunRecords;
   /** Moves a result back to its path, which must be free. Tells whether it did. */
   bringBack(path: string, content: string): boolean;
 }
@@ -106,6 +118,7 @@ export interface Disk {
   removeFolder(dir: string): boolean;
   /** Lets the owner of a folder change its entries. */
   unlockFolder(dir: string): void;
+  setFolderMode(dir: string, mode: number): void;
   /** A trailing slash is ignored, so that a link to a folder shows as a link. */
   entry(path: string): Entry | undefined;
   /** From now on, a change of the entry at this path gives an event. */
@@ -187,6 +200,8 @@ export interface Observer {
   change(change: FileChange): void;
   /** The step connects to a socket other than ours. */
   connect(address: string): void;
+  /** The step opens a socket of its own at this address, as a Jupyter kernel does. */
+  bind(address: string): void;
   /** Some accesses are not reported. `reason` is a clause, such as "a file name is not UTF-8". */
   incomplete(reason: string): void;
 }
@@ -227,6 +242,8 @@ export interface Exit {
   readonly adoptedFrom?: number;
   /** It ran under the tracer, and its observer has had all its accesses. */
   readonly observed?: boolean;
+  /** A process of the job is still running. */
+  readonly hasSurvivors?: boolean;
   /** The job was stopped because this program is setuid, has capabilities or calls ptrace. It must run unobserved. */
   readonly needsNoTracer?: string;
 }

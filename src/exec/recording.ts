@@ -39,6 +39,10 @@ export class Recording implements Observer {
     this.#observer.connect(address);
   }
 
+  bind(address: string): void {
+    this.#observer.bind(address);
+  }
+
   incomplete(reason: string): void {
     if (this.#reasons.has(reason)) return;
     this.#reasons.add(reason);
@@ -92,6 +96,8 @@ export class Loaded implements Observer {
   }
 
   connect(): void {}
+
+  bind(): void {}
 
   incomplete(reason: string): void {
     this.#reasons.push(reason);

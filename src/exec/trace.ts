@@ -221,6 +221,7 @@ export class Trace {
     else if (letter === "n" && owner) this.#sessions.set(Number(text), owner);
     else if (letter === "?") this.#incomplete(step, text);
     else if (letter === "!") this.#refuse(step, { needsNoTracer: this.#areas.spell(text) });
+    else if (letter === "B") step?.recording.bind(text);
     else if (letter === "C" && this.#areas.isServer(text)) this.#tell(step, (to) => to.connect(text));
   }
 

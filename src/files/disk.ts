@@ -125,8 +125,13 @@ export class ProjectDisk implements Disk {
 
   unlockFolder(dir: string): void {
     const entry = this.entry(dir);
-    if (entry?.kind === "folder" && (entry.mode & 0o700) !== 0o700)
-      unlessImpossible(() => chmodSync(raw(this.#locate(dir)), entry.mode | 0o700));
+    if (entry) this.setFolderMode(dir, entry.mode | 0o700);
+  }
+
+  setFolderMode(dir: string, mode: number): void {
+    const entry = this.entry(dir);
+    if (entry?.kind === "folder" && entry.mode !== mode)
+      unlessImpossible(() => chmodSync(raw(this.#locate(dir)), mode));
   }
 
   entry(path: string): Entry | undefined {

@@ -120,6 +120,19 @@ export function amendStep(graph: Graph, step: StepNode, amendment: Amendment): v
   for (const file of outputs) updateGlobsOfOutput(graph, file);
 }
 
+/** What a step has said to get these edges. */
+export function amendmentOf({ inputs, sources, outputs, env }: Edges): Amendment {
+  const paths = (files: readonly FileNode[]): string[] => files.map(({ path }) => path);
+  const isSource = new Set(sources);
+  return {
+    inp: paths(inputs.filter((file) => !isSource.has(file))),
+    sources: paths(sources),
+    out: paths(outputs.filter((file) => !file.volatile)),
+    vol: paths(outputs.filter((file) => file.volatile)),
+    env: [...env],
+  };
+}
+
 /** Turns a former output into an ordinary file, which clean-up leaves alone. */
 export function forgetOutput(graph: Graph, file: FileNode): void {
   evictProducer(graph, file);

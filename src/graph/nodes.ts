@@ -149,6 +149,7 @@ export const STEP_OPTIONS = [
   "extension",
   "emptyFolder",
   "observe",
+  "cache",
   "preload",
   "at",
 ] as const;
@@ -204,6 +205,8 @@ export function keyOfCause({ kind, name }: Cause): string {
 
 export interface RunRecord extends LastRun {
   readonly startedAt?: number;
+  /** Why it could not be kept for restoring, as a clause. */
+  readonly notKept?: string;
   /** The tracked variables as the attempt saw them; null is unset. */
   readonly env?: Record<string, string | null>;
 }

@@ -28,6 +28,15 @@ export function inputDigest(world: Digester, step: StepNode): string {
   return world.digest(text);
 }
 
+/** Of all that a plan says about a step and that can change its result, with the contents of the declared inputs. */
+export function declaredDigest(world: Digester, step: StepNode): string {
+  const { label, declared, options } = step;
+  const outputs = declared.outputs.map(({ path, volatile }) => [path, volatile]);
+  const values = declared.env.map((name) => [name, world.env[name] ?? null]);
+  const facts = JSON.stringify([label, outputs, values, options.depfile, options.extension, options.preload]);
+  return world.digest(facts + listFiles(step, declared.inputs, true));
+}
+
 export function outputDigest(world: Digester, step: StepNode): string {
   const { outputs, declared } = step;
   if (outputs === declared.outputs) return world.digest(listFiles(step, outputs, true));

@@ -7,6 +7,8 @@
 //              │   └──── finish: cancelled or rescheduled ┘                │
 //              └── skip ──► SUCCEEDED          failUnstarted ──► FAILED ───┘
 //
+// `accept` makes a step that does not run pending, with the signature that lets it be skipped.
+//
 // A pending step has a reason (see `Status` in nodes.ts):
 //
 //             unchecked ── wait ──► waiting or amended-input ── rediscover ──► rediscover
@@ -117,6 +119,12 @@ export class StepStates {
       life.causes = undefined;
     }
     this.#move(step, STATUSES[!isComplete ? "PENDING" : run.outcome === "fail" ? "FAILED" : "SUCCEEDED"]);
+  }
+
+  /** A person vouches for the outputs. The step is then skipped, unless an input changes first. */
+  accept(step: StepNode, run: RunRecord, signature: Signature): void {
+    Object.assign(lifeOf(step), { lastRun: run, signature, causes: undefined });
+    this.#move(step, STATUSES.PENDING);
   }
 
   failUnstarted(step: StepNode, run: RunRecord): void {

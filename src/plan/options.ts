@@ -43,6 +43,8 @@ export interface Resources extends Scheduling {
   incremental?: boolean;
   /** False runs it without the tracer, so only the inputs that it declares count. */
   observe?: boolean;
+  /** False never restores an earlier run. True vouches for a step that is unobserved, or that only downloads. */
+  cache?: boolean;
 }
 
 export interface Preloading {
@@ -86,6 +88,7 @@ export const RESOURCES: Checks<Resources> = {
   cluster: (value) => checkOptions("cluster", value, CLUSTER),
   incremental: aFlag,
   observe: aFlag,
+  cache: aFlag,
 };
 
 const MODULE_NAME = /^[\w\u0080-\uffff]+(\.[\w\u0080-\uffff]+)*$/;

@@ -85,6 +85,7 @@ export function addStep(scope: Scope, template: string, options: StepOptions, ex
     depfile: depfile && scope.toRoot(depfile, workdir),
     timeout: options.timeout,
     observe: options.observe === false ? false : undefined,
+    cache: options.cache,
     incremental: options.incremental || extras.extension !== undefined || undefined,
     extension: extras.extension,
     emptyFolder: extras.emptyFolder || undefined,

@@ -37,6 +37,10 @@ export const StepDeclaration = v.strictObject({
   preload: optional("Python modules to import once, in a process that the step is forked from.", strings),
   incremental: optional("Its old outputs stay in place when it runs again.", v.boolean()),
   observe: optional("False runs it without the tracer.", v.boolean()),
+  cache: optional(
+    "False never restores a run of it. True also keeps one that is quick, unobserved or uses the network.",
+    v.boolean(),
+  ),
   extension: optional("The Python entry point, as MODULE:OBJECT, that carries out the action.", v.string()),
   emptyFolder: optional(
     "It only makes the folder that is its output, and writes nothing there.",

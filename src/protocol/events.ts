@@ -21,7 +21,12 @@ export const EVENTS = [
   }),
   event("step.state", "Something in a step's summary changed.", { step: StepSummary }),
   event("step.removed", "A step left the graph.", { label }),
-  event("step.started", "An attempt began.", { label, reason: Reason }),
+  event("step.started", "An attempt began.", {
+    label,
+    reason: Reason,
+    restored: optional("No command runs: the result of an earlier run comes back.", v.boolean()),
+    notRestored: optional("Why no earlier run comes back, as a clause.", v.string()),
+  }),
   event("step.output", "A running step printed something. A flood is thinned.", {
     label,
     stream: v.picklist(["stdout", "stderr"]),
@@ -33,6 +38,7 @@ export const EVENTS = [
     exitCode: v.nullable(v.number()),
     faults: v.array(Fault),
     duration: v.number(),
+    saved: optional("It was restored: the milliseconds that the earlier run took.", v.number()),
     at: optional("Where the step was declared.", v.string()),
     stdout: v.string(),
     stderr: v.string(),
@@ -57,6 +63,8 @@ export const EVENTS = [
   event("build.finished", "Nothing runs and nothing can start.", {
     exitCode: count,
     ran: doc("Attempts since the build began.", count),
+    restored: optional("Those of them that restored an earlier run.", count),
+    saved: optional("The milliseconds that those earlier runs took.", v.number()),
     duration: v.number(),
     failed: count,
     pending: count,

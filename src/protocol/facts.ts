@@ -84,12 +84,19 @@ export const StepSummary = v.object({
 });
 export type StepSummary = v.InferOutput<typeof StepSummary>;
 
+/** Where a step's result is from, if its command did not run for it. */
+const ORIGIN = {
+  restored: optional("The result is that of an earlier run, which came back.", v.boolean()),
+  accepted: optional("A person accepted the outputs as they were.", v.boolean()),
+};
+
 export const LastRun = v.object({
   outcome: Outcome,
   reason: Reason,
   exitCode: v.nullable(v.number()),
   faults: v.array(Fault),
   endedAt: v.number(),
+  ...ORIGIN,
 });
 export type LastRun = v.InferOutput<typeof LastRun>;
 
@@ -138,6 +145,7 @@ export const WhyLink = v.object({
   state: StepState,
   hold: optional("Why it waits.", Hold),
   reason: optional("Why it runs, or last ran.", Reason),
+  ...ORIGIN,
 });
 export type WhyLink = v.InferOutput<typeof WhyLink>;
 
@@ -175,6 +183,7 @@ export const Forecast = v.object({
   label: v.string(),
   verdict: doc("`maybe`: only if a step before it changes an input.", v.picklist(["run", "maybe", "stuck"])),
   reason: v.optional(Reason),
+  restored: optional("With `run`: an earlier run would come back instead.", v.boolean()),
   hold: v.optional(Hold),
   plans: doc("It declares steps, so what follows from it is unknown.", v.boolean()),
 });

@@ -24,6 +24,9 @@ export const MAX_DISTURBED_ATTEMPTS = 6;
 export const MAX_OBSERVED_ACCESSES = 200_000;
 /** Changes by observed steps, each of which led to the run that made the next. */
 export const MAX_CHAINED_CHANGES = 20;
+/** A run that takes less is not kept for restoring, since running it again is about as quick. */
+export const MIN_KEPT_RUN_MS = 200;
+
 /** Runs of one step in a row that are stopped for a changed input. The next one may finish. */
 export const MAX_STOPS_IN_A_ROW = 3;
 

@@ -120,6 +120,11 @@ export const METHODS = {
     }),
   ),
   "steps.rerun": method("Runs steps even if nothing changed.", { step }, labels),
+  "steps.accept": method(
+    "Takes the outputs that are there as up to date for the present inputs. A run that is under way is stopped, and the outputs from before it count.",
+    { step },
+    labels,
+  ),
   "steps.rerunChangedTools": method(
     "Runs the steps whose tools have changed since their last run.",
     {},

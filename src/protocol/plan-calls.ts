@@ -21,6 +21,7 @@ const resources = {
   cluster: v.optional(ClusterOptions),
   incremental: flag,
   observe: flag,
+  cache: flag,
 };
 const files = {
   inp: v.optional(strings),

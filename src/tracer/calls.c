@@ -267,7 +267,7 @@ static void on_ptrace(struct call *call) {
 }
 
 // A server may change files on the step's behalf, so the daemon keeps them before the call goes on.
-static void on_connect(struct call *call) {
+static void report_address(struct call *call, enum report kind) {
   union {
     struct sockaddr_un local;
     struct sockaddr_in four;
@@ -287,11 +287,21 @@ static void on_connect(struct call *call) {
   else if (!name[0]) sprintf(text, "@%s", name + 1);
   else {
     strcpy(call->paths[0], name);
-    if (find(call, 0, true)->state != EXISTS) return;
+    if (find(call, 0, true)->state != (kind == BIND ? ABSENT : EXISTS)) return;
     strcpy(text, first.path);
   }
-  report(call->pid, CONNECT, text);
-  require_consent();
+  report(call->pid, kind, text);
+  if (kind == CONNECT) require_consent();
+}
+
+static void on_connect(struct call *call) { report_address(call, CONNECT); }
+
+static void on_bind(struct call *call) { report_address(call, BIND); }
+
+// A datagram is sent without a connection, by calls that are too frequent to stop at.
+static void on_socket(struct call *call) {
+  int family = (int)call->arguments[0], type = call->arguments[1] & ~(SOCK_NONBLOCK | SOCK_CLOEXEC);
+  if ((family == AF_INET || family == AF_INET6) && type != SOCK_STREAM) report(call->pid, CONNECT, "the network");
 }
 
 static void on_setsid(struct call *call) {
@@ -341,6 +351,8 @@ static const struct rule {
     // Only with CLONE_UNTRACED, which LeakSanitizer uses to call ptrace from a thread that we would not see.
     {SYS_clone, on_ptrace, "f", 0},
     {SYS_connect, on_connect, "", 0},
+    {SYS_bind, on_bind, "", 0},
+    {SYS_socket, on_socket, "", 0},
     {SYS_setsid, on_setsid, "", 0},
     {SYS_chroot, on_new_view, "", 0},
     {SYS_pivot_root, on_new_view, "", 0},

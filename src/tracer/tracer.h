@@ -38,6 +38,7 @@ enum report {
   ALIAS = 'a',
   // The text is the address of a socket: a path, "@" and an abstract name, or a host, a space and a port.
   CONNECT = 'C',
+  BIND = 'B',
   // The text is the session that the process is about to start.
   SESSION = 'n',
   // The program has got descendants, or has none any more.

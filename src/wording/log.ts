@@ -47,7 +47,10 @@ export class LogWriter {
       case "phase":
         return this.#phaseEntries(event);
       case "step.started":
-        return [...(explain ? explanationOf(event) : []), { tag: "START", text: event.label }];
+        return [
+          ...(explain ? explanationOf(event) : []),
+          { tag: event.restored ? "RESTORE" : "START", text: event.label },
+        ];
       case "step.finished":
         return [finishEntry(event, durations ? [["Duration", formatDuration(event.duration)]] : [])];
       case "step.skipped": {
@@ -100,10 +103,19 @@ export class LogWriter {
   }
 }
 
-function explanationOf({ label, reason }: EventOf<"step.started">): LogEntry[] {
+function explanationOf({ label, reason, notRestored = "" }: EventOf<"step.started">): LogEntry[] {
   const tag = reason.kind === "stale-amendments" ? "DROPAMEND" : "NOSKIP";
   const title = reason.kind === "changed" ? "Changes causing rerun" : "Why it runs";
-  return [{ tag, text: label, pages: [[title, describeReason(reason).join("\n")]] }];
+  return [
+    {
+      tag,
+      text: label,
+      pages: [
+        [title, describeReason(reason).join("\n")],
+        ["Why no earlier run is restored", notRestored],
+      ],
+    },
+  ];
 }
 
 function finishEntry(event: EventOf<"step.finished">, extra: Page[]): LogEntry {
@@ -157,7 +169,9 @@ function reportEntries(report: EventOf<"build.finished">): LogEntry[] {
   if (sentBack > 0) warn(`Made ${sentBack} step(s) in the queue pending.`);
   if (exitCode > 1) warn(`Check logs: ${failed > 0 ? ".stepup/fail.log " : ""}.stepup/warning.log`);
   else if (unknownTargets.length === 0) {
-    const work = `Up to date: ran ${plural(report.ran, "step")} in ${formatDuration(report.duration)}`;
+    const { ran, restored = 0, saved = 0, duration } = report;
+    const saving = restored > 0 ? `, and restored ${restored}, which saved ${formatDuration(saved)}` : "";
+    const work = `Up to date: ran ${plural(ran - restored, "step")} in ${formatDuration(duration)}${saving}`;
     entries.push({ tag: "DIRECTOR", text: report.ran > 0 ? work : NOTHING_TO_DO });
   }
   return entries;
@@ -178,6 +192,7 @@ const CYAN = 36;
 const DIM = 2;
 const TAG_COLOURS: Record<string, number> = {
   START: BLUE,
+  RESTORE: BLUE,
   SUCCESS: GREEN,
   SKIP: CYAN,
   FAIL: RED,

@@ -188,11 +188,16 @@ const TENSES: Record<WhyLink["state"], string> = {
 };
 
 /** The lines that say why one step of a chain waits or ran. */
-export function describeLink({ state, hold, reason }: WhyLink): string[] {
+export function describeLink({ state, hold, reason, restored, accepted }: WhyLink): string[] {
   const lines = hold ? [`waits because ${describeHold(hold)}`] : [];
+  if (accepted) return [...lines, "did not run: a person accepted its result"];
   if (!reason) return lines;
   const [first, ...more] = describeReason(reason);
-  return [...lines, `${TENSES[state]} because ${first}`, ...more.map((line) => `  ${line}`)];
+  return [
+    ...lines,
+    `${restored ? "was restored from an earlier run" : TENSES[state]} because ${first}`,
+    ...more.map((line) => `  ${line}`),
+  ];
 }
 
 /** For the folders that a step has listed in full. */

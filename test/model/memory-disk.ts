@@ -101,6 +101,14 @@ class MemoryHistory {
     return { id: "occasion", hold: (request) => this.#hold(request), noteFolders: () => {} };
   }
 
+  #records = new Map();
+  runs = {
+    isEnabled: true,
+    read: (name) => (this.#records.has(name) ? JSON.parse(this.#records.get(name)) : undefined),
+    write: (name, value) => void this.#records.set(name, JSON.stringify(value)),
+    touch: (name) => this.#records.has(name),
+  };
+
   hasResult(path, content) {
     return this.results.has(`${path} ${content}`);
   }

@@ -50,6 +50,7 @@ export class MemoryDaemon {
         removeFolder: () => false,
         entry: (path) => disk.entry(path),
         unlockFolder: () => {},
+        setFolderMode: () => {},
         watchEntry: () => {},
         namesIn: (dir) => namesIn(disk, dir),
         versionOf: (path) => {

@@ -17,6 +17,7 @@ export function collector() {
     list: (dir, area) => seen[area].push(`list ${dir}`),
     narrow: (dir, pattern) => seen.data.push(`narrow ${dir} ${pattern}`),
     change: ({ kind, path, area, from }) => seen[area].push(`${kind} ${path}${from ? ` from ${from}` : ""}`),
+    bind: () => {},
     connect: (address) => seen.servers.push(address),
     incomplete: (reason) => seen.incomplete.push(reason),
   };

@@ -131,8 +131,9 @@ async function dryRun({ root, targets, stateDir, ignore }: DaemonOptions): Promi
     { stateDir, ignore },
   );
   const say = (tag: string, text: string): boolean => process.stdout.write(formatEntry({ tag, text }, PLAIN));
-  for (const { label, verdict, reason, hold, plans } of steps) {
-    say(FORECAST_TAGS[verdict], label);
+  for (const { label, verdict, reason, restored, hold, plans } of steps) {
+    say(restored ? "RESTORE" : FORECAST_TAGS[verdict], label);
+    if (restored) say("", "  An earlier run would come back, and no command would run.");
     const causes = reason ? describeReason(reason) : hold ? [describeHold(hold)] : [];
     for (const cause of causes) say("", `  because ${cause}`);
     if (verdict === "maybe") say("", "  if a step before it changes one of its inputs");

@@ -1,9 +1,11 @@
 // The flags that `build` and `watch` share.
+
 import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { parseSize } from "../../base/size.js";
 import { localPlanOf } from "../../daemon/local-plan.js";
-import { type DaemonOptions, DEFAULT_CLUSTER_JOBS } from "../../daemon/options.js";
+import { type DaemonOptions, DEFAULT_CLUSTER_JOBS, historySizeOf } from "../../daemon/options.js";
 import type { Project } from "../project.js";
 
 export interface DaemonFlags {
@@ -11,6 +13,7 @@ export interface DaemonFlags {
   readonly clean: boolean;
   readonly progress: boolean;
   readonly observe: boolean;
+  readonly historySize?: string;
   readonly explain?: boolean;
   readonly failFast?: boolean;
   readonly ignore?: string[];
@@ -38,6 +41,7 @@ export function withDaemonFlags(command: Command): Command {
     .option("--no-clean", "keep outputs that no step builds any more")
     .option("--no-progress", "show no progress line or counts")
     .option("--no-observe", "do not trace what steps read and write")
+    .option("--history-size <size>", "room for the results that can come back, such as 500M; 0 keeps none")
     .option("--ignore <glob>", "names that wildcards pass over; may be repeated", collect)
     .addOption(
       new Option("--executor <name>", "where steps with cluster options run")
@@ -62,6 +66,10 @@ export function daemonOptions(
     jobs: flags.jobs ?? availableParallelism(),
     clean: flags.clean,
     observe: flags.observe,
+    historySize: historySizeOf({
+      historySize:
+        flags.historySize === undefined ? undefined : parseSize(flags.historySize, "--history-size"),
+    }),
     failFast: flags.failFast ?? false,
     ignore: flags.ignore ?? [],
     poll: flags.poll ?? false,

@@ -1,8 +1,10 @@
 // `stepup boot`: StepUp 3's way to start, with its flags and the variables behind them.
+
 import { availableParallelism } from "node:os";
 import type { Command } from "commander";
 import { UserError } from "../../base/errors.js";
 import type { Daemon } from "../../daemon/daemon.js";
+import { historySizeOf } from "../../daemon/options.js";
 import { rootPlanOf } from "../../daemon/project.js";
 import type { Project } from "../project.js";
 
@@ -51,6 +53,7 @@ async function start(root: string, flags: BootFlags): Promise<number> {
     jobs: workersOf(flags.numWorkers),
     clean: isOn("clean"),
     observe: isOn("observe"),
+    historySize: historySizeOf({}),
     verbosity: { explain: isOn("explainRerun"), durations: flags.showPerf ?? perfFromVariable() > 0 },
     targets: [],
     ignore: [],

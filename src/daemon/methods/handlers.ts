@@ -120,6 +120,12 @@ function commands(daemon: Controls): HandlersOf<CommandName> {
     },
 
     "steps.rerun": toSteps((steps) => void engine.rerun(steps)),
+    "steps.accept": async ({ step }) => {
+      const steps = stepsOf(root, graph, step);
+      await engine.accept(steps);
+      await daemon.flush();
+      return { labels: steps.map(({ label }) => label) };
+    },
     "steps.rerunChangedTools": async () => {
       engine.installed.compare();
       const steps = engine.installed.usersOfChangedTools;

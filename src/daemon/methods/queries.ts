@@ -88,7 +88,10 @@ export function queries(subject: Subject): HandlersOf<QueryName> {
     },
     "build.forecast": async ({ targets }) => {
       await subject.rescan();
-      return { ...forecast(engine, targetsOf(subject, targets)), collected: engine.backlog?.paths() ?? [] };
+      return {
+        ...(await forecast(engine, targetsOf(subject, targets))),
+        collected: engine.backlog?.paths() ?? [],
+      };
     },
 
     "steps.list": ({ step, state, text, offset = 0, limit = Infinity }) => {

@@ -4,7 +4,7 @@ import { sortedSet } from "../../base/order.js";
 import { withoutSlash } from "../../base/paths.js";
 import { amendStep, nodesOf } from "../../graph/declare.js";
 import { FILE_CLOCK_LAG_MS, type FileStat } from "../../graph/fingerprint.js";
-import { type Cause, type FileNode, joined, NONE, type StepNode } from "../../graph/nodes.js";
+import { type Cause, type FileNode, joined, NONE, type RunRecord, type StepNode } from "../../graph/nodes.js";
 import { inputDigest, signatureOf } from "../../graph/signature.js";
 import type { Amendment } from "../../protocol/declarations.js";
 import type { Fault, Outcome, Reason } from "../../protocol/facts.js";
@@ -14,7 +14,9 @@ import type { Access, AccessLog } from "../observe/access-log.js";
 import type { Party } from "../observe/clashes.js";
 import { Observation } from "../observe/observation.js";
 import type { Difference, Present } from "../observe/present.js";
-import type { Writes } from "../observe/writes.js";
+import { NO_WRITES } from "../observe/writes.js";
+import { Restoration } from "../results/restoration.js";
+import { chooseRun, keepRun } from "../results/restoring.js";
 import { waitOf } from "../schedule/readiness.js";
 import type { AttemptResult } from "../schedule/retries.js";
 import { reasonToRun, trackedValues } from "../schedule/skip.js";
@@ -25,6 +27,7 @@ import { InputGuard } from "./inputs.js";
 import { lateInputsOf } from "./late-inputs.js";
 import { inTheWayOf } from "./output-paths.js";
 import { OutputGuard } from "./outputs.js";
+import { verdictOf } from "./verdict.js";
 
 export class Attempt implements Party {
   readonly step: StepNode;
@@ -41,20 +44,25 @@ export class Attempt implements Party {
   /** The step runs under the tracer, or needs none to know what it touches. */
   isTraced = false;
 
+  /** What the step had amended and observed when this attempt started. */
+  before: Pick<StepNode, "amended" | "observed"> | undefined;
+
   readonly #context: EngineContext;
   readonly #observation: Observation;
   readonly #onCluster: boolean;
   readonly #keeper: Keeper;
   readonly #outputs: OutputGuard;
   readonly #inputs: InputGuard;
-  #formerSources: readonly FileNode[] = NONE;
   #execution: Execution | undefined;
   #stoppedFor: Fault | undefined;
   #interruptedAt: number | undefined;
   /** The change that has made the attempt pointless. */
   #outdatedBy: Cause | undefined;
-  /** An input that changed during the run, and did not stop it. */
-  #deferredPath: string | undefined;
+  /** Takes the place of the command, if an earlier run comes back. */
+  #restoration: Restoration | undefined;
+  #ended: Promise<Outcome | undefined> | undefined;
+  /** What it writes is to be replaced with the outputs from before. */
+  #isTakenBack = false;
   /** The step has the observed inputs of this run. */
   #isRecorded = false;
 
@@ -117,22 +125,53 @@ export class Attempt implements Party {
     );
   }
 
+  /** The duration of the earlier run that it restores. */
+  get saved(): number | undefined {
+    return this.#restoration?.hit.run.duration;
+  }
+
+  get outputsLackedAtStart(): FileNode[] {
+    return this.#outputs.lackedAtStart;
+  }
+
   /** Resolves with the outcome, or with undefined if the last stat showed that the step cannot start. */
-  async run(): Promise<Outcome | undefined> {
-    const { graph, world, changes, patches, clashes } = this.#context;
+  run(): Promise<Outcome | undefined> {
+    this.#ended = this.#run();
+    return this.#ended;
+  }
+
+  /** Stops the step, and resolves when its outputs are as they were before. */
+  async takeBack(): Promise<Outcome | undefined> {
+    this.#isTakenBack = true;
+    this.stop({ kind: "stopped" });
+    return this.#ended;
+  }
+
+  async #run(): Promise<Outcome | undefined> {
+    const { graph, world, changes, patches, clashes, keptRuns } = this.#context;
     const { step } = this;
     // If we were killed, nobody would know that what it wrote is an output.
     if (step.id >= graph.journal.savedBelow) await world.save();
     if (step.state === "QUEUED" && graph.has(step)) this.#observation.addFolderInputs();
     await changes.restat(joined(step.inputs, this.#outputs.findOld()));
+    const search = step.state === "QUEUED" && graph.has(step) ? keptRuns.begin(step) : undefined;
+    if (search) await changes.restat(keptRuns.filesOf(search));
     if (step.state !== "QUEUED" || !graph.has(step)) return undefined;
-    if (waitOf(graph, step) || patches.undoFor(step)) {
+    const choice =
+      waitOf(graph, step) || patches.undoFor(step) ? undefined : chooseRun(this.#context, step, search);
+    if (!choice || choice.kind === "wait") {
       graph.states.makePending(step);
       return undefined;
     }
     const reason = reasonToRun(graph, step);
     this.reason = reason;
-    const exit = await this.#execute(reason);
+    if (choice.kind === "hit") this.#restoration = new Restoration(graph, world, step, choice);
+    const error = this.#start(reason, choice.kind === "run" ? choice.why : undefined);
+    // After a kill, only the record of what a folder held before tells which files the step wrote.
+    if (!error && this.#outputs.folders.length > 0) await world.save();
+    let exit: Exit = { code: null, error };
+    if (!error && !this.#stoppedFor)
+      exit = this.#restoration ? this.#restore(this.#restoration) : await this.#execute();
     this.#keeper.finish();
     this.#observation.release((file) => this.#outputs.holds(file));
     clashes.judge(this);
@@ -184,38 +223,71 @@ export class Attempt implements Party {
     );
   }
 
-  async #execute(reason: Reason): Promise<Exit> {
+  get #wantsTracer(): boolean {
+    return this.step.options.observe !== false && !this.step.observed.untraceable;
+  }
+
+  /** Takes the old outputs away and makes the step running. Returns why its command cannot start, if it cannot. */
+  #start(reason: Reason, notRestored: string | undefined): string | undefined {
     const { graph, world, changes, retries, deferrals } = this.#context;
     const { step } = this;
+    const restored = this.#restoration && true;
     const faulty = step.declared.inputs.find((file) => file.stat?.fault);
     let error = faulty && `The input ${faulty.path} ${faulty.stat?.fault}.`;
-    const { timeout, cluster, observe = true } = step.options;
-    const wantsTracer = observe && !step.observed.untraceable;
     try {
-      if (!wantsTracer || this.#onCluster || !world.observes()) this.#keeper.goBlind();
-      this.#outputs.prepare(this.#onCluster);
+      if (!restored && (!this.#wantsTracer || this.#onCluster || !world.observes())) this.#keeper.goBlind();
+      this.#outputs.prepare(this.#onCluster && !restored);
     } catch (cause) {
       error ??=
         cause instanceof UserError
           ? cause.message
           : `Cannot make room for the outputs: ${errorMessage(cause)}`;
     }
-    this.#formerSources = step.amended.sources;
+    this.before = { amended: step.amended, observed: step.observed };
     this.startedAt = world.clock.now();
     retries.loops.noteStart(step);
     deferrals.noteStart(step);
+    this.#restoration?.adoptObservations();
+    this.#isRecorded = restored ?? false;
     this.#inputs.begin(this.startedAt, changes.latestTick);
     graph.clearProducts(step);
     graph.states.start(step);
-    world.report({ type: "step.started", label: step.label, reason });
-    world.afterChange();
+    world.report({ type: "step.started", label: step.label, reason, restored, notRestored });
     // A command that never starts writes nothing.
     this.isTraced = true;
-    if (error) return { code: null, error };
-    // After a kill, only the record of what a folder held before tells which files the step wrote.
-    if (this.#outputs.folders.length > 0) await world.save();
-    if (this.#stoppedFor) return { code: null };
+    if (this.#restoration && !error) this.#amendAsKept(this.#restoration);
+    world.afterChange();
+    return error;
+  }
 
+  /** In the turn of the search, so that no change of an amended input comes in between. */
+  #amendAsKept({ hit }: Restoration): void {
+    try {
+      this.amend(hit.run.amendment);
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      this.#giveUpRestoring();
+    }
+  }
+
+  #restore(restoration: Restoration): Exit {
+    const { stdout, stderr } = restoration.hit.run;
+    restoration.bringBack(this.#outputs);
+    if (stdout) this.output.add("stdout", Buffer.from(stdout));
+    if (stderr) this.output.add("stderr", Buffer.from(stderr));
+    return { code: 0 };
+  }
+
+  /** The next attempt runs the command. */
+  #giveUpRestoring(): void {
+    this.#restoration?.hit.forget();
+    this.stopAsOutdated(undefined);
+  }
+
+  async #execute(): Promise<Exit> {
+    const { graph, world, retries } = this.#context;
+    const { step } = this;
+    const { timeout, cluster } = step.options;
     this.#execution = world.executor.start({
       attempt: this.token,
       stepId: step.id,
@@ -225,7 +297,7 @@ export class Attempt implements Party {
       inputDigest: inputDigest(world, step),
       outputs: step.declared.outputs.filter((file) => !file.volatile).map((file) => file.path),
       cluster: this.#onCluster ? cluster : undefined,
-      observer: wantsTracer ? this.#observation : undefined,
+      observer: this.#wantsTracer ? this.#observation : undefined,
       preload: step.options.preload,
       extension: step.options.extension,
       protectOutputs: () => this.#outputs.preparePostponed(),
@@ -250,9 +322,10 @@ export class Attempt implements Party {
   async #amendAfterwards(exit: Exit): Promise<Exit> {
     const { graph, world } = this.#context;
     const { step } = this;
-    if ((step.options.depfile === undefined && !exit.sources) || !graph.has(step)) return exit;
+    if ((step.options.depfile === undefined && !exit.sources) || this.#restoration || !graph.has(step))
+      return exit;
     try {
-      const sources = lateInputsOf(graph, world.disk, step, exit, this.#formerSources);
+      const sources = lateInputsOf(graph, world.disk, step, exit, this.before?.amended.sources ?? NONE);
       await this.statAmended({ sources });
       // A compiler reads at once, and a write just after that may carry a time from just before its start.
       if (graph.has(step)) this.amend({ sources }, FILE_CLOCK_LAG_MS);
@@ -269,37 +342,35 @@ export class Attempt implements Party {
     const duration = world.clock.now() - startedAt;
     const judge = await this.#statFiles(exit, startedAt);
     const { outcome, faults } = judge();
+    const printout = this.output.read();
+    const saved = outcome === "success" ? this.saved : undefined;
     if (graph.has(step)) {
       if (outcome === "success") step.formerOutputs = NONE;
-      const env = trackedValues(world, step);
-      const run = {
-        outcome,
-        reason,
-        exitCode: exit.code,
-        faults,
-        startedAt,
-        endedAt: world.clock.now(),
-        env,
-      };
       const isUpToDate = outcome === "success" && !deferrals.isDisturbed(step);
-      if (isUpToDate) this.#observation.sealContents();
-      graph.states.finish(step, run, duration, isUpToDate ? signatureOf(world, step) : undefined);
+      const run: RunRecord = {
+        ...{ outcome, reason, exitCode: exit.code, faults, startedAt, endedAt: world.clock.now() },
+        env: trackedValues(world, step),
+        restored: saved === undefined ? undefined : true,
+        notKept:
+          isUpToDate && !this.#restoration ? this.#sealAndKeep(exit, { ...printout, duration }) : undefined,
+      };
+      graph.states.finish(step, run, saved ?? duration, isUpToDate ? signatureOf(world, step) : undefined);
       if (outcome === "success" || outcome === "fail") deferrals.noteEnd(step);
       else if (this.#outdatedBy) deferrals.noteStop(step, this.#outdatedBy, this.#isFullyTraced);
     }
     retries.loops.noteEnd(step);
     const { label, options } = step;
-    const told = {
-      label,
-      outcome,
-      exitCode: exit.code,
-      faults,
-      duration,
-      at: options.at,
-      ...this.output.read(),
-    };
-    world.report({ type: "step.finished", ...told });
+    const told = { label, outcome, exitCode: exit.code, faults, duration, saved, at: options.at };
+    world.report({ type: "step.finished", ...told, ...printout });
     return outcome;
+  }
+
+  /** Returns why the run is not kept for restoring. */
+  #sealAndKeep(exit: Exit, facts: Parameters<typeof keepRun>[3]): string | undefined {
+    const { log, server } = this.#observation;
+    this.#observation.sealContents();
+    const realPathOf = (path: string): string => this.#outputs.realPathOf(path);
+    return keepRun(this.#context, this.step, { exit, log, server, realPathOf }, facts);
   }
 
   /**
@@ -309,16 +380,17 @@ export class Attempt implements Party {
   async #statFiles(exit: Exit, startedAt: number): Promise<() => AttemptResult> {
     const { graph, world, changes, retries } = this.#context;
     const { step } = this;
+    const restoration = this.#restoration;
     const hasMade = (path: string): boolean =>
-      this.#observation.hasMade(
-        this.#observation.log.hasChanged(path) ? path : this.#outputs.realPathOf(path),
-      );
+      restoration?.isIntact(path) ??
+      this.#observation.hasMade(this.log.hasChanged(path) ? path : this.#outputs.realPathOf(path));
     this.#outputs.findNew(hasMade);
+    if (this.#isTakenBack) this.#outputs.discardNew();
     // The step may also have changed other files in its folders, and not every build has a watcher.
     const folders = this.#outputs.folders.map(({ path }) => withoutSlash(path));
     if (folders.length > 0) await changes.restatPaths(folders, "immediate");
     const isComplete = exit.code === 0 && exit.error === undefined && !this.#stoppedFor;
-    const writes = await this.#observation.record(exit, startedAt, isComplete);
+    const writes = restoration ? NO_WRITES : await this.#observation.record(exit, startedAt, isComplete);
     this.#isRecorded = true;
     const { inputs } = step;
     const outputs = this.#outputs.toStat;
@@ -329,13 +401,21 @@ export class Attempt implements Party {
     return () => {
       for (const [file, result] of inputStats) changes.apply(file, result);
       if (writes.changedInput) retries.loops.noteChange(step, writes.changedInput, [step]);
-      const result = this.#result(exit, writes, inputStats, this.#outputs.missing(outputStats));
-      const { outcome, faults } = retries.applyLimits(step, result, this.#isFullyTraced, this.#deferredPath);
+      if (restoration?.verify(outputStats) === false && exit.code === 0) this.#giveUpRestoring();
+      const result = verdictOf(this.#context, step, {
+        ...{ exit, writes, inputStats, log: this.log, inputs: this.#inputs },
+        stoppedFor: this.#stoppedFor,
+        refusal: this.refusal,
+        faultyOutputs: this.#outputs.missing(outputStats),
+      });
+      this.#outdatedBy ??= result.outdatedBy;
+      const { outcome, faults } = retries.applyLimits(step, result, this.#isFullyTraced, result.deferredPath);
       // The input that it last asked for would wake it, and the count would begin again.
       if (result.outcome === "reschedule" && outcome === "fail") graph.clearProducts(step);
       const written = this.#outputs.record(outputStats, {
         succeeded: outcome === "success",
         startedAt,
+        isRestored: restoration !== undefined,
         hasMade,
       });
       const isOutdated =
@@ -351,61 +431,5 @@ export class Attempt implements Party {
       if (folders.length > 0) changes.updateGlobs(folders);
       return { outcome, faults };
     };
-  }
-
-  #result(
-    exit: Exit,
-    { overwritten, changedInput }: Writes,
-    inputStats: ReadonlyMap<FileNode, StatResult>,
-    faultyOutputs: string[],
-  ): AttemptResult {
-    const stopped = this.#stoppedFor;
-    if (stopped?.kind === "cancelled" || stopped?.kind === "timeout")
-      return { outcome: "fail", faults: [stopped] };
-    if (stopped?.kind === "stopped") return { outcome: "cancel", faults: [stopped] };
-    if (overwritten?.producer) {
-      const { path, producer } = overwritten;
-      return { outcome: "fail", faults: [{ kind: "output-overwritten", path, producer: producer.label }] };
-    }
-    if (exit.needsNoTracer !== undefined)
-      return { outcome: "reschedule", faults: [{ kind: "untraceable", program: exit.needsNoTracer }] };
-    const paths = this.#inputs.unavailable;
-    if (paths.length > 0 && !(exit.code === 0 && this.#context.deferrals.isDisturbed(this.step))) {
-      const observed =
-        paths.every((path) => !this.step.amended.inputs.some((file) => file.path === path)) || undefined;
-      return { outcome: "reschedule", faults: [{ kind: "inputs-unavailable", paths, observed }] };
-    }
-    const { toCancel } = this.#context.graph.journal;
-    const change = changedInput === undefined ? this.#firstChange(exit, inputStats) : undefined;
-    this.#outdatedBy ??= toCancel.get(this.step) ?? change;
-    const path = changedInput ?? change?.name;
-    if (path !== undefined) return { outcome: "cancel", faults: [{ kind: "input-changed", path }] };
-    if (stopped || this.step.isDirty || toCancel.has(this.step))
-      return { outcome: "cancel", faults: [{ kind: "outdated" }] };
-    const faults: Fault[] = [];
-    if (this.refusal !== undefined) faults.push({ kind: "refused", message: this.refusal });
-    if (exit.error !== undefined) faults.push({ kind: "error", message: exit.error });
-    if (faults.length === 0 && exit.code === 0 && faultyOutputs.length > 0) {
-      faults.push({ kind: "outputs-missing", paths: faultyOutputs });
-    }
-    return { outcome: faults.length === 0 && exit.code === 0 ? "success" : "fail", faults };
-  }
-
-  /** A change of an input that was not the step's own doing, and is not deferred. */
-  #firstChange(exit: Exit, inputStats: ReadonlyMap<FileNode, StatResult>): Cause | undefined {
-    const { graph, retries } = this.#context;
-    const { step, log } = this;
-    const wasCancelledFor = (path: string): boolean => retries.wasCancelledFor(step, path);
-    const isOwnWrite = (path: string): boolean =>
-      log.hasChanged(path) ||
-      log.paths.get(path)?.touchedAt !== undefined ||
-      graph.files.get(path)?.isPatchedBy(step) === true;
-    for (const cause of this.#inputs.changes(inputStats, exit.adoptedFrom, wasCancelledFor, isOwnWrite)) {
-      // An output is absent while it is built, which may be why the step failed.
-      const explainsFailure = exit.code !== 0 && graph.files.get(cause.name)?.producer;
-      if (explainsFailure || !graph.defers(step, cause)) return cause;
-      this.#deferredPath = cause.name;
-    }
-    return undefined;
   }
 }

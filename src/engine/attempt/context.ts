@@ -4,6 +4,7 @@ import type { Patches } from "../keep/patches.js";
 import type { AnswerChecks } from "../observe/answer-checks.js";
 import type { Clashes } from "../observe/clashes.js";
 import type { InstalledFiles } from "../observe/installed.js";
+import type { KeptRuns } from "../results/kept-runs.js";
 import type { Deferrals } from "../schedule/deferrals.js";
 import type { Retries } from "../schedule/retries.js";
 import type { WarnOnce } from "../warnings.js";
@@ -16,6 +17,7 @@ export interface EngineContext {
   readonly changes: ChangeDetector;
   readonly installed: InstalledFiles;
   readonly checks: AnswerChecks;
+  readonly keptRuns: KeptRuns;
   readonly clashes: Clashes;
   readonly deferrals: Deferrals;
   readonly retries: Retries;

@@ -36,6 +36,8 @@ export interface OutputContext {
 export interface Ending {
   readonly succeeded: boolean;
   readonly startedAt: number;
+  /** The files came back from the history, so they are older than the attempt. */
+  readonly isRestored?: boolean;
   /** Whether the step created what has changed at a path, or replaced it without reading it. */
   hasMade(path: string): boolean;
 }
@@ -105,6 +107,28 @@ export class HeldOutput {
       this.#moved = { held: preparation === "move" ? held : undefined, content: contentOf(file, entry) };
       if (preparation === "rescue") this.#rescue(held, entry);
     }
+  }
+
+  /** The path had a file before the attempt. */
+  get hadEntry(): boolean {
+    return this.#old !== undefined;
+  }
+
+  /** For a run that is restored: puts the old output back if it is a result with this content, and tells whether it did. */
+  reuse(content: string): boolean {
+    const moved = this.#moved;
+    if (this.#old?.owner !== "step" || moved?.content !== content || !moved.held?.putBack(true)) return false;
+    this.#moved = { held: undefined, content };
+    return true;
+  }
+
+  /** For a run that is taken back: moves what it wrote to the history, so that `finish` puts back the old output. */
+  discard(): void {
+    const { file, left } = this;
+    if (!left || left.kind === "folder" || file.volatile || this.#isInPlace) return;
+    const { graph, keeper } = this.#context;
+    keeper.occasion.hold(requestToTake(graph, file, left, "doubt", "stop"))?.keep();
+    this.left = undefined;
   }
 
   /** After the step's processes have ended and `left` is set. A volatile file has no `result`. */
@@ -210,13 +234,14 @@ export class HeldOutput {
   }
 
   /** For an entry that has changed during the run: the step wrote all of it, or the history has the rest. */
-  #isAllStepWork(left: Entry, { startedAt, hasMade }: Ending): boolean {
+  #isAllStepWork(left: Entry, { startedAt, isRestored, hasMade }: Ending): boolean {
     const { file } = this;
     const { keeper, realPathOf } = this.#context;
     const old = this.#isInPlace ? this.#old?.entry : undefined;
     if (keeper.reproduced.size > 0 && keeper.reproduced.has(realPathOf(file.path))) return false;
     // Someone wrote it after the step had ended.
     if (left.kind === "file" && !file.volatile && file.stat?.mtime !== left.mtime) return false;
+    if (isRestored) return hasMade(file.path);
     if (old?.inode !== left.inode && isOlderThanRun(left, startedAt)) return false;
     return old ? keeper.isAccountedFor(realPathOf(file.path)) : hasMade(file.path);
   }

@@ -119,6 +119,28 @@ export class OutputGuard {
     for (const held of this.#held.values()) held.left = this.#entryOf(held.file);
   }
 
+  /** See `HeldOutput.reuse`. */
+  reuse(path: string, content: string): boolean {
+    const file = this.#context.graph.files.get(path);
+    return (file && this.#held.get(file)?.reuse(content)) ?? false;
+  }
+
+  /** The declared outputs that were absent when the attempt began. */
+  get lackedAtStart(): FileNode[] {
+    return this.#context.step.declared.outputs.filter(
+      (file) => !file.volatile && !this.#held.get(file)?.hadEntry,
+    );
+  }
+
+  /** After `findNew`. Takes away what the step wrote, so that `record` puts back the old outputs. */
+  discardNew(): void {
+    for (const held of this.#held.values()) held.discard();
+    for (const folder of this.#folders) {
+      folder.scan();
+      folder.made = folder.made.filter(({ path }) => folder.entries.has(path));
+    }
+  }
+
   /** The files that `missing` and `record` need a stat of. */
   get toStat(): FileNode[] {
     return [...this.#held.keys()].filter((file) => !file.volatile);

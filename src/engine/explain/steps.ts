@@ -27,8 +27,8 @@ export function summarize(engine: Engine, step: StepNode): StepSummary {
 
 export function lastRunOf({ lastRun }: StepNode): LastRun | undefined {
   if (!lastRun) return undefined;
-  const { outcome, reason, exitCode, faults, endedAt } = lastRun;
-  return { outcome, reason, exitCode, faults, endedAt };
+  const { outcome, reason, exitCode, faults, endedAt, restored, accepted } = lastRun;
+  return { outcome, reason, exitCode, faults, endedAt, restored, accepted };
 }
 
 export function describeStep(engine: Engine, step: StepNode): StepDetail {
@@ -81,7 +81,9 @@ export function explain(engine: Engine, first: StepNode): WhyLink[] {
   for (let step: StepNode | undefined = first; step && !chain.has(step); ) {
     const wait = currentWait(engine, step);
     const reason = reasonOf(engine, step, wait);
-    chain.set(step, { label: step.label, state: step.state, hold: wait?.hold, reason });
+    const { restored, accepted } = (step.state === "SUCCEEDED" && step.lastRun) || {};
+    chain.set(step, { label: step.label, state: step.state, hold: wait?.hold, reason, restored, accepted });
+    if (accepted) break;
     // A step that failed or still runs is the root cause for those that wait for it.
     if (!wait && first.state === "PENDING" && step.state !== "SUCCEEDED") break;
     const input = reason?.changes.find((change) => change.kind === "input");
@@ -97,11 +99,20 @@ function reasonOf(engine: Engine, step: StepNode, wait: Wait | undefined): Reaso
 }
 
 /** What a build of the targets, or of what is wanted now, would do. */
-export function forecast(
+export async function forecast(
   engine: Engine,
   targets: readonly Target[],
-): { steps: Forecast[]; unknownTargets: string[] } {
+): Promise<{ steps: Forecast[]; unknownTargets: string[] }> {
+  const { graph, keptRuns, changes } = engine;
   const steps = engine.targets.narrowedTo(targets, () => forecastSteps(engine));
+  for (const line of steps) {
+    const step = graph.steps.get(line.label);
+    const isDue = step?.state !== "RUNNING" && line.verdict === "run" && line.reason?.kind !== "forced";
+    const search = step && isDue && !waitForInputs(graph, step) ? keptRuns.begin(step) : undefined;
+    if (!search) continue;
+    await changes.restat(keptRuns.filesOf(search));
+    if (keptRuns.find(search).kind === "hit") line.restored = true;
+  }
   return { steps, unknownTargets: unknownTargets(engine.graph, targets) };
 }
 

@@ -40,6 +40,11 @@ export class Access {
   }
 }
 
+/** The step found a FIFO or a device at the path, through which it may have reached another program. */
+export function isSpecial({ entry }: Access): boolean {
+  return [0o010000, 0o020000, 0o060000].includes((entry?.mode ?? 0) & 0o170000);
+}
+
 export interface Listing {
   readonly names: Map<string, string>;
   /** The patterns of what the step looked for. */
@@ -178,6 +183,12 @@ export class AccessLog {
 
   hasMoved(path: string): boolean {
     return this.#movedFolders.size > 0 && foldersOf(path).some((dir) => this.#movedFolders.has(dir));
+  }
+
+  /** The path lies in a folder that the step has put there by renaming one of its own. */
+  hasArrived(path: string): boolean {
+    const isOwn = (dir: string): boolean => this.#movedFolders.has(dir) && !this.#origins.has(dir);
+    return foldersOf(path).some((dir) => isOwn(dir) && this.paths.get(dir)?.change === "create");
   }
 
   /** The files that the step read in a folder which was there before it, and which it has renamed. */

@@ -25,6 +25,8 @@ import { discountUnchanged } from "./unchanged.js";
 import { judgeWrites, type Writes } from "./writes.js";
 
 const FOLDER_TOO_LARGE = `a folder among its inputs holds more than ${MAX_OBSERVED_ACCESSES} files`;
+const LOOPBACK = /^(127\.[\d.]+|::1|::ffff:127\.[\d.]+) /;
+const ANY_HOST = /^(0\.0\.0\.0|::) /;
 const SEARCHED_STATE = `searched ${STATE_DIR}, where it may find old outputs and deleted files. Make the command exclude that folder.`;
 
 export class Observation implements Observer {
@@ -39,6 +41,9 @@ export class Observation implements Observer {
   readonly #keeper: Keeper;
   /** Files other than its outputs that the step has written. They get no stat until it ends. */
   readonly #held: FileNode[] = [];
+  readonly #connected = new Set<string>();
+  /** Of a port on this machine, only the number. */
+  readonly #bound = new Set<string>();
   #contested: FileNode | undefined;
   readonly #folders: FolderInputs = { listings: new Map(), files: new Set(), isComplete: true };
   /** The observed inputs whose content counts. */
@@ -71,7 +76,17 @@ export class Observation implements Observer {
     if (this.log.gap) this.#keeper.goBlind();
   }
 
-  connect(): void {
+  /** The address of a socket that the step has connected to, and that is not its own. */
+  get server(): string | undefined {
+    return [...this.#connected].find((address) => !this.#bound.has(address.replace(LOOPBACK, "")));
+  }
+
+  bind(address: string): void {
+    this.#bound.add(address.replace(LOOPBACK, "").replace(ANY_HOST, ""));
+  }
+
+  connect(address: string): void {
+    this.#connected.add(address);
     if (!this.usesServer) this.#context.retries.unobservedLoops.noteStart(this.#step);
     this.usesServer = true;
     this.#keeper.goBlind();

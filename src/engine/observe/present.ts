@@ -1,6 +1,13 @@
 // Asks a step's questions again, and tells which answer has changed and how. Nothing else decides that.
 import { pathIn } from "../../base/paths.js";
-import { type Answer, entryValue, lookedFor, type Names, parseNames } from "../../graph/answers.js";
+import {
+  type Answer,
+  entryValue,
+  lookedFor,
+  type Names,
+  namesValue,
+  parseNames,
+} from "../../graph/answers.js";
 import type { Graph } from "../../graph/graph.js";
 import { type Cause, downstreamOf, type SharedList, type StepNode } from "../../graph/nodes.js";
 import { outputAt } from "../../graph/observed.js";
@@ -66,6 +73,21 @@ export class Present {
     const now = this.#graph.files.get(path)?.contentFor(step) ?? "";
     const difference = now === value ? undefined : differenceAt(path, value, now, "changed");
     return difference && counts(difference) ? difference : undefined;
+  }
+
+  /** The answer that a step would get now. */
+  answerTo({ kind, path, only }: Omit<Answer, "value">, step: StepNode): Answer {
+    if (kind === "content") return { kind, path, value: this.#graph.files.get(path)?.contentFor(step) ?? "" };
+    if (kind === "entry") this.#disk.watchEntry(path);
+    if (kind !== "names")
+      return {
+        kind,
+        path,
+        value: kind === "entry" ? entryValue(this.#disk.entry(path)) : this.#versionOf(path),
+      };
+    const isLookedFor = lookedFor(only);
+    const names = [...this.#disk.namesIn(path)].filter(([name, letter]) => isLookedFor(name, letter));
+    return { kind, path, value: namesValue(names), only };
   }
 
   /** Not for `content`, which depends on the step. */

@@ -22,6 +22,8 @@ export interface Writes {
   readonly overwritten?: FileNode;
 }
 
+export const NO_WRITES: Writes = { sideFiles: new Map(), updated: [] };
+
 /** Whether a plan or step has said that the file is a source. */
 function isDeclaredSource(graph: Graph, file: FileNode | undefined): boolean {
   if (!file || file.isDirectory) return false;
@@ -111,7 +113,7 @@ export async function judgeWrites(
 }
 
 /** The step read or tested a file that an earlier run left. `cp` and `rm` stat a file first, and `ls -l` stats all. */
-function isReused(log: AccessLog, path: string): boolean {
+export function isReused(log: AccessLog, path: string): boolean {
   const access = log.paths.get(path);
   if (!access || access.change === "create" || access.entry === null || isOutsideRoot(path)) return false;
   if (access.wasRead) return access.found?.size !== 0 || !access.change;

@@ -12,18 +12,21 @@ import { shouldStopWaiting, waitOf } from "./readiness.js";
 import { Rechecks } from "./rechecks.js";
 import { matchesSignature, reasonToRun } from "./skip.js";
 
+/** `saved` is the duration of the run that the attempt restored. */
+type Ended = (outcome: Outcome | undefined, saved: number | undefined) => void;
+
 export class Scheduler {
   readonly queue: Queue;
   readonly #context: EngineContext;
   readonly #settings: Settings;
-  readonly #ended: (outcome: Outcome | undefined) => void;
+  readonly #ended: Ended;
   /** By label, because a step that is dropped and declared again must not overlap its dying self. */
   readonly #attempts = new Map<string, Attempt>();
   readonly #byToken = new Map<string, Attempt>();
   readonly #rechecks: Rechecks;
   #serial = 0;
 
-  constructor(context: EngineContext, settings: Settings, ended: (outcome: Outcome | undefined) => void) {
+  constructor(context: EngineContext, settings: Settings, ended: Ended) {
     this.#context = context;
     this.#settings = settings;
     this.#ended = ended;
@@ -177,7 +180,7 @@ export class Scheduler {
       if (outcome === "success" && step.plans && !this.queue.runsPlan) this.#rechecks.retryRefused();
       const successor = graph.steps.get(step.label);
       if (successor?.state === "PENDING") graph.journal.toCheck.add(successor);
-      this.#ended(outcome);
+      this.#ended(outcome, outcome === "success" ? attempt.saved : undefined);
     }, world.crash);
   }
 }

@@ -14,6 +14,7 @@ import {
   move,
   remove,
   replaceWithEmpty,
+  setPresentTime,
   transfer,
   unlessImpossible,
 } from "./operations.js";
@@ -119,7 +120,7 @@ export class HeldVersion implements Held {
     return haveEqualBytes(places.locate(file), places.locate(path)) ? "same" : "different";
   }
 
-  putBack(): boolean {
+  putBack(asNew = false): boolean {
     const { places } = this.#parts;
     const { path, via } = this.#version;
     const isPutBack = this.#settle((held, entry) => {
@@ -128,6 +129,7 @@ export class HeldVersion implements Held {
       if (!isFree || places.realFolderOf(path) !== (via ?? parentOf(path))) return false;
       transfer(held, places.locate(path), entry);
       remove(held);
+      if (asNew) setPresentTime(places.locate(path), entry);
       return true;
     }, false);
     if (isPutBack) this.#settle(() => {});

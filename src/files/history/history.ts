@@ -14,6 +14,7 @@ import { setPresentTime } from "./operations.js";
 import { Originals } from "./originals.js";
 import { Places, resultName } from "./places.js";
 import { Results, removeKept } from "./results.js";
+import { RunFiles } from "./runs.js";
 import { readVersions, type Version } from "./versions.js";
 
 /** Each record repeats the label, and a command may be very long. */
@@ -25,12 +26,14 @@ const BYTES_PER_FILE = 32 * 2 ** 10;
 
 export class FileHistory implements History {
   readonly places: Places;
+  readonly runs: RunFiles;
   readonly #parts: Parts;
   #lastTime = 0;
 
   constructor(root: string, resultBytes = MAX_RESULT_BYTES) {
     const places = new Places(root);
     this.places = places;
+    this.runs = new RunFiles(places, resultBytes);
     this.#parts = {
       places,
       journal: new Journal(places),
@@ -86,6 +89,7 @@ export class FileHistory implements History {
     originals.remove(new Set(all.filter(({ path }) => isWanted(path))), all);
     for (const version of readVersions(this.places, "result", isWanted)) removeKept(this.places, version);
     results.trim(true);
+    if (results.usage.files === 0) this.runs.clear();
     recordFolders(this.places, []);
   }
 
@@ -107,6 +111,7 @@ export class FileHistory implements History {
   /** Call it after a build, or a command that changed the history. Returns a warning for each deletion of originals. */
   applyLimits(): string[] {
     this.#parts.results.trim();
+    this.runs.trim();
     return this.#parts.originals
       .prune()
       .map(

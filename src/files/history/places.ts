@@ -2,7 +2,7 @@
 //
 //   .stepup/aside/      versions whose fate is open, since their step still runs, and their journal
 //   .stepup/rescued/    originals under their own names, in a dated folder for each build
-//   .stepup/history/    results, named by path and content, and the logs of results and originals
+//   .stepup/history/    results, named by path and content, the records of runs, and the logs of what is kept
 //
 // A rename cannot leave its file system, so a large file on another one is kept there, in a `.stepup-aside/`.
 import { realpathSync, statSync } from "node:fs";

@@ -34,6 +34,7 @@ export class Results {
   readonly #places: Places;
   readonly #limit: number;
   #totals: Totals | undefined;
+  #isChecked = false;
   /** The bytes kept since the last trimming. Undefined if the totals have not changed. */
   #added: number | undefined;
 
@@ -91,7 +92,10 @@ export class Results {
 
   /** Drops the oldest results if they are beyond a limit. With `recount`, it trusts no totals. */
   trim(recount = false): void {
-    if (this.#added === undefined && !recount) return;
+    // The limit may be lower than that of the last daemon.
+    const isTooLarge = !this.#isChecked && this.#current.files > 0 && this.#current.bytes >= this.#limit;
+    this.#isChecked = true;
+    if (this.#added === undefined && !recount && !isTooLarge) return;
     const { bytes, files, records } = this.#current;
     const limit = Math.min(this.#limit, bytes + roomOnDisk(this.#places.root));
     const isOver = bytes > limit || files > MAX_RESULT_FILES || (limit <= 0 && files > 0);

@@ -18,7 +18,7 @@ from typing import Any, cast
 
 from ._calls import from_here, on_paths
 
-_SHARED = ("preload", "_incremental", "_observe")
+_SHARED = ("preload", "_incremental", "_observe", "_cache")
 
 
 def take_options(

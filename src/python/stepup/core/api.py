@@ -108,6 +108,7 @@ def step(
     cluster: _Cluster | None = None,
     incremental: bool = False,
     observe: bool = True,
+    cache: bool | None = None,
     preload: Sequence[str] = (),
 ) -> StepInfo:
     """Declare a step. Its first word names our action or an extension's, or else a shell command.
@@ -128,6 +129,8 @@ def step(
         cluster: What it asks of Slurm: `cpus`, `mem`, `time`, `partition` and `args`.
         incremental: Leave its old outputs in place, for a tool that updates its own work.
         observe: False runs it without the tracer, so only the inputs that it declares count.
+        cache: False never restores an earlier run. True vouches for a step that is unobserved,
+            or that only downloads.
         preload: For a Python script, modules to import once. Each run is forked after that.
     """
     return declare(
@@ -144,6 +147,7 @@ def step(
         cluster=cluster,
         incremental=incremental,
         observe=None if observe else False,
+        cache=None if cache is None else bool(cache),
         preload=to_list(preload) or None,
     )
 
@@ -164,6 +168,7 @@ def runsh(
     cluster: _Cluster | None = None,
     incremental: bool = False,
     observe: bool = True,
+    cache: bool | None = None,
 ) -> StepInfo:
     """Declare a shell command. The options are those of `step`."""
     options = dict(locals())
@@ -187,6 +192,7 @@ def runpy(
     cluster: _Cluster | None = None,
     incremental: bool = False,
     observe: bool = True,
+    cache: bool | None = None,
     preload: Sequence[str] = (),
 ) -> StepInfo:
     """Declare a run of a Python script, with arguments but no shell, and the options of `step`.
@@ -274,6 +280,7 @@ def call(
     _cluster: _Cluster | None = None,
     _incremental: bool = _NOT_GIVEN,
     _observe: bool = _NOT_GIVEN,
+    _cache: bool = _NOT_GIVEN,
     **kwargs: Any,
 ) -> StepInfo:
     """Declare a call of an executable with `kwargs` and `pars`. Write one with `stepup.core.call`.
@@ -287,14 +294,14 @@ def call(
             file is written if there is a result. In a list, further outputs follow.
         _timeout: The `timeout` of `step`. Without the underscore it is an argument of the call.
         _cluster: Likewise for `cluster`.
-        _incremental, _observe, preload: Options as for `step`, unless the executable has a
+        _incremental, _observe, _cache, preload: Options of `step`, unless the executable has a
             parameter or a string of that name. Then they are arguments of the call, and so is a
             `preload` that is no list of modules for a Python file.
     """
     from ._call_step import declare_call, split_files
     from ._shared_keywords import take_options
 
-    flags = {"_incremental": _incremental, "_observe": _observe}
+    flags = {"_incremental": _incremental, "_observe": _observe, "_cache": _cache}
     kwargs.update({name: value for name, value in flags.items() if value is not _NOT_GIVEN})
     taken = take_options(os.fspath(executable), os.fspath(workdir), kwargs, pars or {})
     options = {
@@ -313,6 +320,7 @@ def call(
         "cluster": _cluster,
         "incremental": bool(taken.get("_incremental")),
         "observe": bool(taken.get("_observe", True)),
+        "cache": bool(taken["_cache"]) if "_cache" in taken else None,
     }
     return declare_call(options, fmt, {**kwargs, **(pars or {})})
 
