@@ -21,6 +21,8 @@ const PACKAGE_NAMES = new Set(["node_modules", "site-packages", "dist-packages"]
 /** A folder that has one of these is a virtual environment. */
 const ENVIRONMENT_MARKS = ["pyvenv.cfg", "conda-meta"];
 const CACHE_NAMES = new Set([".stepup", ASIDE_FOLDER, "__pycache__"]);
+/** Git lists `.stepup/` itself, and finds there that it should look no further. */
+const STATE_FOLDERS = ["graph/", "aside/", "history/", "rescued/"];
 const GIT_CACHES = /\/\.git\/((.*\/)?[^/]*\.lock|((modules|worktrees)\/.*\/)?index)$/;
 /** An object never changes, and git may move it into a pack at any time. */
 const GIT_OBJECTS = /\/\.git\/(modules\/.*\/)?objects(\/|$)/;
@@ -101,7 +103,7 @@ export class Areas {
 
   /** Likewise for a listing of a folder. That of stepup's own folder is reported, because it calls for a warning. */
   areaOfListing(absolute: string): Area | undefined {
-    if (absolute === this.#rootPrefix + STATE_DIR) return "cache";
+    if (STATE_FOLDERS.some((name) => absolute === this.#rootPrefix + STATE_DIR + name)) return "cache";
     // Every program on the machine makes files in the temporary folders.
     if (absolute !== this.#rootPrefix && this.#temporary.includes(withoutSlash(absolute))) return undefined;
     const area = this.areaOf("read", absolute);

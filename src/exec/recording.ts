@@ -1,9 +1,9 @@
 // What one step has touched, or one process before its steps: each access once, in bounded memory.
 
-import { statSync } from "node:fs";
-import { absolutePath } from "../base/paths.js";
+import { readdirSync, statSync } from "node:fs";
+import { absolutePath, pathIn } from "../base/paths.js";
 import type { AccessKind, Area, FileChange, Found, Observer } from "../engine/world.js";
-import type { Names } from "../graph/answers.js";
+import { lookedFor, type Names } from "../graph/answers.js";
 import { MAX_OBSERVED_ACCESSES } from "../protocol/limits.js";
 
 /** Passes on what it has not passed on before. */
@@ -58,9 +58,22 @@ export class Recording implements Observer {
 }
 
 interface Access {
-  readonly kind: AccessKind | "list";
+  readonly kind: AccessKind;
   readonly path: string;
   readonly area: Area;
+}
+
+interface Listing {
+  readonly area: Area;
+  readonly names: readonly string[];
+  count: number;
+  /** One for each of the listings that was not for all names. */
+  readonly patterns: string[];
+}
+
+/** The pattern of the names that count in a listing: undefined for all, and empty for none. */
+function patternOf({ count, patterns }: Listing): string | undefined {
+  return count > patterns.length ? undefined : patterns.filter((pattern) => pattern !== "").join("|");
 }
 
 /** What a long-lived process has loaded. Each of its steps depends on that, without touching it again. */
@@ -68,7 +81,7 @@ export class Loaded implements Observer {
   readonly #root: string;
   readonly #since = Date.now();
   readonly #reasons: string[] = [];
-  readonly #narrowed: [dir: string, pattern: string][] = [];
+  readonly #listings = new Map<string, Listing>();
   readonly #changed = new Set<string>();
   /** `identity` is that of the file when it was read, where `isOutdated` asks about it. */
   readonly #accesses: (Access & { readonly identity: number | undefined })[] = [];
@@ -77,17 +90,24 @@ export class Loaded implements Observer {
     this.#root = root;
   }
 
-  access(kind: Access["kind"], path: string, area: Area): void {
+  access(kind: AccessKind, path: string, area: Area): void {
     const identity = area === "tool" || kind === "missing" ? undefined : this.#stat(path)?.identity;
     this.#accesses.push({ kind, path, area, identity });
   }
 
-  list(dir: string, area: Area): void {
-    this.access("list", dir, area);
+  list(dir: string, area: Area, names?: Names): void {
+    const listing = this.#listings.get(dir) ?? {
+      area,
+      names: [...(names?.keys() ?? this.#namesIn(dir))],
+      count: 0,
+      patterns: [],
+    };
+    this.#listings.set(dir, listing);
+    listing.count++;
   }
 
   narrow(dir: string, pattern: string): void {
-    this.#narrowed.push([dir, pattern]);
+    this.#listings.get(dir)?.patterns.push(pattern);
   }
 
   /** A file that the process has changed itself is no input, since its steps would not see that change. */
@@ -105,28 +125,54 @@ export class Loaded implements Observer {
 
   replay(observer: Observer): void {
     for (const { kind, path, area } of this.#accesses) {
-      if (kind === "list") observer.list(path, area);
-      else if (!this.#changed.has(path)) observer.access(kind, path, area);
+      if (!this.#changed.has(path)) observer.access(kind, path, area);
     }
-    for (const [dir, pattern] of this.#narrowed) observer.narrow(dir, pattern);
+    for (const [dir, listing] of this.#listings) {
+      const pattern = patternOf(listing);
+      if (pattern === "") continue;
+      observer.list(dir, listing.area);
+      if (pattern !== undefined) observer.narrow(dir, pattern);
+    }
     for (const reason of this.#reasons) observer.incomplete(reason);
   }
 
   /**
    * Tells whether a fresh process might load something else. Only a `thorough` check looks at packages, which are
-   * many, and at listings, which the process's own steps may keep changing.
+   * many.
    */
   isOutdated(thorough: boolean): boolean {
+    for (const [dir, listing] of this.#listings)
+      if ((thorough || listing.area !== "package") && this.#hasOtherNames(dir, listing)) return true;
     return this.#accesses.some((access) => {
       const { kind, path, area, identity } = access;
       if (area === "tool" || this.#changed.has(path)) return false;
-      if (!thorough && (area === "package" || kind === "list")) return false;
+      if (!thorough && area === "package") return false;
       const now = this.#stat(path);
       if (kind === "missing") return now !== undefined;
       if (now?.identity !== identity) return true;
       // A folder's time changes with its entries, which matter only to a listing.
-      return now !== undefined && (kind === "list" || !now.isFolder) && now.changedAt >= this.#since;
+      return now !== undefined && !now.isFolder && now.changedAt >= this.#since;
     });
+  }
+
+  #hasOtherNames(dir: string, listing: Listing): boolean {
+    const pattern = patternOf(listing);
+    if (pattern === "") return false;
+    const isLookedFor = lookedFor(pattern);
+    const counts = (name: string): boolean =>
+      !this.#changed.has(pathIn(dir, name)) && (isLookedFor(name, "f") || isLookedFor(name, "d"));
+    const [before, now] = [listing.names, this.#namesIn(dir)].map((names) =>
+      names.filter(counts).sort().join("/"),
+    );
+    return before !== now;
+  }
+
+  #namesIn(dir: string): string[] {
+    try {
+      return readdirSync(absolutePath(this.#root, dir));
+    } catch {
+      return [];
+    }
   }
 
   #stat(path: string): { identity: number; changedAt: number; isFolder: boolean } | undefined {

@@ -51,12 +51,13 @@ export class ShellPool {
         },
       )
       .then(async (exit) => {
+        const hasSurvivors = (exit.code === 0 && !shell.reusable) || undefined;
         stopper.stopSurvivors(exit);
         const observed = await stopper.finish(command.print, endObserving);
         over = true;
         if (shell.reusable) this.#idle[shell.trace ? "traced" : "plain"].push(shell);
         else shell.retire();
-        return { ...exit, ...observed };
+        return { ...exit, ...observed, hasSurvivors };
       });
 
     const { trace } = shell;

@@ -203,7 +203,7 @@ export class Worker {
     this.#state = "loaded";
     this.megabytes = megabytes;
     for (const path of files) this.#loaded.access("stat", path, "data");
-    for (const path of folders) this.#loaded.access("list", path, "data");
+    for (const path of folders) this.#loaded.list(path, "package");
     this.#onLoaded();
     if (!this.#unsent) this.onChange();
     else if (wasAhead && this.isOutdated(false)) this.#end("outdated");

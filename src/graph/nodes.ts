@@ -115,6 +115,8 @@ export interface Observations {
   readonly sideFiles: SharedList | undefined;
   /** The files that it found, read and wrote. */
   readonly updated: readonly string[];
+  /** The side files that a run has used as an earlier one left them. */
+  readonly reused: readonly string[];
   /** The side files that other steps use too, so that it must not run together with those. */
   readonly exclusive: readonly string[];
   /** It ran under the tracer. Otherwise these are only the files below the folders that it names as inputs. */
@@ -130,6 +132,7 @@ export const NOTHING_OBSERVED: Observations = {
   inputs: NONE,
   sideFiles: undefined,
   updated: NONE,
+  reused: NONE,
   exclusive: NONE,
   isTraced: false,
   gap: undefined,

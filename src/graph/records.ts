@@ -59,7 +59,9 @@ export interface ProductsRecord {
 }
 
 export interface ObservedRecord
-  extends Partial<Pick<Observations, "updated" | "exclusive" | "isTraced" | "gap" | "untraceable">> {
+  extends Partial<
+    Pick<Observations, "updated" | "reused" | "exclusive" | "isTraced" | "gap" | "untraceable">
+  > {
   answers?: Id[];
   inputs?: Id[];
   sideFiles?: Id;
@@ -123,13 +125,14 @@ export function sharedRecord(shared: Item<unknown> | List<unknown>): ItemRecord 
 }
 
 function observedRecord(observed: Observations): ObservedRecord {
-  const { answers, inputs, sideFiles, updated, exclusive } = observed;
+  const { answers, inputs, sideFiles, updated, reused, exclusive } = observed;
   return {
     ...observed,
     answers: answers.length > 0 ? ids(answers) : undefined,
     inputs: inputs.length > 0 ? ids(inputs) : undefined,
     sideFiles: sideFiles?.id,
     updated: updated.length > 0 ? updated : undefined,
+    reused: reused.length > 0 ? reused : undefined,
     exclusive: exclusive.length > 0 ? exclusive : undefined,
   };
 }

@@ -146,6 +146,7 @@ export class Restorer {
       inputs: record.inputs?.map(this.#file) ?? NONE,
       sideFiles: record.sideFiles === undefined ? undefined : list(record.sideFiles),
       updated: record.updated ?? NONE,
+      reused: record.reused ?? NONE,
       exclusive: record.exclusive ?? NONE,
       isTraced: record.isTraced === true,
       gap: record.gap,

@@ -50,6 +50,10 @@ class _Names(_Set):
         self._folder = folder
         self._read()
 
+    def __reduce__(self) -> "Any":
+        """A finder may be sent to another process, which need not have this module."""
+        return set, (list(self),)
+
     def _read(self) -> None:
         try:
             self.update(os.listdir(self._folder))

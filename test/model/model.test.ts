@@ -128,6 +128,8 @@ class Simulation {
           optional,
           block,
           pool: step.pool ? "one" : undefined,
+          // The model's steps take no time, so only this has their runs kept.
+          cache: out !== OUTPUTS[1] || undefined,
         });
         yield;
       }
@@ -298,6 +300,7 @@ const sourceEdit = fc.oneof(
 
 const action = fc.oneof(
   { weight: 8, arbitrary: sourceEdit },
+  { weight: 4, arbitrary: fc.record({ kind: fc.constant("undo") }) },
   {
     weight: 4,
     arbitrary: fc.record({
@@ -345,13 +348,17 @@ async function simulate(first, words, steps, jobs, seed, tally) {
   let verdict = simulation.check();
   let isIdle = true;
   let undisturbed = true;
+  const undos = [];
 
   for (const [one, moves] of [...steps, [{ kind: "none" }, null]]) {
     const { engine } = simulation.daemon;
     undisturbed =
-      isIdle && verdict === "complete" && ["edit", "tamper", "restart", "none"].includes(one.kind);
+      isIdle && verdict === "complete" && ["edit", "undo", "tamper", "restart", "none"].includes(one.kind);
     simulation.needless = [];
-    if (one.kind === "edit") simulation.edit(one.path, one.text);
+    if (one.kind === "edit") {
+      undos.push([one.path, simulation.sources.get(one.path)]);
+      simulation.edit(one.path, one.text);
+    } else if (one.kind === "undo") for (const edit of undos.splice(-1)) simulation.edit(...edit);
     else if (one.kind === "replan" || one.kind === "restep") {
       const [i, step, where] = one.entry ?? [];
       current = one.layout ?? {
@@ -387,17 +394,19 @@ async function simulate(first, words, steps, jobs, seed, tally) {
       await simulation.settle();
       verdict = simulation.check();
       if (verdict !== "unknown") tally[verdict]++;
+      if (simulation.daemon.happenings.some(({ saved }) => saved !== undefined)) tally.restored++;
       if (undisturbed && verdict === "complete")
         expect(simulation.needless, `Ran for nothing:\n${simulation.history}`).toEqual([]);
       for (const label of simulation.successes.keys()) {
-        if (!simulation.daemon.engine.graph.steps.get(label)?.signature) simulation.successes.delete(label);
+        const step = simulation.daemon.engine.graph.steps.get(label);
+        if (!step?.signature || step.lastRun.restored) simulation.successes.delete(label);
       }
     }
   }
 }
 
 test("an idle engine has built what a build from scratch would, and nothing needlessly", async () => {
-  const tally = { complete: 0, incomplete: 0, conflict: 0 };
+  const tally = { complete: 0, incomplete: 0, conflict: 0, restored: 0 };
   const numRuns = Number(process.env.MODEL_RUNS ?? 600);
   await fc.assert(
     fc.asyncProperty(

@@ -423,7 +423,9 @@ export class Attempt implements Party {
       if (isOutdated && !step.options.incremental) this.#outputs.removeVolatileFiles();
       const wasCutShort = this.#stoppedFor !== undefined || (outcome === "reschedule" && exit.code !== 0);
       if ((isOutdated || wasCutShort) && !step.options.incremental && graph.has(step))
-        takeSideFiles(graph, world, step, this.log, this.#keeper, {
+        takeSideFiles(graph, world, {
+          ...{ step, log: this.log, keeper: this.#keeper },
+          former: this.before?.observed.sideFiles,
           keepsLogs: outcome === "reschedule",
           interruptedAt: this.#interruptedAt,
         });

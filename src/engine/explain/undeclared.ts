@@ -10,7 +10,7 @@ import { standsForItsFiles } from "../observe/folder-inputs.js";
 const SETTINGS = /(^|\/)((package|[tj]sconfig)\.json$|\.git\/)|^\/(.*\/)?\./;
 
 export function undeclaredOf(graph: Graph, step: StepNode): Undeclared | undefined {
-  const { inputs, sideFiles, gap } = step.observed;
+  const { inputs, sideFiles, reused, gap } = step.observed;
   const listed = listedInFull(step);
   // As an input, the workdir would stand for the whole project.
   const isUsual = (dir: string): boolean =>
@@ -26,7 +26,7 @@ export function undeclaredOf(graph: Graph, step: StepNode): Undeclared | undefin
   );
   const written = outermost(pathsOf(sideFiles).filter((path) => !isOutsideRoot(path)));
   const isOutput = (path: string): boolean =>
-    isDirectoryPath(path) || Boolean(graph.files.get(path)?.consumers.size);
+    isDirectoryPath(path) || reused.includes(path) || Boolean(graph.files.get(path)?.consumers.size);
   const searched = listed.filter((dir) => isUsual(dir) && !isOutsideRoot(dir));
   if (read.length + folders.length + written.length + searched.length === 0 && !gap) return undefined;
   return {

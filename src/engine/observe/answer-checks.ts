@@ -53,11 +53,16 @@ export class AnswerChecks {
     return new Present(this.#graph, this.#world.disk, (path) => this.#installed.versionOf(path));
   }
 
-  /** For a step that could be skipped otherwise. A path that is being written is compared when its writer has ended. */
+  /** For a step that could be skipped otherwise. An entry that is being written is compared when nothing runs. */
   whyNotUpToDate(step: StepNode, present: Present): Difference | undefined {
-    const isBeingWritten = (path: string): boolean =>
-      this.#graph.files.get(path)?.writer !== undefined || this.#running().writerOf(path) !== undefined;
-    return present.firstDifference(step, ({ path }) => !isBeingWritten(path));
+    const { files, journal } = this.#graph;
+    const counts = ({ path, cause, kind }: Difference): boolean => {
+      if (kind !== "entry" && kind !== "names") return true;
+      if (!files.get(path)?.writer && !this.#running().writerOf(path)) return true;
+      journal.toCompare.add(cause.name);
+      return false;
+    };
+    return present.firstDifference(step, counts);
   }
 
   /** Whether `changedByPerson` could find anything. */

@@ -4,13 +4,13 @@ import { isDirectoryPath } from "../../base/paths.js";
 import type { Graph } from "../../graph/graph.js";
 import type { StepNode } from "../../graph/nodes.js";
 import type { World } from "../world.js";
-import type { AccessLog } from "./access-log.js";
+import type { Access, AccessLog } from "./access-log.js";
 
 /** What an attempt that has ended did with its side files. */
 interface Usage {
   readonly step: StepNode;
-  /** The files that it rewrote, each with whether it relied on what that held. */
-  readonly files: ReadonlyMap<string, boolean>;
+  /** The files that it rewrote, appended to or removed. */
+  readonly files: ReadonlyMap<string, Access>;
 }
 
 export interface Party {
@@ -58,21 +58,23 @@ export class Clashes {
   }
 
   #usageOf({ step, log }: Party, paths: Iterable<string>): Usage {
-    const files = new Map<string, boolean>();
+    const files = new Map<string, Access>();
     for (const path of paths) {
       const [access, file] = [log.paths.get(path), this.#graph.files.get(path)];
       const isSideFile =
         access?.area === "data" && !isDirectoryPath(path) && !file?.producer && !file?.claims;
-      if (isSideFile && access.isRewritten) files.set(path, access.isReliedOn);
+      if (isSideFile && (!access.isKept || access.isAppendedTo)) files.set(path, access);
     }
     return { step, files };
   }
 
   /** Tells whether two attempts clashed, and then keeps their steps apart. */
   #settle(one: Usage, other: Usage): boolean {
-    const shared = [...other.files].flatMap(([path, isReliedOn]) =>
-      one.files.has(path) && (isReliedOn || one.files.get(path)) ? path : [],
-    );
+    const shared = [...other.files].flatMap(([path, access]) => {
+      const both = [access, one.files.get(path)];
+      const clashes = both[1] && both.some((use) => use?.isRewritten) && both.some((use) => use?.isReliedOn);
+      return clashes ? path : [];
+    });
     if (shared.length === 0) return false;
     for (const { step } of [one, other]) this.#exclude(step, shared);
     this.#report(one.step, other.step, shared[0] as string);

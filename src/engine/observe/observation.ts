@@ -62,7 +62,7 @@ export class Observation implements Observer {
   }
 
   list(dir: string, area: Area, names?: Names): void {
-    if (area === "cache") this.#context.warnOnce(this.#step, dir, SEARCHED_STATE);
+    if (area === "cache") this.#context.warnOnce(this.#step, STATE_DIR, SEARCHED_STATE);
     else this.log.list(dir, names ?? this.#context.world.disk.namesIn(dir));
   }
 
@@ -187,6 +187,7 @@ export class Observation implements Observer {
         Array.from(writes.sideFiles, ([path, value]) => ({ kind: "side", path, value })),
       ),
       updated: writes.updated,
+      reused: writes.reused,
       exclusive: former.exclusive.filter((path) => !isComplete || log.hasChanged(path)),
       isTraced: exit.observed === true,
       gap,
@@ -262,6 +263,7 @@ export class Observation implements Observer {
     const entry = world.disk.entry(path);
     if (entry?.kind === "link" || isAsFound(access, entry)) return undefined;
     return {
+      kind: "content",
       cause: { kind: "input", name: path, detail: entry ? "changed" : "deleted" },
       path,
       isGone: !entry,

@@ -15,6 +15,7 @@ import { usersOf } from "../../graph/shared-lists.js";
 import type { Disk } from "../world.js";
 
 export interface Difference {
+  readonly kind: Answer["kind"];
   readonly cause: Cause;
   /** The path that is not as the step found it, with no trailing slash. For a listing it lies in the folder. */
   readonly path: string;
@@ -71,7 +72,7 @@ export class Present {
       return this.#differencesIn(answer).find((one) => !this.#isOwnWork(step, one.path) && counts(one));
     // The graph has the digests, and knows whose patches a step does not see.
     const now = this.#graph.files.get(path)?.contentFor(step) ?? "";
-    const difference = now === value ? undefined : differenceAt(path, value, now, "changed");
+    const difference = now === value ? undefined : differenceAt(answer, now, "changed");
     return difference && counts(difference) ? difference : undefined;
   }
 
@@ -104,19 +105,18 @@ export class Present {
     return differences;
   }
 
-  #compareValue({ kind, path, value }: Answer): readonly Difference[] {
+  #compareValue(answer: Answer): readonly Difference[] {
+    const { kind, path, value } = answer;
     if (kind !== "entry") {
       const version = this.#versionOf(path);
-      return version === value
-        ? NO_DIFFERENCES
-        : [differenceAt(path, value, version, "its package was updated")];
+      return version === value ? NO_DIFFERENCES : [differenceAt(answer, version, "its package was updated")];
     }
     this.#disk.watchEntry(path);
     const entry = this.#disk.entry(path);
     const now = entryValue(entry);
     if (now === value) return NO_DIFFERENCES;
     const detail = entry?.link === undefined ? "its kind or mode changed" : `now a link to ${entry.link}`;
-    return [differenceAt(path, value, now, detail)];
+    return [differenceAt(answer, now, detail)];
   }
 
   #compareNames({ path: dir, value, only }: Answer): Difference[] {
@@ -130,7 +130,7 @@ export class Present {
       if (kindBefore === kind || this.#disk.ignored(path)) continue;
       if (!kindBefore && !isLookedFor(name, kind)) continue;
       const detail = `${path}${kind === "d" ? "/" : ""} is ${kind ? "new" : "gone"}`;
-      differences.push({ cause: { kind: "listing", name: dir, detail }, path, isGone: !kind });
+      differences.push({ kind: "names", cause: { kind: "listing", name: dir, detail }, path, isGone: !kind });
     }
     return differences;
   }
@@ -142,9 +142,9 @@ export class Present {
   }
 }
 
-function differenceAt(path: string, before: string, now: string, otherwise: string): Difference {
+function differenceAt({ kind, path, value: before }: Answer, now: string, otherwise: string): Difference {
   const detail = now === "" ? "deleted" : before === "" ? "created" : otherwise;
-  return { cause: { kind: "input", name: path, detail }, path, isGone: now === "" };
+  return { kind, cause: { kind: "input", name: path, detail }, path, isGone: now === "" };
 }
 
 /** The steps that have a path, which has no trailing slash, as a side file. */

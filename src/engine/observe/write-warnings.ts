@@ -28,7 +28,7 @@ interface Findings {
   readonly writes: ReadonlyMap<string, Write>;
   /** The declared sources whose content or mode it changed. */
   readonly sources: readonly FileNode[];
-  /** The side files of earlier runs that it read or tested. */
+  /** The side files of earlier runs that it read or tested, unless it has been warned of that. */
   readonly reused: readonly string[];
 }
 

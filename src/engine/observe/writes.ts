@@ -16,13 +16,15 @@ export interface Writes {
   readonly sideFiles: ReadonlyMap<string, string>;
   /** Files that it read and then wrote, and that a person may edit too. */
   readonly updated: readonly string[];
+  /** The side files that it, or an earlier run, has used as a run before had left them. */
+  readonly reused: readonly string[];
   /** A source that it read and then changed, so that it must run once more. */
   readonly changedInput?: string;
   /** An output of another step that it changed or removed. */
   readonly overwritten?: FileNode;
 }
 
-export const NO_WRITES: Writes = { sideFiles: new Map(), updated: [] };
+export const NO_WRITES: Writes = { sideFiles: new Map(), updated: [], reused: [] };
 
 /** Whether a plan or step has said that the file is a source. */
 function isDeclaredSource(graph: Graph, file: FileNode | undefined): boolean {
@@ -96,13 +98,22 @@ export async function judgeWrites(
     const isAllItsOwn = keeper.isAccountedFor(path) || wasAsLeft(step, stamp, access);
     sideFiles.set(path, !write ? stamp : isAllItsOwn ? stampOf(entry) : NOT_ALL_ITS_OWN);
   }
+  const known = step.observed.reused.filter((path) => sideFiles.has(path));
   const reused = [...former.keys()].filter((path) => sideFiles.has(path) && isReused(log, path));
-  warnOfWrites(context, step, { log, own, keeper, writes, sources, reused });
+  warnOfWrites(context, step, {
+    log,
+    own,
+    keeper,
+    writes,
+    sources,
+    reused: reused.some((path) => known.includes(path)) ? [] : reused,
+  });
   // Setting the mode that an output has already is no change, and the step may have run that file next.
   const mayBeUpdated = (path: string): boolean =>
     writes.has(path) ? !sideFiles.has(path) : !overwritten || !graph.files.get(path)?.producer;
   return {
     sideFiles,
+    reused: [...new Set([...known, ...reused])],
     updated: [
       ...paths.filter((path) => accessOf(path).wasRead && mayBeUpdated(path)),
       ...log.readInMovedFolders.filter((path) => !own.isOutput(path) && !graph.files.get(path)?.producer),

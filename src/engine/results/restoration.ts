@@ -35,10 +35,10 @@ export class Restoration {
       .flatMap((path) => graph.files.get(path) ?? [])
       .filter((file) => !isDownstream(file));
     graph.edges.clearAmended(step);
-    const { sideFiles, exclusive, untraceable } = step.observed;
+    const { sideFiles, reused, exclusive, untraceable } = step.observed;
     graph.edges.setObserved(step, {
       ...NOTHING_OBSERVED,
-      ...{ sideFiles, exclusive, untraceable },
+      ...{ sideFiles, reused, exclusive, untraceable },
       answers: graph.shared.listsByKind(answers),
       inputs: [...read, ...asked],
       isTraced: run.isTraced,

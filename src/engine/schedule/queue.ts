@@ -74,8 +74,10 @@ export class Queue {
   }
 
   isPoolFull(name: string): boolean {
-    const size = name.startsWith(SIDE_FILE_POOL) ? 1 : this.#graph.pool(name)?.size;
-    return (this.#pools.get(name)?.used ?? 0) >= (size ?? Infinity);
+    // A step may have joined such a pool since it was taken.
+    if (name.startsWith(SIDE_FILE_POOL))
+      return [...this.#taken.keys()].some((step) => poolsOf(step).includes(name));
+    return (this.#pools.get(name)?.used ?? 0) >= (this.#graph.pool(name)?.size ?? Infinity);
   }
 
   /** Durations and edges change from build to build. */
