@@ -222,6 +222,8 @@ export function stepLabel(action: string, workdir: string): string {
 export type Status =
   /** The scheduler has yet to check it. */
   | { readonly state: "PENDING"; readonly reason: "unchecked"; readonly file?: undefined }
+  /** Like `unchecked`, but it is not to start while its plan runs, which may yet declare what a kept run of it needs. */
+  | { readonly state: "PENDING"; readonly reason: "after-plan"; readonly file?: undefined }
   /** It waits for its plan, an input or a pool, is blocked, or is not needed. */
   | { readonly state: "PENDING"; readonly reason: "waiting"; readonly file: FileNode | undefined }
   /** It is not dirty and only waits for an amended or observed input, so what it declared still holds. */

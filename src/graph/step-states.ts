@@ -11,7 +11,7 @@
 //
 // A pending step has a reason (see `Status` in nodes.ts):
 //
-//             unchecked ── wait ──► waiting or amended-input ── rediscover ──► rediscover
+// unchecked or after-plan ── wait ──► waiting or amended-input ── rediscover ──► rediscover
 import type { Counts, StepState } from "../protocol/facts.js";
 import { type FileStat, sameContent } from "./fingerprint.js";
 import type { Journal } from "./journal.js";
@@ -76,6 +76,10 @@ export class StepStates {
   makePending(step: StepNode): void {
     const { status } = step;
     this.#move(step, status.reason === "rediscover" ? { ...status, state: "PENDING" } : STATUSES.PENDING);
+  }
+
+  awaitPlan(step: StepNode): void {
+    this.#move(step, { state: "PENDING", reason: "after-plan" });
   }
 
   /** Records why a pending step cannot start. `isAmended` says that `file` is an input that the step amended. */

@@ -5,10 +5,11 @@ import { fan, scale } from "./fan.js";
 import { table } from "./harness.js";
 import * as observing from "./observing.js";
 import { preview } from "./preview.js";
+import * as results from "./results.js";
 import * as scripts from "./scripts.js";
 import * as workloads from "./shapes.js";
 
-const shapes = { ...workloads, ...observing, ...scripts };
+const shapes = { ...workloads, ...observing, ...results, ...scripts };
 
 const BENCHMARKS = { fan, scale, ...shapes, preview };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);

@@ -11,6 +11,7 @@ import {
   utimesSync,
 } from "node:fs";
 import { dirname } from "node:path";
+import { setTimeout as delay } from "node:timers/promises";
 import fc from "fast-check";
 import { expect } from "vitest";
 import { needsPython } from "./programs.js";
@@ -19,6 +20,7 @@ import { Project, planOf } from "./project.js";
 const ANY_NAME = /^[^/]+$/;
 const BEHIND_LINK = /^(link$|[dk](\/|$)|a\.txt$)/;
 const GIT = "git -c user.name=A -c user.email=a@example.org";
+const SOURCES_ONLY = "--exclude=./{.stepup,.git,out,gen,quiet,'*s.py',reads.cjs}";
 const PRUNE = "-name .stepup -prune -o -name .git -prune -o -name out -prune -o -name quiet -prune";
 
 /** Each with the paths at which an edit may concern it. */
@@ -77,11 +79,16 @@ class Trial {
   readonly steps = [];
   /** The steps that build into gen/, which come and go. */
   generated = 1;
+  /** Its runs are kept, although they are quick. */
+  isCached;
+  /** The number of generators in each state that `remember` has copied. */
+  #states = [];
   #numbers;
   #serial = 0;
 
   constructor(seed) {
     this.#numbers = fc.sample(fc.nat({ max: 1e6 }), { numRuns: 1000, unbiased: true, seed });
+    this.isCached = seed % 4 < 2;
     this.project.env.STEPUP_OBSERVE = "1";
     this.project.usePython(needsPython());
     for (const [i, [command, concerns]] of Array.from({ length: 5 }, () => this.pick(COMMANDS)).entries()) {
@@ -112,7 +119,10 @@ class Trial {
   #writePlan() {
     // The readers come first, so that they run before what they need is built.
     const steps = [...this.steps.toReversed(), ...this.generators];
-    const calls = steps.map(({ line, out }) => `runsh(${JSON.stringify(line)}, { out: "${out}" });`);
+    const calls = steps.map(
+      ({ line, out }) =>
+        `runsh(${JSON.stringify(line)}, { out: "${out}", cache: ${this.isCached || undefined} });`,
+    );
     this.project.save("plan.ts", planOf(calls.join("\n")));
   }
 
@@ -130,13 +140,30 @@ class Trial {
     return stats ? (stats.isDirectory() ? "folder" : "file") : undefined;
   }
 
-  /** Makes one edit. Returns what it was, and the paths that are different now. */
+  async remember() {
+    await this.project.sh(`tar cf ../state${this.#states.length}.tar ${SOURCES_ONLY} .`);
+    this.#states.push(this.generated);
+  }
+
+  /** Goes back to an earlier state of all sources and the plan, as an undo or a switch of branches does. */
+  async #goBack() {
+    const state = this.random(this.#states.length);
+    this.generated = this.#states[state];
+    await this.project.sh(
+      `rm -rf ${[...FILES, ...FOLDERS, "link"].join(" ")}; tar xpf ../state${state}.tar --exclude=plan.ts`,
+    );
+    this.#writePlan();
+    return [`back to state ${state}`, undefined];
+  }
+
+  /** Makes one edit. Returns what it was, and the paths that are different now, if it knows them. */
   async edit() {
     const { project } = this;
     const [file, folder] = [this.pick(FILES), this.pick(FOLDERS)];
     const parents = (path) => (path === "." || this.#kindOf(path) ? [] : [path, ...parents(dirname(path))]);
     const below = (dir) => [...FILES, ...FOLDERS].filter((path) => `${path}/`.startsWith(`${dir}/`));
-    const choice = this.random(12);
+    const choice = this.random(15);
+    if (choice >= 12) return this.#goBack();
     if (choice < 3 || (choice < 7 && !this.#kindOf(file))) {
       const made = parents(dirname(file));
       mkdirSync(dirname(project.path(file)), { recursive: true });
@@ -221,11 +248,19 @@ export async function compareWithRunsByHand(seed, edits) {
   const trial = new Trial(seed);
   const { project } = trial;
   await trial.commit();
-  const daemon = seed % 2 === 0 ? await project.watch() : undefined;
+  let daemon = seed % 2 === 0 ? await project.watch() : undefined;
   const history = [`seed ${seed}`];
   for (let round = 0; round <= edits; round++) {
     const [what, paths] = round === 0 ? ["first build"] : await trial.edit();
     history.push(what);
+    const isKilled = daemon && !paths && round > 0 && trial.random(2) === 0;
+    if (isKilled) {
+      await delay(trial.random(300));
+      daemon.child.kill("SIGKILL");
+      await daemon.ended;
+      daemon = await project.watch();
+    }
+    await trial.remember();
     const expected = await trial.byHand();
     // Asking the daemon would make it scan, which must not be what brings the outputs up to date.
     if (daemon)
@@ -235,7 +270,7 @@ export async function compareWithRunsByHand(seed, edits) {
     const { started, log, code, exitCode } = await (daemon ? daemon.settle() : project.build("-j", "2"));
     const where = `${history.join(", ")}\n${log}`;
     expect([code ?? exitCode, trial.outputsIn(".")], where).toEqual([0, expected]);
-    expect(log, where).not.toContain("WARNING");
+    if (!isKilled) expect(log, where).not.toContain("WARNING");
     if (paths) expect(trial.needless(started, paths), where).toEqual([]);
   }
 }

@@ -40,13 +40,13 @@ const planWith = (stamp) =>
     for (const path of glob("src/**/*.txt")) {
       const out = "out/" + path.replaceAll("/", "_");
       const inp = [path, "page.sh"${OBSERVES ? "" : ', "out/upper"'}];
-      runsh(\`./page.sh \${path} \${out} ${stamp}\`, { inp, out, depfile: out + ".d" });
+      runsh(\`./page.sh \${path} \${out} ${stamp}\`, { inp, out, depfile: out + ".d", cache: true });
       pages.push(out);
     }
     runjs("upper.ts", { out: "out/upper"${OBSERVES ? "" : ', inp: "shared.inc"'} });
-    runsh("mkdir out/site; for page in \${inp}; do cp $page out/site/; done", { inp: pages, out: "out/site/" });
+    runsh("mkdir out/site; for page in \${inp}; do cp $page out/site/; done", { inp: pages, out: "out/site/", cache: true });
     step("runpy ./count.py", { inp: ["count.py", "out/site/"], out: "out/count" });
-    runsh("cat /dev/null \${inp} >> \${out}", { inp: pages, out: "out/book" });`);
+    runsh("cat /dev/null \${inp} >> \${out}", { inp: pages, out: "out/book", cache: true });`);
 
 function filesBelow(dir) {
   if (!existsSync(dir)) return {};
@@ -67,8 +67,10 @@ test("no stale output, lost source or leftover process under random edits and ki
     "upper.ts": UPPER,
     "count.py": COUNT,
   });
+  const earlier = [];
   const somePath = () => `${pick(["a", "b", "a/deep/er", "c/d"])}/${random(5)}.txt`;
   const save = (path, text, write = project.write.bind(project)) => {
+    earlier.push({ path, text: sources.get(path) });
     sources.set(path, text);
     write(`src/${path}`, text);
   };
@@ -90,6 +92,12 @@ test("no stale output, lost source or leftover process under random edits and ki
         renameSync(project.path(`${path}~`), project.path(path));
       }),
     ),
+    // An undone edit, like a change of the plan's stamp, lets earlier runs come back.
+    ...Array(4).fill(() => {
+      const undone = earlier.pop();
+      if (undone?.text !== undefined && undone.text !== "idle") save(undone.path, undone.text);
+      earlier.pop();
+    }),
     ...Array(3).fill(() => {
       const path = somePath();
       if (sources.delete(path)) project.remove(`src/${path}`);

@@ -157,12 +157,12 @@ export class Attempt implements Party {
     const search = step.state === "QUEUED" && graph.has(step) ? keptRuns.begin(step) : undefined;
     if (search) await changes.restat(keptRuns.filesOf(search));
     if (step.state !== "QUEUED" || !graph.has(step)) return undefined;
-    const choice =
-      waitOf(graph, step) || patches.undoFor(step) ? undefined : chooseRun(this.#context, step, search);
-    if (!choice || choice.kind === "wait") {
+    if (waitOf(graph, step) || patches.undoFor(step)) {
       graph.states.makePending(step);
       return undefined;
     }
+    const choice = chooseRun(this.#context, step, search);
+    if (choice.kind === "wait") return undefined;
     const reason = reasonToRun(graph, step);
     this.reason = reason;
     if (choice.kind === "hit") this.#restoration = new Restoration(graph, world, step, choice);

@@ -47,7 +47,7 @@ export interface Hit {
 
 export type Finding =
   | Hit
-  /** A run may hold once these outputs are built. */
+  /** A run may hold once these outputs are built, or with none, once the plans above the step have ended. */
   | { readonly kind: "wait"; readonly files: readonly FileNode[] }
   /** `why` is a clause, if there was a run that nearly held. */
   | { readonly kind: "miss"; readonly why?: string };
@@ -85,13 +85,16 @@ export class KeptRuns {
 
   find({ step, key, questions }: Search): Finding {
     const { runs } = this.#world.history;
+    const isPlanning = [...step.lineage()].some((plan) => plan.state === "RUNNING");
     let why: string | undefined;
     let awaited: FileNode[] | undefined;
     for (const asked of questions) {
       const unfinished = [...asked.sources, ...asked.built, ...asked.awaited]
         .flatMap((path) => this.#graph.files.get(path) ?? [])
         .filter((file) => file.isUnfinished || file.writer);
-      if (unfinished.length > 0) {
+      const mayGetStep =
+        isPlanning && asked.built.some((path) => !this.#graph.files.get(path)?.producer?.active);
+      if (unfinished.length > 0 || mayGetStep) {
         if (this.#isWorthWaiting(step, unfinished) && runs.touch(this.#nameOf(step, key, asked, false)))
           awaited ??= unfinished;
         continue;

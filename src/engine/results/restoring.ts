@@ -9,7 +9,7 @@ import type { Hit, Search } from "./kept-runs.js";
 
 export type Choice =
   | Hit
-  /** The step has new observed inputs, which are not built yet. */
+  /** The step is pending again, since a kept run may hold later. */
   | { readonly kind: "wait" }
   /** `why` says as a clause why nothing is restored, unless that is plain. */
   | { readonly kind: "run"; readonly why: string | undefined };
@@ -30,6 +30,8 @@ export function chooseRun(
   if (finding?.kind !== "wait")
     return { kind: "run", why: finding?.why ?? whyNoneIsKept(keptRuns.isEnabled, step) };
   addObservedInputs(graph, step, finding.files);
+  if (finding.files.length > 0) graph.states.makePending(step);
+  else graph.states.awaitPlan(step);
   return { kind: "wait" };
 }
 

@@ -30,7 +30,9 @@ function waitForPlan(step: StepNode): Wait | undefined {
   for (let plan = step.creator; plan; plan = plan.creator) {
     // What was ready before its plan failed still runs.
     const failed = plan.state === "FAILED" && step.state !== "QUEUED";
-    if (failed || plan.mayRerun) return { hold: { kind: "plan", plan: plan.label }, behind: plan };
+    const isAwaited = plan.state === "RUNNING" && step.status.reason === "after-plan";
+    if (failed || isAwaited || plan.mayRerun)
+      return { hold: { kind: "plan", plan: plan.label }, behind: plan };
   }
   return undefined;
 }
