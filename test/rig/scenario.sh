@@ -5,7 +5,7 @@ unset CDPATH
 export LC_ALL=C
 
 tidy() {
-  sed -E -e '/^ *(DIRECTOR|STARTUP|PHASE) │/d' -e '/Check logs:|Skipping file cleanup due/d' \
+  sed -E -e '/^ *(DIRECTOR|STARTUP|PHASE) │/d' -e '/Check logs:|Skipping file cleanup due/d' -e '/Why no earlier run is restored/{N;d;}' \
     -e 's/digest [0-9a-f]{8} ➜ [0-9a-f]{8}/digest/' -e 's#rescued/[^/]+/#rescued/TIME/#'
 }
 

@@ -7,6 +7,7 @@
 //
 // A line such as `<!-- needs: pandoc python:numpy -->` names what the file needs from programs.txt.
 // The line `<!-- observed -->` says that it relies on the tracer, also in a run of the suite that turns that off.
+// With `<!-- nothing restored -->`, a quick step runs again also if a busy machine made it slow enough to be kept.
 import { readFileSync, writeFileSync } from "node:fs";
 import { expect } from "vitest";
 import { getCurrentTest } from "vitest/suite";
@@ -30,6 +31,7 @@ function projectFor(text) {
     if (process.platform !== "linux") getCurrentTest().context.skip("needs the tracer");
     project.env.STEPUP_OBSERVE = "1";
   }
+  if (text.includes("\n<!-- nothing restored -->\n")) project.env.STEPUP_HISTORY_SIZE = "0";
   if (modules.length > 0) project.usePython(needsPython(...modules));
   return project;
 }

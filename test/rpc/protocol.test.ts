@@ -116,6 +116,8 @@ test("every method refuses params that do not fit, and results and events fit th
   for (const name of ["block", "unblock", "cancel", "rerun"])
     await check(`steps.${name}`, { step: "copy.txt" });
   await check("steps.rerunChangedTools");
+  await check("build.wait");
+  await check("steps.accept", { step: "copy.txt" });
   await check("build.pause");
   await check("build.resume");
   await check("build.wait");

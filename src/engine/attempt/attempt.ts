@@ -236,7 +236,7 @@ export class Attempt implements Party {
     let error = faulty && `The input ${faulty.path} ${faulty.stat?.fault}.`;
     try {
       if (!restored && (!this.#wantsTracer || this.#onCluster || !world.observes())) this.#keeper.goBlind();
-      this.#outputs.prepare(this.#onCluster && !restored);
+      this.#outputs.prepare(this.#onCluster && !restored, restored ?? false);
     } catch (cause) {
       error ??=
         cause instanceof UserError

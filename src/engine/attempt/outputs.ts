@@ -64,14 +64,14 @@ export class OutputGuard {
   }
 
   /** Just before the step starts. Throws if there is no way to make room. */
-  prepare(onCluster: boolean): void {
+  prepare(onCluster: boolean, isRestored: boolean): void {
     const { graph, world, step, keeper } = this.#context;
     clearWay(graph, world, () => keeper.occasion, this.#places);
     this.#holdOld();
     // A cluster job of an earlier daemon may be writing these outputs, and is adopted with its files.
     this.#isPostponed =
       onCluster && [...this.#held.values()].some(({ before }) => before.kind === "unfinished");
-    if (!this.#isPostponed) this.#clear();
+    if (!this.#isPostponed) this.#clear(isRestored);
     else {
       makeFolders(graph, world, step.workdir);
       for (const folder of this.#folders) folder.resume();
@@ -221,7 +221,7 @@ export class OutputGuard {
     return held;
   }
 
-  #clear(): void {
+  #clear(isRestored = false): void {
     const { graph, world, step } = this.#context;
     const { options, workdir, declared } = step;
     const inPlace = Boolean(options.incremental || options.emptyFolder);
@@ -232,7 +232,10 @@ export class OutputGuard {
     try {
       for (const held of deepestFirst) {
         const { file } = held;
-        held.prepare(this.#entryOf(file), inPlace || (file.volatile && file.path !== options.depfile));
+        held.prepare(
+          this.#entryOf(file),
+          inPlace || (file.volatile && (isRestored || file.path !== options.depfile)),
+        );
       }
     } finally {
       this.#reportRescued();

@@ -1,5 +1,5 @@
 // What the tracer reports of one attempt, folded into one record for each path and each listed folder.
-import { foldersOf, isDirectoryPath, withoutSlash } from "../../base/paths.js";
+import { folderOf, foldersOf, isDirectoryPath, isOutsideRoot, withoutSlash } from "../../base/paths.js";
 import { CHANGED_MEANWHILE, type Names } from "../../graph/answers.js";
 import { MAX_OBSERVED_ACCESSES } from "../../protocol/limits.js";
 import type { AccessKind, Area, ChangeKind, FileChange, Found } from "../world.js";
@@ -226,4 +226,14 @@ export class AccessLog {
     this.paths.set(path, access);
     return access;
   }
+}
+
+/** The step read or tested a file that an earlier run left. `cp` and `rm` stat a file first, and `ls -l` stats all. */
+export function isReused(log: AccessLog, path: string): boolean {
+  const access = log.paths.get(path);
+  if (!access || access.change === "create" || access.entry === null || isOutsideRoot(path)) return false;
+  if (access.wasRead) return access.found?.size !== 0 || !access.change;
+  return (
+    (access.wasStatted || access.wasProbed) && !access.change && !log.listings.get(folderOf(path))?.inFull
+  );
 }

@@ -1,5 +1,5 @@
 // Judges what one attempt wrote beside its outputs: side files, sources, and the outputs of other steps.
-import { folderOf, isDirectoryPath, isOutsideRoot, withoutSlash } from "../../base/paths.js";
+import { isDirectoryPath, withoutSlash } from "../../base/paths.js";
 import { type FileStat, sameContent } from "../../graph/fingerprint.js";
 import type { Graph } from "../../graph/graph.js";
 import type { FileNode, StepNode } from "../../graph/nodes.js";
@@ -7,7 +7,7 @@ import { dropObservedInputs, isObserved } from "../../graph/observed.js";
 import { NOT_ALL_ITS_OWN, stampOf } from "../../graph/ownership.js";
 import type { EngineContext } from "../attempt/context.js";
 import type { Keeper } from "../keep/keeper.js";
-import type { Access, AccessLog } from "./access-log.js";
+import { type Access, type AccessLog, isReused } from "./access-log.js";
 import type { OwnPaths } from "./own-paths.js";
 import { type Write, warnOfWrites } from "./write-warnings.js";
 
@@ -121,16 +121,6 @@ export async function judgeWrites(
     changedInput: sources.find(({ path }) => log.paths.get(path)?.wasRead)?.path,
     overwritten,
   };
-}
-
-/** The step read or tested a file that an earlier run left. `cp` and `rm` stat a file first, and `ls -l` stats all. */
-export function isReused(log: AccessLog, path: string): boolean {
-  const access = log.paths.get(path);
-  if (!access || access.change === "create" || access.entry === null || isOutsideRoot(path)) return false;
-  if (access.wasRead) return access.found?.size !== 0 || !access.change;
-  return (
-    (access.wasStatted || access.wasProbed) && !access.change && !log.listings.get(folderOf(path))?.inFull
-  );
 }
 
 /** For a side file that the step appended to, which keeps no version: nobody else had written it. */

@@ -1,8 +1,7 @@
 // A run can come back only if putting its files back is all that running it would do.
 import { foldersOf, isDirectoryPath, parentOf, withoutSlash } from "../../base/paths.js";
 import type { StepNode } from "../../graph/nodes.js";
-import { type AccessLog, isSpecial } from "../observe/access-log.js";
-import { isReused } from "../observe/writes.js";
+import { type AccessLog, isReused, isSpecial } from "../observe/access-log.js";
 import type { Disk, Exit } from "../world.js";
 
 /** Of the caches, these hold files that are meant for other programs. */

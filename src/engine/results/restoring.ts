@@ -35,13 +35,18 @@ export function chooseRun(
   return { kind: "wait" };
 }
 
-function whyNoneIsKept(isEnabled: boolean, { lastRun, options, plans }: StepNode): string | undefined {
+function whyNoneIsKept(
+  isEnabled: boolean,
+  { lastRun, options, plans, duration = 0 }: StepNode,
+): string | undefined {
   if (!lastRun || plans || options.emptyFolder) return undefined;
+  // Nobody waits for a quick step.
+  if (duration < MIN_KEPT_RUN_MS && !options.cache) return undefined;
   if (!isEnabled) return "the history's size is 0";
   if (options.cache === false) return "it has cache: false";
   if (options.incremental) return "it is incremental";
   if (lastRun.notKept !== undefined) return `its last run was not kept, because ${lastRun.notKept}`;
-  return `no kept run had these inputs (a run of less than ${MIN_KEPT_RUN_MS} ms is not kept)`;
+  return "no kept run had these inputs";
 }
 
 /** For a run that has succeeded, and has its answers. Returns as a clause why it is not kept, unless that is plain. */
