@@ -53,11 +53,6 @@ export function foldersOf(path: string): string[] {
   return dirs;
 }
 
-/** With its dot, or empty. */
-export function extensionOf(path: string): string {
-  return posix.extname(path);
-}
-
 export function isOutsideRoot(path: string): boolean {
   return path.startsWith("/") || path.startsWith("../");
 }

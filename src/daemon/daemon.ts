@@ -1,15 +1,18 @@
 // Wires the engine to the store, the disk, the watcher, the executors and the socket, for one run of the daemon.
+
 import { setImmediate } from "node:timers/promises";
 import { STATE_DIR } from "../base/paths.js";
 import { distrustOutputs } from "../engine/attempt/outputs.js";
 import { Engine } from "../engine/engine.js";
 import { summarize } from "../engine/explain/steps.js";
 import { reportRecovered } from "../engine/keep/take-away.js";
+import { selectSteps } from "../engine/targets.js";
 import { endFamily, familyOfDaemon, signalFamily } from "../exec/processes.js";
 import { digestText } from "../files/blake3.js";
 import { ProjectDisk } from "../files/disk.js";
 import { FileHistory } from "../files/history/history.js";
 import { drain } from "../graph/journal.js";
+import type { StepNode } from "../graph/nodes.js";
 import { packageVersion } from "../install.js";
 import type { Preview } from "../preview/server.js";
 import type { BuildEvent } from "../protocol/events.js";
@@ -155,9 +158,13 @@ export class Daemon implements Controls {
       await Promise.race([catchUp(this.root, engine, this.#options.plan), this.#ended]);
       if (this.store.wasInterrupted && !this.#idleMark.wasSet) distrustOutputs(engine.graph);
       if (tellsStages) this.#say("startup", "Taking up failed and unfinished steps");
-      const { localPlan } = this.#options;
+      const { localPlan, toAccept } = this.#options;
       if (localPlan) engine.runPlansFirst(() => this.#checkReached(localPlan));
-      else if (this.#options.plansOnly) engine.runPlansFirst(() => false);
+      else if (toAccept) {
+        const select = (text: string): StepNode[] =>
+          selectSteps(engine.graph, targetOf(this.root, engine.graph, text));
+        engine.planForAccepting(() => toAccept.flatMap(select));
+      }
       engine.start();
       await this.#ended;
     } catch (error) {

@@ -4,6 +4,7 @@ import { existsSync } from "node:fs";
 import { UserError } from "../base/errors.js";
 import { STATE_DIR } from "../base/paths.js";
 import { Engine } from "../engine/engine.js";
+import { worthAccepting } from "../engine/results/accept.js";
 import { selectSteps } from "../engine/targets.js";
 import type { World } from "../engine/world.js";
 import { digestText } from "../files/blake3.js";
@@ -64,7 +65,9 @@ export async function acceptStored(
     if (needsPlans && store.wasInterrupted) return undefined;
     await catchUp(root, engine);
     const isKnown = (text: string): boolean => selectSteps(graph, targetOf(root, graph, text)).length > 0;
-    const steps = (needsPlans ? texts.filter(isKnown) : texts).flatMap((text) => stepsOf(root, graph, text));
+    const steps = (needsPlans ? texts.filter(isKnown) : texts).flatMap((text) =>
+      worthAccepting(stepsOf(root, graph, text)),
+    );
     const isFinal = !needsPlans || (graph.states.arePlansDone && texts.every(isKnown));
     // A plan may need the output of such a step, which must not run for that.
     await engine.accept([...new Set(steps)]).catch((error) => {

@@ -35,8 +35,8 @@ export interface DaemonOptions extends Pick<Settings, "mode" | "jobs" | "clean" 
   readonly observe?: boolean;
   /** The bytes that kept results may take. */
   readonly historySize?: number;
-  /** It ends once the plans have run. */
-  readonly plansOnly?: boolean;
+  /** It only runs the plans, so that the steps which these texts select can be accepted. */
+  readonly toAccept?: readonly string[];
 }
 
 /** Undefined for the default. The variable also reaches `stepup boot`, and pipelines that run by themselves. */

@@ -20,7 +20,7 @@ import { Patches } from "./keep/patches.js";
 import { AnswerChecks } from "./observe/answer-checks.js";
 import { Clashes } from "./observe/clashes.js";
 import { InstalledFiles } from "./observe/installed.js";
-import { accept } from "./results/accept.js";
+import { accept, acceptInstead } from "./results/accept.js";
 import { KeptRuns } from "./results/kept-runs.js";
 import { Deferrals } from "./schedule/deferrals.js";
 import { Retries } from "./schedule/retries.js";
@@ -56,6 +56,7 @@ export class Engine {
   #lastBuild: Build | undefined;
   #lastChangeAt = -Infinity;
   #mayGoOnAfterPlans: (() => boolean) | undefined;
+  #isToAccept: ((step: StepNode) => boolean) | undefined;
   /** While above zero, a rescan is incomplete and nothing is decided. */
   #rescans = 1;
   #isTurnRequested = false;
@@ -112,6 +113,7 @@ export class Engine {
       changes,
       installed,
       checks,
+      acceptsInstead: (step) => this.#isToAccept?.(step) === true && acceptInstead(this.#context, step),
       keptRuns: this.keptRuns,
       clashes: new Clashes(graph, world, attempts),
       deferrals: this.#deferrals,
@@ -144,6 +146,16 @@ export class Engine {
   runPlansFirst(mayGoOn: () => boolean): void {
     this.#mayGoOnAfterPlans = mayGoOn;
     this.targets.narrowToPlans();
+  }
+
+  /** Before `start`. Runs only plans. A selected step that they need is accepted, if its outputs are there. */
+  planForAccepting(select: () => StepNode[]): void {
+    let selected = new Set<StepNode>();
+    this.#isToAccept = (step) => {
+      if (!selected.has(step)) selected = new Set(select());
+      return selected.has(step);
+    };
+    this.runPlansFirst(() => false);
   }
 
   start(): void {

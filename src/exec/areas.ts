@@ -56,6 +56,7 @@ export class Areas {
   /** Folders that hold all sorts of things. Neither they nor those above them are the tree of one tool. */
   readonly #general: readonly string[];
   readonly #temporary: readonly string[];
+  readonly #onPath: ReadonlySet<string>;
   readonly #listed = new Map<string, Area>();
   readonly #folders = new Map<string, Area>();
 
@@ -63,6 +64,13 @@ export class Areas {
   constructor(root: string, env: NodeJS.ProcessEnv, privateDir: string) {
     const home = env.HOME || homedir();
     this.#root = root;
+    this.#onPath = new Set(
+      (env.PATH ?? "")
+        .split(":")
+        .filter((dir) => dir.startsWith("/"))
+        .flatMap(spellingsOf)
+        .map(asDirectory),
+    );
     this.#rootPrefix = asDirectory(root);
     this.#privateDir = asDirectory(spellingsOf(privateDir).at(-1) as string);
     this.#temporary = [env.TMPDIR || tmpdir(), "/tmp", "/var/tmp"].flatMap(spellingsOf);
@@ -93,7 +101,9 @@ export class Areas {
   areaOf(kind: AccessKind, absolute: string): Area | undefined {
     const area = this.#judgePath(absolute, kind !== "missing");
     if (area === "cache" || (area === "managed" && GIT_OBJECTS.test(absolute))) return undefined;
-    if (area === "tool") return kind === "read" || kind === "stat" ? area : undefined;
+    // A program that is installed earlier on the PATH takes the place of the one that a step ran.
+    if (area === "tool" && kind === "missing") return this.#onPath.has(parentOf(absolute)) ? area : undefined;
+    if (area === "tool") return kind === "entry" ? undefined : area;
     // Installing a package must wake the step that went without it.
     if (area === "package") return kind === "entry" ? undefined : area;
     // Without the folders that lead to the root there would be no project.

@@ -235,6 +235,7 @@ export class Graph {
     this.edges.claim(step.declared.sources, by);
     this.edges.claim(step.amended.sources, by);
     this.#setProvided(step.outputs, active);
+    if (active) for (const { path } of step.outputs) this.noteEntryChanged(path);
     if (step.products) this.#setProductsActive(step, step.products, active);
   }
 

@@ -208,6 +208,8 @@ export function keyOfCause({ kind, name }: Cause): string {
 
 export interface RunRecord extends LastRun {
   readonly startedAt?: number;
+  /** It was stopped, and has left outputs that it updates in place half written. */
+  readonly isPartial?: boolean;
   /** Why it could not be kept for restoring, as a clause. */
   readonly notKept?: string;
   /** The tracked variables as the attempt saw them; null is unset. */

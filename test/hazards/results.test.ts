@@ -60,6 +60,16 @@ describe.runIf(onLinux)("an earlier run comes back", () => {
     ]);
   });
 
+  test("also if the other branch has one more output in a folder that it lists", async () => {
+    const wildcard = stepOf("cat a* > out");
+    const project = observed(wildcard);
+    await buildWith(project, ["1"]);
+    project.write("plan.ts", planOf(`${wildcard} runsh("touch extra", { out: "extra" });`));
+    await buildWith(project, ["2"]);
+    project.write("plan.ts", planOf(wildcard));
+    expect(await buildWith(project, ["1"])).toMatchObject({ ran: 0, restored: 1 });
+  });
+
   test("with what it amended", async () => {
     const project = observed(
       'staticFiles("a", "work.ts"); runjs("./work.ts", { inp: "work.ts", cache: true });',
@@ -226,6 +236,17 @@ describe.runIf(onLinux)("nothing comes back", () => {
     expect([(await buildWith(project, ["1"])).ran, project.read("out")]).toEqual([1, "11"]);
   });
 
+  test("after another tool has come earlier on the PATH", async () => {
+    const project = observed(stepOf("tool > out"), {
+      "../late/bin/tool": "#!/bin/sh\ncat a",
+      "../early/bin/other": "",
+    });
+    project.env.PATH += `:${project.path("../early/bin")}:${project.path("../late/bin")}`;
+    await buildWith(project, ["1", "2"]);
+    project.write("../early/bin/tool", "#!/bin/sh\ncat a a");
+    expect([(await buildWith(project, ["1"])).ran, project.read("out")]).toEqual([1, "11"]);
+  });
+
   test("beyond the history's size, which still keeps originals", async () => {
     const project = observed(stepOf("head -c 100000 /dev/zero | cat a - > out"));
     expect((await buildWith(project, ["1", "2", "1"], "--history-size", "50K")).ran).toBe(1);
@@ -283,6 +304,41 @@ describe("stepup accept", () => {
     expect([exitCode, started, project.read("b")]).toEqual([0, ["runsh sh slow.sh"], "1"]);
     project.save("a", "2");
     await project.becomes("c", "2");
+  });
+
+  test("takes no half-written output after two saves, and refuses one after a kill", async () => {
+    const project = observed(plan, { a: "1", "slow.sh": "cp a b\n" });
+    const daemon = await project.watch();
+    await daemon.settle();
+    const saveAndBegin = async (mark) => {
+      project.save("slow.sh", `echo half > b; touch ../${mark}; sleep 600\n`);
+      await until(() => project.exists(`../${mark}`));
+    };
+    await saveAndBegin("one");
+    await saveAndBegin("two");
+    await project.run("accept", "b");
+    expect([(await daemon.settle()).exitCode, project.read("c")]).toEqual([0, "1"]);
+    await saveAndBegin("three");
+    daemon.child.kill("SIGKILL");
+    await daemon.ended;
+    expect(await project.run("accept", "b")).toMatchObject({
+      code: 1,
+      log: expect.stringContaining("cut short"),
+    });
+  });
+
+  test("of a glob adopts built folders and what plans read, and passes over unbuilt optional steps", async () => {
+    const project = observed(
+      `staticFiles("a"); plan("sub/", { inp: "../list" });
+       runsh("cp a list", { inp: "a", out: "list" });
+       runsh("mkdir site; cp a site/new", { inp: "a", out: "site/" });
+       runsh("touch extra", { out: "extra", optional: true });`,
+      { a: "1", list: "old", "site/old": "old", "sub/plan.ts": planOf("") },
+    );
+    expect((await project.run("accept", "**")).code).toBe(0);
+    expect([(await project.build()).started, project.read("list")]).toEqual([[], "old"]);
+    await buildWith(project, ["2"]);
+    expect(readdirSync(project.path("site"))).toEqual(["new"]);
   });
 
   test("passes an edited output on, and refuses a missing one or a plan", async () => {

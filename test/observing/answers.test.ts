@@ -55,6 +55,16 @@ describe.runIf(onLinux)("answers", () => {
     expect((await project.build()).started).toEqual([]);
   });
 
+  test("a step follows a file that another step writes without declaring it", async () => {
+    const project = observed(
+      'runsh("cat side > out || true", { out: "out" }); runsh("cp a side; cp a b", { out: "b" });',
+    );
+    for (const text of ["1", "2"]) {
+      project.write("a", text);
+      expect([(await project.build()).code, project.read("out")]).toEqual([0, text]);
+    }
+  });
+
   test("why and check tell of a folder in which every name counts", async () => {
     const project = observed('runsh("echo *.jpg > out", { out: "out" });');
     await project.build();
@@ -112,6 +122,21 @@ describe.runIf(onLinux)("Python", () => {
     await project.build();
     project.write("lib/other.py", "");
     expect([(await project.build()).started, project.read("out")]).toEqual([[], "1\n"]);
+  });
+
+  test("a module that is preloaded lists its folder again for a new name", async () => {
+    const project = observed(
+      'staticFiles("r.py"); step("runpy ./r.py", { inp: "r.py", out: "out", preload: ["pre"] });',
+      {
+        "pre.py": 'import glob\nNAMES = glob.glob("data/*.dat")',
+        "r.py": '#!/usr/bin/env python3\nimport pre\nopen("out", "w").write(" ".join(pre.NAMES))',
+        "data/notes": "",
+      },
+    );
+    const daemon = await project.watch();
+    await daemon.settle();
+    project.save("data/a.dat", "1");
+    await project.becomes("out", "data/a.dat");
   });
 
   test("in isolated mode, any new name beside an import counts", async () => {
@@ -174,6 +199,17 @@ describe.runIf(onLinux)("side files", () => {
     project.save("a", "0");
     expect([(await daemon.settle()).exitCode, project.read("out")]).toEqual([0, "0"]);
     expect((await project.run("history", "work/x")).log).toContain("work/x");
+  });
+
+  test("of a run that is stopped include a clone, and not a log that earlier runs began", async () => {
+    const command = "cat a >> log; git init -q work && touch work/ready && sleep $(cat a) && rm -rf work";
+    const project = observed(`runsh("! test -e work && ${command}");`, { a: "0" });
+    const daemon = await project.watch();
+    await daemon.settle();
+    project.save("a", "600");
+    await until(() => project.read("log") === "0600" && project.exists("work/ready"));
+    project.save("a", "0");
+    expect([(await daemon.settle()).exitCode, project.read("log")]).toEqual([0, "06000"]);
   });
 
   test("that a later run uses get one warning, and check lists them", async () => {

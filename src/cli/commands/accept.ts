@@ -13,19 +13,19 @@ export function addAcceptCommand(program: Command, project: Project): void {
     .argument("<steps...>", "labels, outputs or globs over outputs")
     .action(async (texts: string[]) => {
       project.refuseInsideStep("accept");
-      for (const label of await accept(project, texts)) console.log(`Accepted: ${oneLine(label)}`);
+      for await (const labels of accept(project, texts))
+        for (const label of labels) console.log(`Accepted: ${oneLine(label)}`);
     });
 }
 
-async function accept(project: Project, texts: readonly string[]): Promise<string[]> {
+async function* accept(project: Project, texts: readonly string[]): AsyncGenerator<string[]> {
   const { root } = project;
   const client = await tryConnect(root);
   if (client) {
     try {
-      const labels: string[] = [];
       for (const text of texts)
-        labels.push(...(await project.onStep(text, (step) => client.call("steps.accept", { step }))).labels);
-      return labels;
+        yield (await project.onStep(text, (step) => client.call("steps.accept", { step }))).labels;
+      return;
     } finally {
       client.close();
     }
@@ -33,12 +33,11 @@ async function accept(project: Project, texts: readonly string[]): Promise<strin
   const steps = texts.map((text) => project.selector(text));
   const { acceptStored } = await import("../../daemon/offline.js");
   const labels = await acceptStored(root, steps, true);
-  if (labels) return labels;
-  await runPlans(root);
-  return (await acceptStored(root, steps, false)) ?? [];
+  if (!labels) await runPlans(root, steps);
+  yield labels ?? (await acceptStored(root, steps, false)) ?? [];
 }
 
-async function runPlans(root: string): Promise<void> {
+async function runPlans(root: string, toAccept: readonly string[]): Promise<void> {
   const { serve } = await import("../serve.js");
   const fixed = {
     mode: "build",
@@ -46,7 +45,7 @@ async function runPlans(root: string): Promise<void> {
     ignore: [],
     poll: false,
     verbosity: {},
-    plansOnly: true,
+    toAccept,
   } as const;
   await serve(
     {

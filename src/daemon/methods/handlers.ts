@@ -1,7 +1,9 @@
 // Every method of the protocol, tied to a running daemon.
+
 import { UserError } from "../../base/errors.js";
 import { toRootPath } from "../../base/paths.js";
 import { differingVariables } from "../../engine/changes/variables.js";
+import { worthAccepting } from "../../engine/results/accept.js";
 import type { Target } from "../../engine/targets.js";
 import type { StepNode } from "../../graph/nodes.js";
 import { packageVersion } from "../../install.js";
@@ -121,7 +123,7 @@ function commands(daemon: Controls): HandlersOf<CommandName> {
 
     "steps.rerun": toSteps((steps) => void engine.rerun(steps)),
     "steps.accept": async ({ step }) => {
-      const steps = stepsOf(root, graph, step);
+      const steps = worthAccepting(stepsOf(root, graph, step));
       await engine.accept(steps);
       await daemon.flush();
       return { labels: steps.map(({ label }) => label) };

@@ -61,8 +61,6 @@ export class Attempt implements Party {
   /** Takes the place of the command, if an earlier run comes back. */
   #restoration: Restoration | undefined;
   #ended: Promise<Outcome | undefined> | undefined;
-  /** What it writes is to be replaced with the outputs from before. */
-  #isTakenBack = false;
   /** The step has the observed inputs of this run. */
   #isRecorded = false;
 
@@ -140,9 +138,7 @@ export class Attempt implements Party {
     return this.#ended;
   }
 
-  /** Stops the step, and resolves when its outputs are as they were before. */
-  async takeBack(): Promise<Outcome | undefined> {
-    this.#isTakenBack = true;
+  async stopAndWait(): Promise<Outcome | undefined> {
     this.stop({ kind: "stopped" });
     return this.#ended;
   }
@@ -161,6 +157,7 @@ export class Attempt implements Party {
       graph.states.makePending(step);
       return undefined;
     }
+    if (this.#context.acceptsInstead(step)) return undefined;
     const choice = chooseRun(this.#context, step, search);
     if (choice.kind === "wait") return undefined;
     const reason = reasonToRun(graph, step);
@@ -342,7 +339,8 @@ export class Attempt implements Party {
     const duration = world.clock.now() - startedAt;
     const judge = await this.#statFiles(exit, startedAt);
     const { outcome, faults } = judge();
-    const printout = this.output.read();
+    const { stdout, stderr } = { ...this.output.read(), ...this.#restoration?.hit.run };
+    const printout = { stdout, stderr };
     const saved = outcome === "success" ? this.saved : undefined;
     if (graph.has(step)) {
       if (outcome === "success") step.formerOutputs = NONE;
@@ -350,6 +348,8 @@ export class Attempt implements Party {
       const run: RunRecord = {
         ...{ outcome, reason, exitCode: exit.code, faults, startedAt, endedAt: world.clock.now() },
         env: trackedValues(world, step),
+        isPartial:
+          (this.#stoppedFor && (this.#outputs.hasWrittenInPlace || step.lastRun?.isPartial)) || undefined,
         restored: saved === undefined ? undefined : true,
         notKept:
           isUpToDate && !this.#restoration ? this.#sealAndKeep(exit, { ...printout, duration }) : undefined,
@@ -385,7 +385,7 @@ export class Attempt implements Party {
       restoration?.isIntact(path) ??
       this.#observation.hasMade(this.log.hasChanged(path) ? path : this.#outputs.realPathOf(path));
     this.#outputs.findNew(hasMade);
-    if (this.#isTakenBack) this.#outputs.discardNew();
+    if (this.#stoppedFor && !restoration) this.#outputs.discardNew(startedAt, hasMade);
     // The step may also have changed other files in its folders, and not every build has a watcher.
     const folders = this.#outputs.folders.map(({ path }) => withoutSlash(path));
     if (folders.length > 0) await changes.restatPaths(folders, "immediate");

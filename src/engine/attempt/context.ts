@@ -1,4 +1,5 @@
 import type { Graph } from "../../graph/graph.js";
+import type { StepNode } from "../../graph/nodes.js";
 import type { ChangeDetector } from "../changes/detector.js";
 import type { Patches } from "../keep/patches.js";
 import type { AnswerChecks } from "../observe/answer-checks.js";
@@ -23,4 +24,6 @@ export interface EngineContext {
   readonly retries: Retries;
   readonly patches: Patches;
   readonly warnOnce: WarnOnce;
+  /** For a step that is about to start: accepts its outputs if a person has asked for that, and tells whether it did. */
+  acceptsInstead(step: StepNode): boolean;
 }

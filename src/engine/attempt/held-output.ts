@@ -1,5 +1,6 @@
 // One output during one attempt. What lies at its path goes to the history, so that the command starts as it would
 // from scratch. Afterwards that version is put back, dropped or kept, and the path gets its new state.
+import { UserError } from "../../base/errors.js";
 import { isDirectoryPath, withoutSlash } from "../../base/paths.js";
 import { contentKey } from "../../graph/fingerprint.js";
 import type { Graph } from "../../graph/graph.js";
@@ -122,13 +123,24 @@ export class HeldOutput {
     return true;
   }
 
-  /** For a run that is taken back: moves what it wrote to the history, so that `finish` puts back the old output. */
-  discard(): void {
+  get isWrittenInPlace(): boolean {
+    return this.#isInPlace && this.isWritten && !this.file.volatile;
+  }
+
+  /** For a run that was stopped: moves what it wrote to the history, so that `finish` puts back the old output. */
+  discard({ startedAt, hasMade }: Pick<Ending, "startedAt" | "hasMade">): void {
     const { file, left } = this;
-    if (!left || left.kind === "folder" || file.volatile || this.#isInPlace) return;
-    const { graph, keeper } = this.#context;
-    keeper.occasion.hold(requestToTake(graph, file, left, "doubt", "stop"))?.keep();
-    this.left = undefined;
+    const { graph, keeper, step } = this.#context;
+    if (!left || left.kind === "folder" || file.volatile || this.#isInPlace || step.options.incremental)
+      return;
+    if (!hasMade(file.path) || isOlderThanRun(left, startedAt)) return;
+    try {
+      keeper.occasion.hold(requestToTake(graph, file, left, "step", "stop"))?.keep();
+      this.left = undefined;
+    } catch (error) {
+      // It then stays, like the output of a run that failed.
+      if (!(error instanceof UserError)) throw error;
+    }
   }
 
   /** After the step's processes have ended and `left` is set. A volatile file has no `result`. */

@@ -125,6 +125,10 @@ export class OutputGuard {
     return (file && this.#held.get(file)?.reuse(content)) ?? false;
   }
 
+  get hasWrittenInPlace(): boolean {
+    return [...this.#held.values()].some((held) => held.isWrittenInPlace);
+  }
+
   /** The declared outputs that were absent when the attempt began. */
   get lackedAtStart(): FileNode[] {
     return this.#context.step.declared.outputs.filter(
@@ -133,8 +137,8 @@ export class OutputGuard {
   }
 
   /** After `findNew`. Takes away what the step wrote, so that `record` puts back the old outputs. */
-  discardNew(): void {
-    for (const held of this.#held.values()) held.discard();
+  discardNew(startedAt: number, hasMade: Ending["hasMade"]): void {
+    for (const held of this.#held.values()) held.discard({ startedAt, hasMade });
     for (const folder of this.#folders) {
       folder.scan();
       folder.made = folder.made.filter(({ path }) => folder.entries.has(path));

@@ -32,10 +32,12 @@ export function takeSideFiles(graph: Graph, world: World, run: CutShort): void {
     const entry = world.disk.entry(path);
     if (!entry || isDirectoryPath(path)) return world.disk.removeFolder(path);
     const [folder, content] = [outermostBuiltFolder(graph, path), stampOf(entry)];
+    // A person may have edited a file beside their own, but hardly one in the step's scratch folder.
+    const kind = foldersOf(path).some((dir) => run.log.paths.get(dir)?.change === "create")
+      ? "result"
+      : "original";
     try {
-      keeper.occasion
-        .hold({ path, entry, before: "take", reason: "stop", kind: "result", content, folder })
-        ?.keep();
+      keeper.occasion.hold({ path, entry, before: "take", reason: "stop", kind, content, folder })?.keep();
       return true;
     } catch (error) {
       if (!(error instanceof UserError)) throw error;

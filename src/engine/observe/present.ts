@@ -128,11 +128,17 @@ export class Present {
     for (const name of new Set([...before.keys(), ...now.keys()])) {
       const [kindBefore, kind, path] = [before.get(name), now.get(name), pathIn(dir, name)];
       if (kindBefore === kind || this.#disk.ignored(path)) continue;
-      if (!kindBefore && !isLookedFor(name, kind)) continue;
+      if (!kindBefore && (!isLookedFor(name, kind) || this.#awaitsCleanUp(path))) continue;
       const detail = `${path}${kind === "d" ? "/" : ""} is ${kind ? "new" : "gone"}`;
       differences.push({ kind: "names", cause: { kind: "listing", name: dir, detail }, path, isGone: !kind });
     }
     return differences;
+  }
+
+  /** A build from scratch would not have the file. */
+  #awaitsCleanUp(path: string): boolean {
+    const file = this.#graph.files.get(path);
+    return file?.isOutput === true && !file.producer?.active && file.owner !== "person";
   }
 
   #isOwnWork(step: StepNode, path: string): boolean {

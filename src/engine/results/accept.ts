@@ -1,18 +1,23 @@
 // `stepup accept`: takes the outputs that are there as up to date for the inputs as they are now.
 
 import { UserError } from "../../base/errors.js";
+import { STATE_DIR } from "../../base/paths.js";
+import { quote } from "../../base/shell.js";
 import type { Answer } from "../../graph/answers.js";
+import { builtFolderOf } from "../../graph/built-folders.js";
 import { amendmentOf, amendStep } from "../../graph/declare.js";
 import { contentKey } from "../../graph/fingerprint.js";
 import { invalidate, recordStat } from "../../graph/invalidate.js";
 import { type FileNode, joined, type StepNode, upstreamOf } from "../../graph/nodes.js";
 import { addObservedInputs } from "../../graph/observed.js";
+import { isAsLeft } from "../../graph/ownership.js";
 import { signatureOf } from "../../graph/signature.js";
 import type { Attempt } from "../attempt/attempt.js";
 import type { EngineContext } from "../attempt/context.js";
 import { expandFolders, type FolderInputs } from "../observe/folder-inputs.js";
 import { waitOf } from "../schedule/readiness.js";
 import { reasonToRun, trackedValues } from "../schedule/skip.js";
+import { warn } from "../warnings.js";
 
 /** No step may start meanwhile. It throws before it stops a run, or accepts any step, if one of them has to be refused. */
 export async function accept(
@@ -31,17 +36,73 @@ export async function accept(
   await Promise.all(running.map((attempt) => takeBack(context, attempt)));
   const folders = new Map(steps.map((step) => [step, addFolderInputs(context, step)]));
   await refuseUnfit();
+  await Promise.all(steps.flatMap(({ outputs }) => outputs.map((file) => adoptFolder(context, file))));
   installed.forgetVersions();
   const ranks = new Map(steps.map((step) => [step, upstreamOf([step]).size]));
   for (const step of steps.toSorted((a, b) => (ranks.get(a) ?? 0) - (ranks.get(b) ?? 0)))
     if (graph.has(step)) acceptOne(context, step, folders.get(step) ?? []);
 }
 
+/** Of the steps that a glob selects, those that a person can mean. */
+export function worthAccepting(steps: readonly StepNode[]): readonly StepNode[] {
+  const isOurs = ({ path, volatile }: FileNode): boolean => !volatile && path.startsWith(STATE_DIR);
+  return steps.length === 1
+    ? steps
+    : steps.filter((step) => step.active && !step.plans && !isUnbuilt(step) && !step.outputs.some(isOurs));
+}
+
+function isUnbuilt({ options, outputs }: StepNode): boolean {
+  return options.optional === true && outputs.some(isAbsent);
+}
+
+function isAbsent({ stat, volatile, folder }: FileNode): boolean {
+  return !volatile && !folder && (!stat || stat.fault !== undefined);
+}
+
+/** For a step that is about to start, and has fresh stats. Tells whether it could be accepted. */
+export function acceptInstead(context: EngineContext, step: StepNode): boolean {
+  if (step.plans || step.outputs.length === 0 || step.outputs.some(isAbsent) || partialOutputOf(step))
+    return false;
+  acceptOne(context, step, []);
+  return true;
+}
+
+/** An output that a stopped or killed run has begun to write, and nobody has replaced. */
+function partialOutputOf({ outputs, lastRun }: StepNode): FileNode | undefined {
+  const files = outputs.filter((file) => !file.volatile && !file.isDirectory && file.stat);
+  if (lastRun?.isPartial && files.every((file) => file.isAsWritten)) return files[0];
+  return files.find(({ output, stat }) => output.kind === "unfinished" && !isAsLeft(output.before, { stat }));
+}
+
+/** Without a record of its files, the next run would meet them. Nothing shows whose they are, so they are kept as originals. */
+async function adoptFolder({ graph, world, changes }: EngineContext, folder: FileNode): Promise<void> {
+  if (!folder.isBuiltFolder || folder.contents || world.disk.entry(folder.path)?.kind !== "folder") return;
+  const entries = [...world.disk.entriesBelow(folder.path)].filter(([path]) => {
+    const file = graph.files.get(path);
+    return !file?.producer && !file?.claims && builtFolderOf(graph, path) === folder;
+  });
+  const files = entries.map(([path]) => graph.file(path));
+  await changes.restat(files);
+  graph.outputs.end(folder, { kind: "made", content: contentKey(folder.stat) });
+  for (const [path, { link }] of entries) {
+    const file = graph.file(path);
+    graph.outputs.end(file, {
+      kind: file.isDirectory ? "made" : "mixed",
+      content: contentKey(file.stat),
+      link,
+    });
+  }
+  graph.edges.setContents(folder, files);
+}
+
 function refuse(step: StepNode, attempt: Attempt | undefined): void {
   const cannot = `Cannot accept "${step.label}"`;
   if (step.plans) throw new UserError(`${cannot}: only a run tells which steps a plan declares.`);
-  const isAbsent = ({ stat, volatile, folder }: FileNode): boolean =>
-    !volatile && !folder && (!stat || stat.fault !== undefined);
+  const partial = attempt ? undefined : partialOutputOf(step);
+  if (partial) {
+    const remedy = `Let the step run, or bring back a whole version: see "stepup history ${quote(partial.path)}"`;
+    throw new UserError(`${cannot}: a run that was cut short has left ${partial.path}. ${remedy}.`);
+  }
   const absent = attempt ? attempt.outputsLackedAtStart : step.outputs.filter(isAbsent);
   if (absent[0])
     throw new UserError(
@@ -52,7 +113,7 @@ function refuse(step: StepNode, attempt: Attempt | undefined): void {
 /** Stops a run, and gives its step the outputs, amendments and questions that it had before. */
 async function takeBack({ graph }: EngineContext, attempt: Attempt): Promise<void> {
   const { step, before } = attempt;
-  if ((await attempt.takeBack()) !== "cancel" || !before || !graph.has(step)) return;
+  if ((await attempt.stopAndWait()) !== "cancel" || !before || !graph.has(step)) return;
   graph.edges.clearAmended(step);
   amendStep(graph, step, amendmentOf(before.amended));
   const answers = [before.observed, step.observed].flatMap(({ answers }) =>
@@ -72,6 +133,12 @@ function addFolderInputs({ graph, world }: EngineContext, step: StepNode): strin
 function acceptOne(context: EngineContext, step: StepNode, folders: readonly string[]): void {
   const { graph, world, checks, deferrals } = context;
   const reason = reasonToRun(graph, step);
+  if (!step.lastRun && !step.observed.isTraced && step.declared.inputs.length === 0)
+    warn(
+      world,
+      step,
+      "has never run and declares no inputs, so no edit will run it. List its inputs in inp.",
+    );
   invalidate(graph, step);
   deferrals.noteStart(step);
   for (const file of step.outputs)

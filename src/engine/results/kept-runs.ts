@@ -13,7 +13,7 @@ import type { Answer } from "../../graph/answers.js";
 import { amendmentOf } from "../../graph/declare.js";
 import type { Graph } from "../../graph/graph.js";
 import type { FileNode, SharedList, StepNode } from "../../graph/nodes.js";
-import { followsFrom } from "../../graph/observed.js";
+import { followsFrom, outputAt } from "../../graph/observed.js";
 import { declaredDigest } from "../../graph/signature.js";
 import { contentOf } from "../keep/take-away.js";
 import type { AnswerChecks } from "../observe/answer-checks.js";
@@ -157,7 +157,8 @@ export class KeptRuns {
   }
 
   #keyOf(step: StepNode): string {
-    return this.#world.digest(`${LAYOUT}\0${declaredDigest(this.#world, step)}`);
+    // Another PATH may lead to other tools, of which no answer tells.
+    return this.#world.digest(`${LAYOUT}\0${this.#world.env.PATH}\0${declaredDigest(this.#world, step)}`);
   }
 
   #nameOf(step: StepNode, key: string, asked: Questions, withBuilt: boolean): string {
@@ -191,7 +192,12 @@ export class KeptRuns {
     if (unusable !== undefined) return `${unusable} can no longer be its input`;
 
     const own = new Set(run.files.flatMap(({ path }) => foldersOf(path).map(withoutSlash)));
-    const counts = ({ path }: Difference): boolean => !own.has(path);
+    // A listing is compared once more when the outputs that are being built are there.
+    const isComing = ({ kind, path, isGone }: Difference): boolean =>
+      kind === "names" &&
+      isGone &&
+      ["QUEUED", "RUNNING"].includes(outputAt(this.#graph, path)?.producer?.state ?? "");
+    const counts = (difference: Difference): boolean => !own.has(difference.path) && !isComing(difference);
     const present = this.#checks.present();
     for (const answer of answers) {
       const difference = present.differenceFor(step, answer, counts);

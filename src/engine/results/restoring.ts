@@ -21,11 +21,15 @@ export function chooseRun(
   search: Search | undefined,
 ): Choice {
   const finding = search && keptRuns.find(search);
-  if ([...(step.causes?.values() ?? [])].some(({ kind }) => kind === "request")) {
+  const causes = [...(step.causes?.values() ?? [])];
+  if (causes.some(({ kind }) => kind === "request")) {
     // The person distrusts that run, so it must not come back later either.
     if (finding?.kind === "hit") finding.forget();
     return { kind: "run", why: undefined };
   }
+  // Deleting an output is the usual way to ask for a run.
+  if (step.signature && step.isDirty && causes.every(({ kind }) => kind === "output"))
+    return { kind: "run", why: undefined };
   if (finding?.kind === "hit") return finding;
   if (finding?.kind !== "wait")
     return { kind: "run", why: finding?.why ?? whyNoneIsKept(keptRuns.isEnabled, step) };

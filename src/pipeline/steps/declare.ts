@@ -164,7 +164,9 @@ export async function planTask(pipeline: Pipeline, facts: TaskFacts): Promise<st
   declareAll([
     ...list.jobs.map((job, i) => {
       const fields = request.standalone?.touchFilesOnly ? { ...jobs[i], incremental: true } : jobs[i];
-      return stepOf(pipeline, "job", [facts.name, ...job.key], fields as StepFields);
+      // A job may use the script's arguments, of which a kept run says nothing.
+      const cache = request.argv.length > 0 && request.standalone ? false : undefined;
+      return stepOf(pipeline, "job", [facts.name, ...job.key], { ...(fields as StepFields), cache });
     }),
     stepOf(pipeline, "done", [facts.name], {
       inp: [folder.jobs(facts.name).path, ...jobs.flatMap(({ out = [] }) => out)],
