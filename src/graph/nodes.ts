@@ -208,7 +208,7 @@ export function keyOfCause({ kind, name }: Cause): string {
 
 export interface RunRecord extends LastRun {
   readonly startedAt?: number;
-  /** It was stopped, and has left outputs that it updates in place half written. */
+  /** It was stopped, and has left half-written outputs. */
   readonly isPartial?: boolean;
   /** Why it could not be kept for restoring, as a clause. */
   readonly notKept?: string;

@@ -98,3 +98,17 @@ test.runIf(onLinux)("a copy of a large version elsewhere leaves that version in 
     true,
   ]);
 });
+
+test.for(["1", "0"])(
+  "a stop leaves what a person has put in a built folder meanwhile (observed: %s)",
+  async (observe) => {
+    const project = observed('runsh("mkdir tmp; touch tmp/page; mv tmp site; sleep 600", { out: "site/" });');
+    project.env.STEPUP_OBSERVE = observe;
+    const daemon = await project.watch(["--history-size", "0"]);
+    await until(() => project.exists("site/page"));
+    project.write("site/note", MINE);
+    await project.run("cancel", "site/");
+    await daemon.settle();
+    expect(project.read("site/note")).toBe(MINE);
+  },
+);

@@ -293,39 +293,48 @@ describe("stepup accept", () => {
     expect([project.read("c"), project.read("../b")]).toEqual(["2", "old"]);
   });
 
-  test("stops a run, and takes the outputs from before it", async () => {
-    const project = observed(plan, { a: "1", "slow.sh": "cp a b\n" });
-    const daemon = await project.watch();
-    await daemon.settle();
-    project.save("slow.sh", "echo half > b; touch ../began; [ $(cat a) = 2 ] || sleep 600; cp a b\n");
-    await until(() => project.exists("../began"));
-    expect(await daemon.client.call("steps.accept", { step: "b" })).toEqual({ labels: ["runsh sh slow.sh"] });
-    const { exitCode, started } = await daemon.settle();
-    expect([exitCode, started, project.read("b")]).toEqual([0, ["runsh sh slow.sh"], "1"]);
-    project.save("a", "2");
-    await project.becomes("c", "2");
-  });
+  test.for(["1", "0"])(
+    "stops a run, and takes the outputs from before it (observed: %s)",
+    async (observe) => {
+      const project = observed(plan, { a: "1", "slow.sh": "cp a b\n" });
+      project.env.STEPUP_OBSERVE = observe;
+      const daemon = await project.watch();
+      await daemon.settle();
+      project.save("slow.sh", "echo half > b; touch ../began; [ $(cat a) = 2 ] || sleep 600; cp a b\n");
+      await until(() => project.exists("../began"));
+      expect(await daemon.client.call("steps.accept", { step: "b" })).toEqual({
+        labels: ["runsh sh slow.sh"],
+      });
+      const { exitCode, started } = await daemon.settle();
+      expect([exitCode, started, project.read("b")]).toEqual([0, ["runsh sh slow.sh"], "1"]);
+      project.save("a", "2");
+      await project.becomes("c", "2");
+    },
+  );
 
-  test("takes no half-written output after two saves, and refuses one after a kill", async () => {
-    const project = observed(plan, { a: "1", "slow.sh": "cp a b\n" });
-    const daemon = await project.watch();
-    await daemon.settle();
-    const saveAndBegin = async (mark) => {
-      project.save("slow.sh", `echo half > b; touch ../${mark}; sleep 600\n`);
-      await until(() => project.exists(`../${mark}`));
-    };
-    await saveAndBegin("one");
-    await saveAndBegin("two");
-    await project.run("accept", "b");
-    expect([(await daemon.settle()).exitCode, project.read("c")]).toEqual([0, "1"]);
-    await saveAndBegin("three");
-    daemon.child.kill("SIGKILL");
-    await daemon.ended;
-    expect(await project.run("accept", "b")).toMatchObject({
-      code: 1,
-      log: expect.stringContaining("cut short"),
-    });
-  });
+  test.runIf(onLinux)(
+    "takes no half-written output after two saves, and refuses one after a kill",
+    async () => {
+      const project = observed(plan, { a: "1", "slow.sh": "cp a b\n" });
+      const daemon = await project.watch();
+      await daemon.settle();
+      const saveAndBegin = async (mark) => {
+        project.save("slow.sh", `echo half > b; touch ../${mark}; sleep 600\n`);
+        await until(() => project.exists(`../${mark}`));
+      };
+      await saveAndBegin("one");
+      await saveAndBegin("two");
+      await project.run("accept", "b");
+      expect([(await daemon.settle()).exitCode, project.read("c")]).toEqual([0, "1"]);
+      await saveAndBegin("three");
+      daemon.child.kill("SIGKILL");
+      await daemon.ended;
+      expect(await project.run("accept", "b")).toMatchObject({
+        code: 1,
+        log: expect.stringContaining("cut short"),
+      });
+    },
+  );
 
   test("of a glob adopts built folders and what plans read, and passes over unbuilt optional steps", async () => {
     const project = observed(

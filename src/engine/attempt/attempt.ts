@@ -1,10 +1,12 @@
 // One try at running a step, from the last stat of its inputs to the record of how it ended.
+
 import { errorMessage, UserError } from "../../base/errors.js";
 import { sortedSet } from "../../base/order.js";
 import { withoutSlash } from "../../base/paths.js";
 import { amendStep, nodesOf } from "../../graph/declare.js";
 import { FILE_CLOCK_LAG_MS, type FileStat } from "../../graph/fingerprint.js";
 import { type Cause, type FileNode, joined, NONE, type RunRecord, type StepNode } from "../../graph/nodes.js";
+import type { Owner } from "../../graph/ownership.js";
 import { inputDigest, signatureOf } from "../../graph/signature.js";
 import type { Amendment } from "../../protocol/declarations.js";
 import type { Fault, Outcome, Reason } from "../../protocol/facts.js";
@@ -61,6 +63,7 @@ export class Attempt implements Party {
   /** Takes the place of the command, if an earlier run comes back. */
   #restoration: Restoration | undefined;
   #ended: Promise<Outcome | undefined> | undefined;
+  #wantsOldOutputs = false;
   /** The step has the observed inputs of this run. */
   #isRecorded = false;
 
@@ -138,7 +141,9 @@ export class Attempt implements Party {
     return this.#ended;
   }
 
-  async stopAndWait(): Promise<Outcome | undefined> {
+  /** Stops the step, and resolves when the old outputs are back, also where the tracer has not seen it write. */
+  async takeBack(): Promise<Outcome | undefined> {
+    this.#wantsOldOutputs = true;
     this.stop({ kind: "stopped" });
     return this.#ended;
   }
@@ -348,8 +353,7 @@ export class Attempt implements Party {
       const run: RunRecord = {
         ...{ outcome, reason, exitCode: exit.code, faults, startedAt, endedAt: world.clock.now() },
         env: trackedValues(world, step),
-        isPartial:
-          (this.#stoppedFor && (this.#outputs.hasWrittenInPlace || step.lastRun?.isPartial)) || undefined,
+        isPartial: (this.#stoppedFor && (this.#outputs.hasPartial || step.lastRun?.isPartial)) || undefined,
         restored: saved === undefined ? undefined : true,
         notKept:
           isUpToDate && !this.#restoration ? this.#sealAndKeep(exit, { ...printout, duration }) : undefined,
@@ -385,7 +389,11 @@ export class Attempt implements Party {
       restoration?.isIntact(path) ??
       this.#observation.hasMade(this.log.hasChanged(path) ? path : this.#outputs.realPathOf(path));
     this.#outputs.findNew(hasMade);
-    if (this.#stoppedFor && !restoration) this.#outputs.discardNew(startedAt, hasMade);
+    const ownerOf = (path: string): Owner => {
+      const isSeen = this.log.paths.get(this.#outputs.realPathOf(withoutSlash(path)))?.isRewritten;
+      return !hasMade(path) ? "person" : isSeen ? "step" : this.#wantsOldOutputs ? "doubt" : "person";
+    };
+    if (this.#stoppedFor && !restoration) this.#outputs.discardNew({ startedAt, ownerOf });
     // The step may also have changed other files in its folders, and not every build has a watcher.
     const folders = this.#outputs.folders.map(({ path }) => withoutSlash(path));
     if (folders.length > 0) await changes.restatPaths(folders, "immediate");

@@ -43,6 +43,12 @@ export interface Ending {
   hasMade(path: string): boolean;
 }
 
+export interface Discarding {
+  readonly startedAt: number;
+  /** Whose a file is that has changed during the run. A person's stays in place. */
+  ownerOf(path: string): Owner;
+}
+
 export class HeldOutput {
   readonly file: FileNode;
   /** The state before the attempt. */
@@ -123,19 +129,25 @@ export class HeldOutput {
     return true;
   }
 
-  get isWrittenInPlace(): boolean {
-    return this.#isInPlace && this.isWritten && !this.file.volatile;
+  /** After `discard`: the path holds what a stopped run has begun. */
+  get isPartial(): boolean {
+    return (
+      this.isWritten &&
+      !this.file.volatile &&
+      (this.left?.kind !== "folder" || (!this.#old && this.#named === this.file))
+    );
   }
 
   /** For a run that was stopped: moves what it wrote to the history, so that `finish` puts back the old output. */
-  discard({ startedAt, hasMade }: Pick<Ending, "startedAt" | "hasMade">): void {
+  discard({ startedAt, ownerOf }: Discarding): void {
     const { file, left } = this;
     const { graph, keeper, step } = this.#context;
     if (!left || left.kind === "folder" || file.volatile || this.#isInPlace || step.options.incremental)
       return;
-    if (!hasMade(file.path) || isOlderThanRun(left, startedAt)) return;
+    const owner = isOlderThanRun(left, startedAt) ? "person" : ownerOf(file.path);
+    if (owner === "person") return;
     try {
-      keeper.occasion.hold(requestToTake(graph, file, left, "step", "stop"))?.keep();
+      keeper.occasion.hold(requestToTake(graph, file, left, owner, "stop"))?.keep();
       this.left = undefined;
     } catch (error) {
       // It then stays, like the output of a run that failed.

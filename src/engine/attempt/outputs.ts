@@ -10,7 +10,7 @@ import type { Keeper } from "../keep/keeper.js";
 import { Remover, reportRescued, unlockFolders } from "../keep/take-away.js";
 import type { Entry, StatResult, World } from "../world.js";
 import { BuiltFolder } from "./built-folder.js";
-import { type Ending, HeldOutput, type OutputContext } from "./held-output.js";
+import { type Discarding, type Ending, HeldOutput, type OutputContext } from "./held-output.js";
 import { clearWay, inTheWayOf, makeFolders } from "./output-paths.js";
 
 /** After a crash and a rescan: an output that is not as recorded may be half of a step's work. */
@@ -125,8 +125,8 @@ export class OutputGuard {
     return (file && this.#held.get(file)?.reuse(content)) ?? false;
   }
 
-  get hasWrittenInPlace(): boolean {
-    return [...this.#held.values()].some((held) => held.isWrittenInPlace);
+  get hasPartial(): boolean {
+    return [...this.#held.values()].some((held) => held.isPartial);
   }
 
   /** The declared outputs that were absent when the attempt began. */
@@ -137,8 +137,8 @@ export class OutputGuard {
   }
 
   /** After `findNew`. Takes away what the step wrote, so that `record` puts back the old outputs. */
-  discardNew(startedAt: number, hasMade: Ending["hasMade"]): void {
-    for (const held of this.#held.values()) held.discard({ startedAt, hasMade });
+  discardNew(how: Discarding): void {
+    for (const held of this.#held.values()) held.discard(how);
     for (const folder of this.#folders) {
       folder.scan();
       folder.made = folder.made.filter(({ path }) => folder.entries.has(path));

@@ -1,7 +1,7 @@
 // `stepup accept`: takes the outputs that are there as up to date for the inputs as they are now.
 
 import { UserError } from "../../base/errors.js";
-import { STATE_DIR } from "../../base/paths.js";
+import { isDirectoryPath, STATE_DIR } from "../../base/paths.js";
 import { quote } from "../../base/shell.js";
 import type { Answer } from "../../graph/answers.js";
 import { builtFolderOf } from "../../graph/built-folders.js";
@@ -29,7 +29,7 @@ export async function accept(
   for (const step of steps) if (step.state === "QUEUED") graph.states.makePending(step);
   const refuseUnfit = async (): Promise<void> => {
     await changes.restat(steps.flatMap((step) => joined(step.inputs, step.outputs)));
-    for (const step of steps) refuse(step, step.state === "RUNNING" ? attemptAt(step) : undefined);
+    for (const step of steps) refuse(context, step, step.state === "RUNNING" ? attemptAt(step) : undefined);
   };
   await refuseUnfit();
   const running = steps.flatMap((step) => attemptAt(step) ?? []);
@@ -61,16 +61,24 @@ function isAbsent({ stat, volatile, folder }: FileNode): boolean {
 
 /** For a step that is about to start, and has fresh stats. Tells whether it could be accepted. */
 export function acceptInstead(context: EngineContext, step: StepNode): boolean {
-  if (step.plans || step.outputs.length === 0 || step.outputs.some(isAbsent) || partialOutputOf(step))
+  if (
+    step.plans ||
+    step.outputs.length === 0 ||
+    step.outputs.some(isAbsent) ||
+    partialOutputOf(context, step)
+  )
     return false;
   acceptOne(context, step, []);
   return true;
 }
 
 /** An output that a stopped or killed run has begun to write, and nobody has replaced. */
-function partialOutputOf({ outputs, lastRun }: StepNode): FileNode | undefined {
+function partialOutputOf({ world }: EngineContext, { outputs, lastRun }: StepNode): FileNode | undefined {
   const files = outputs.filter((file) => !file.volatile && !file.isDirectory && file.stat);
-  if (lastRun?.isPartial && files.every((file) => file.isAsWritten)) return files[0];
+  const hasNoFiles = ({ path }: FileNode): boolean =>
+    [...world.disk.entriesBelow(path).keys()].every(isDirectoryPath);
+  if (lastRun?.isPartial && files.every((file) => file.isAsWritten))
+    return files[0] ?? outputs.find((file) => file.isBuiltFolder && hasNoFiles(file));
   return files.find(({ output, stat }) => output.kind === "unfinished" && !isAsLeft(output.before, { stat }));
 }
 
@@ -79,7 +87,8 @@ async function adoptFolder({ graph, world, changes }: EngineContext, folder: Fil
   if (!folder.isBuiltFolder || folder.contents || world.disk.entry(folder.path)?.kind !== "folder") return;
   const entries = [...world.disk.entriesBelow(folder.path)].filter(([path]) => {
     const file = graph.files.get(path);
-    return !file?.producer && !file?.claims && builtFolderOf(graph, path) === folder;
+    const isPersons = /\/\.git(\/|$)/.test(path) || Boolean(file?.claims || file?.consumers.size);
+    return !file?.producer && !isPersons && builtFolderOf(graph, path) === folder;
   });
   const files = entries.map(([path]) => graph.file(path));
   await changes.restat(files);
@@ -95,10 +104,10 @@ async function adoptFolder({ graph, world, changes }: EngineContext, folder: Fil
   graph.edges.setContents(folder, files);
 }
 
-function refuse(step: StepNode, attempt: Attempt | undefined): void {
+function refuse(context: EngineContext, step: StepNode, attempt: Attempt | undefined): void {
   const cannot = `Cannot accept "${step.label}"`;
   if (step.plans) throw new UserError(`${cannot}: only a run tells which steps a plan declares.`);
-  const partial = attempt ? undefined : partialOutputOf(step);
+  const partial = attempt ? undefined : partialOutputOf(context, step);
   if (partial) {
     const remedy = `Let the step run, or bring back a whole version: see "stepup history ${quote(partial.path)}"`;
     throw new UserError(`${cannot}: a run that was cut short has left ${partial.path}. ${remedy}.`);
@@ -113,7 +122,7 @@ function refuse(step: StepNode, attempt: Attempt | undefined): void {
 /** Stops a run, and gives its step the outputs, amendments and questions that it had before. */
 async function takeBack({ graph }: EngineContext, attempt: Attempt): Promise<void> {
   const { step, before } = attempt;
-  if ((await attempt.stopAndWait()) !== "cancel" || !before || !graph.has(step)) return;
+  if ((await attempt.takeBack()) !== "cancel" || !before || !graph.has(step)) return;
   graph.edges.clearAmended(step);
   amendStep(graph, step, amendmentOf(before.amended));
   const answers = [before.observed, step.observed].flatMap(({ answers }) =>
