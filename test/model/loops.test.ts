@@ -80,6 +80,19 @@ test("steady saves never fail a step, through any chains and fans, and the last 
   );
 }, 3_600_000);
 
+test("nor do they while a slow step is allowed to finish", async () => {
+  const shapes = [
+    ["p", 3820],
+    ["a", 8044],
+    ["q", 3882],
+    ["p", 528],
+    ["pc", 43_033],
+  ];
+  const saves = Array.from({ length: 18 }, (_, i) => [1524 * (i + 1), "p"]);
+  const steps = shapes.map(([inp, takes], i) => step(inp, "abcde"[i], takes));
+  expect(await simulate(steps, saves, 3)).toMatchObject({ faults: [], stale: [] });
+});
+
 test("nor do saves now and then", async () => {
   const seconds = [12, 52, 61, 86, 156, 170, 185, 218, 226, 246, 267, 322, 328, 418, 429, 459, 477, 484];
   const saves = seconds.map((time) => [1000 * time, "p"]);

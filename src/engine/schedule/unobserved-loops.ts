@@ -122,9 +122,9 @@ export class UnobservedLoops {
     const runs = running.filter(({ step }) => downstream.has(step));
     const fresh = runs.filter((run) => !run.changes?.has(file));
     const series = this.#series.get(file);
-    // One attempt may write it several times, and other files too.
+    // One attempt may write it several times, and other files too. A pause shows nothing while that attempt goes on.
     const isRepeat = series?.runs.some((run) => runs.includes(run));
-    if (isRepeat && (fresh.length === 0 || this.#pauses.has(series as Series))) return;
+    if (isRepeat && (fresh.length === 0 || series?.interval !== undefined)) return;
     if (fresh.length > 0) this.#count(file, time, fresh);
     else if (!running.some(({ step }) => this.#stopped.has(step))) this.#endSeries(file);
   }
