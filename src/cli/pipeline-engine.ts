@@ -48,7 +48,7 @@ export async function runCommand(command: BuildCommand | StatusCommand, send: Se
       clusterJobs,
       clean: false,
       failFast: false,
-      historySize: historySizeOf({}),
+      historySize: historySizeOf(),
     },
     { show: "nothing", progress: false, onOpen },
   );

@@ -40,9 +40,10 @@ export interface DaemonOptions extends Pick<Settings, "mode" | "jobs" | "clean" 
 }
 
 /** Undefined for the default. The variable also reaches `stepup boot`, and pipelines that run by themselves. */
-export function historySizeOf({ historySize }: Pick<DaemonOptions, "historySize">): number | undefined {
+export function historySizeOf(flag?: string): number | undefined {
+  if (flag !== undefined) return parseSize(flag, "--history-size");
   const text = process.env.STEPUP_HISTORY_SIZE;
-  return historySize ?? (text ? parseSize(text, "STEPUP_HISTORY_SIZE") : undefined);
+  return text ? parseSize(text, "STEPUP_HISTORY_SIZE") : undefined;
 }
 
 /** Whether steps are to be observed where that works. The variable also reaches pipelines that run by themselves. */

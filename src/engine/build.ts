@@ -24,10 +24,6 @@ interface BuildHost {
 
 export class Build {
   readonly options: BuildOptions;
-  ran = 0;
-  /** The attempts that restored an earlier run, and the milliseconds that those runs took. */
-  restored = 0;
-  saved = 0;
   /** Paused or shut down while it went on. */
   drained = false;
   /** No more steps start, because one has failed under `failFast`. */
@@ -35,6 +31,10 @@ export class Build {
   sentBack = 0;
   readonly #host: BuildHost;
   readonly #startedAt: number;
+  #ran = 0;
+  /** The attempts that restored an earlier run, and the milliseconds that those runs took. */
+  #restored = 0;
+  #saved = 0;
   #isDebouncing = false;
   /** The number of attempts that had run when the outdated outputs were last statted. */
   #restattedAfter: number | undefined;
@@ -44,6 +44,14 @@ export class Build {
     this.#host = host;
     this.options = options;
     this.#startedAt = host.world.clock.now();
+  }
+
+  /** `saved` is the duration of the run that the attempt restored. */
+  countAttempt(saved: number | undefined): void {
+    this.#ran++;
+    if (saved === undefined) return;
+    this.#restored++;
+    this.#saved += saved;
   }
 
   /** Someone asked for the build to go on. */
@@ -68,8 +76,8 @@ export class Build {
     world.report({
       type: "build.finished",
       exitCode,
-      ran: this.ran,
-      ...(this.restored > 0 && { restored: this.restored, saved: this.saved }),
+      ran: this.#ran,
+      ...(this.#restored > 0 && { restored: this.#restored, saved: this.#saved }),
       duration: world.clock.now() - this.#startedAt,
       failed,
       pending,
@@ -91,8 +99,8 @@ export class Build {
         this.#debounce(Math.min(remaining, CLEANUP_DEBOUNCE_MS));
         return false;
       }
-      if (this.#restattedAfter !== this.ran) {
-        this.#restattedAfter = this.ran;
+      if (this.#restattedAfter !== this.#ran) {
+        this.#restattedAfter = this.#ran;
         changes.restatSoon(outdated);
         return false;
       }
@@ -101,8 +109,8 @@ export class Build {
     // An edited output is left behind as a source, which a glob may want.
     changes.statNew();
     // A step that read or listed a deleted output has to run again.
-    const hasWork = outdated.length > 0 && this.#cleanedAfter !== this.ran;
-    this.#cleanedAfter = this.ran;
+    const hasWork = outdated.length > 0 && this.#cleanedAfter !== this.#ran;
+    this.#cleanedAfter = this.#ran;
     if (hasWork) this.#host.requestTurn();
     return !changes.isBusy && !hasWork;
   }

@@ -122,11 +122,7 @@ export class Engine {
       warnOnce,
     };
     this.scheduler = new Scheduler(this.#context, settings, (outcome, saved) => {
-      if (outcome && this.#build) this.#build.ran++;
-      if (saved !== undefined && this.#build) {
-        this.#build.restored++;
-        this.#build.saved += saved;
-      }
+      if (outcome) this.#build?.countAttempt(saved);
       if (outcome === "fail" && this.#build?.options.failFast) halt();
       requestTurn();
     });
@@ -298,7 +294,7 @@ export class Engine {
     if (this.#rescans > 0) return;
     changes.statNew();
     if (!this.#isHeld) {
-      // During a build, that happens at its end.
+      // A build compares the answers that its steps have changed when it runs out of work.
       if (!this.#build && !changes.isBusy && !hasWork(graph)) this.checks.renew();
       if (!this.#build && hasWork(graph)) this.#beginBuild({});
       scheduler.advance();

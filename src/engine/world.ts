@@ -162,7 +162,7 @@ export type ChangeKind =
 
 /**
  * `package` is what is installed for the project, and `tool` what is installed on the machine. Of those two, reads
- * and stats are reported, and for packages also what is missing. `managed` is data that a program
+ * and stats are reported, and what is missing among packages or on the PATH. `managed` is data that a program
  * keeps for a person, such as git's refs, so changing it deserves no warning. Of a `cache` only changes are reported.
  */
 export type Area = "data" | "package" | "tool" | "managed" | "cache";

@@ -25,9 +25,20 @@ export type Names = ReadonlyMap<string, string>;
 /** Stands for a value, or the kind of a name, that changed while the step ran. No question gets it. */
 export const CHANGED_MEANWHILE = "?";
 
+const LINK_PREFIX = "link ";
+
 export function entryValue(entry: { mode: number; link?: string | undefined } | undefined): string {
   if (!entry) return "";
-  return entry.link === undefined ? entry.mode.toString(8) : `link ${entry.link}`;
+  return entry.link === undefined ? entry.mode.toString(8) : linkValue(entry.link);
+}
+
+/** Stands for a symbolic link with this text, as an entry and as the content of a version in the history. */
+export function linkValue(text: string): string {
+  return LINK_PREFIX + text;
+}
+
+export function isLinkValue(value: string): boolean {
+  return value.startsWith(LINK_PREFIX);
 }
 
 export function namesValue(names: Iterable<readonly [name: string, kind: string]>): string {

@@ -1,10 +1,11 @@
 // Observed inputs are the third kind of edge, beside declared and amended ones. Such an edge makes no file static,
 // keeps no leftover from clean-up, and is never part of a cycle: it is dropped instead.
+
 import { builtFolderOf } from "./built-folders.js";
 import type { Graph } from "./graph.js";
 import { force, invalidate } from "./invalidate.js";
 import { downstreamOf, type FileNode, type StepNode } from "./nodes.js";
-import { usersOf } from "./shared-lists.js";
+import { kindOfList, usersOf } from "./shared-lists.js";
 
 const sets = new WeakMap<readonly FileNode[], Set<FileNode>>();
 
@@ -32,6 +33,11 @@ export function addObservedInputs(graph: Graph, step: StepNode, files: readonly 
     graph.edges.setObserved(step, { ...step.observed, inputs: [...step.observed.inputs, ...added] });
 }
 
+/** The value of a `content` answer. The graph has the digests, and knows whose patches a step does not see. */
+export function contentAt({ files }: Graph, path: string, step: StepNode): string {
+  return files.get(path)?.contentFor(step) ?? "";
+}
+
 /** What those files held no longer counts for the step either. */
 export function dropObservedInputs(
   graph: Graph,
@@ -43,7 +49,7 @@ export function dropObservedInputs(
   if (dropped.size === 0) return;
   const inputs = observed.inputs.filter(({ path }) => !dropped.has(path));
   const answers = observed.answers.flatMap((list) =>
-    list.items[0]?.kind === "content"
+    kindOfList(list) === "content"
       ? (graph.shared.list(list.items.filter(({ path }) => !dropped.has(path))) ?? [])
       : list,
   );

@@ -113,6 +113,11 @@ export class SharedLists<User> {
   }
 }
 
+/** All items of a list have one kind. */
+export function kindOfList<User>({ items }: List<User>): Fact["kind"] | undefined {
+  return items[0]?.kind;
+}
+
 export function usersOf<User>({ lists }: Item<User>): User[] {
   return lists.flatMap(({ users }) => [...users]);
 }

@@ -1,4 +1,4 @@
-// The system calls that stop a process, and what each is about to do.
+// Reports what a system call is about to do.
 //
 // A call's effect is worked out from the disk before it runs. Stopping again for its result would double the cost,
 // and the report of a change would come after the change.
@@ -6,45 +6,16 @@
 #include <arpa/inet.h>
 #include <dirent.h>
 #include <elf.h>
-#include <errno.h>
 #include <fcntl.h>
-#include <linux/audit.h>
-#include <linux/filter.h>
-#include <linux/seccomp.h>
-#include <sched.h>
 #include <stddef.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/prctl.h>
-#include <sys/syscall.h>
 #include <sys/un.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
-#if defined(__x86_64__)
-#define NATIVE_ARCH AUDIT_ARCH_X86_64
-#elif defined(__aarch64__)
-#define NATIVE_ARCH AUDIT_ARCH_AARCH64
-#else
-#error "The tracer is for x86-64 and arm64."
-#endif
-
-// What older headers lack. The numbers are the same on both architectures.
-enum { IO_URING_SETUP = 425, OPENAT2 = 437, FACCESSAT2 = 439, FCHMODAT2 = 452 };
-enum { GET_SYSCALL_INFO = 0x420e, FIRST_X32_CALL = 0x40000000, KEEP_SPECULATION = 4, NO_REPLACE = 1, EXCHANGE = 2 };
-struct syscall_info {
-  uint32_t stop, arch;
-  uint64_t instruction, stack, number, arguments[6];
-};
-
-// A call in its most general form: most have a variant with a folder for each path, and flags.
-struct call {
-  pid_t pid;
-  int folders[2];
-  char paths[2][PATH_MAX];
-  uint64_t flags;
-  const uint64_t *arguments;
-};
+// The flags of renameat2, which older headers lack.
+enum { NO_REPLACE = 1, EXCHANGE = 2 };
 
 // Stepup's own code in a step puts this before a path that it looks up, as in src/base/tracer-marks.ts.
 static const char UNOBSERVED[] = "/././";
@@ -112,12 +83,12 @@ static void report_question(struct call *call, enum report kind) {
     report_lookup(call->pid, kind, find(call, 0, !(call->flags & AT_SYMLINK_NOFOLLOW)));
 }
 
-static void on_stat(struct call *call) { report_question(call, STAT); }
+void on_stat(struct call *call) { report_question(call, STAT); }
 
 // For the calls that tell nothing of a file's size or times.
-static void on_probe(struct call *call) { report_question(call, ENTRY); }
+void on_probe(struct call *call) { report_question(call, ENTRY); }
 
-static void on_open(struct call *call) {
+void on_open(struct call *call) {
   uint64_t flags = call->flags, mode = flags & O_ACCMODE;
   bool must_be_new = (flags & O_CREAT) && (flags & O_EXCL);
   struct place *place = find(call, 0, !(flags & O_NOFOLLOW) && !must_be_new);
@@ -133,16 +104,16 @@ static void on_open(struct call *call) {
 }
 
 // A file that is open for appending can be cut short all the same.
-static void on_ftruncate(struct call *call) {
+void on_ftruncate(struct call *call) {
   if (is_file(find(call, 0, true))) report_change(call->pid, EDIT, &first);
 }
 
 // Its flags are the first member of a structure.
-static void on_openat2(struct call *call) {
+void on_openat2(struct call *call) {
   if (read_memory(call->pid, call->flags, &call->flags, sizeof call->flags)) on_open(call);
 }
 
-static void on_chmod(struct call *call) {
+void on_chmod(struct call *call) {
   struct place *place = find(call, 0, !(call->flags & AT_SYMLINK_NOFOLLOW));
   if (is_file(place) && (geteuid() == 0 || geteuid() == place->stat.st_uid)) report_change(call->pid, TOUCH, place);
   else if (is_folder(place)) report_change(call->pid, TIMES, place);
@@ -150,20 +121,20 @@ static void on_chmod(struct call *call) {
 }
 
 // Setting the owner changes the status time too.
-static void on_times(struct call *call) {
+void on_times(struct call *call) {
   struct place *place = find(call, 0, !(call->flags & AT_SYMLINK_NOFOLLOW));
   if (place->state == EXISTS) report_change(call->pid, TIMES, place);
   else report_lookup(call->pid, ENTRY, place);
 }
 
-static void on_list(struct call *call) {
+void on_list(struct call *call) {
   if (is_folder(find(call, 0, true))) report_listing(call->pid, call->folders[0], &first);
 }
 
-static void on_mkdir(struct call *call) { report_creation(call->pid, find(call, 0, false), true); }
-static void on_create(struct call *call) { report_creation(call->pid, find(call, 0, false), false); }
+void on_mkdir(struct call *call) { report_creation(call->pid, find(call, 0, false), true); }
+void on_create(struct call *call) { report_creation(call->pid, find(call, 0, false), false); }
 
-static void on_link(struct call *call) {
+void on_link(struct call *call) {
   struct place *source = find(call, 0, call->flags & AT_SYMLINK_FOLLOW);
   report_lookup(call->pid, READ, source);
   // A file without a name, which O_TMPFILE makes, is UNKNOWN.
@@ -174,7 +145,7 @@ static void on_link(struct call *call) {
   report_creation(call->pid, target, false);
 }
 
-static void on_remove(struct call *call) {
+void on_remove(struct call *call) {
   struct place *place = find(call, 0, false);
   bool wants_folder = call->flags & AT_REMOVEDIR;
   bool fits = place->state == EXISTS && wants_folder == is_folder(place);
@@ -188,7 +159,7 @@ static void report_move(pid_t pid, const struct place *source, const struct plac
   report_path(pid, target->state == EXISTS ? REPLACE : CREATE, target, is_folder(source));
 }
 
-static void on_rename(struct call *call) {
+void on_rename(struct call *call) {
   struct place *source = find(call, 0, false), *target = find(call, 1, false);
   bool exchanges = call->flags & EXCHANGE;
   bool works = source->state == EXISTS && can_change_entry(source) && can_change_entry(target) &&
@@ -245,7 +216,7 @@ static void report_untraceable(pid_t pid, const char *program) {
   require_consent();
 }
 
-static void on_exec(struct call *call) {
+void on_exec(struct call *call) {
   // The kernel allows five scripts in a row, then a program and its loader.
   for (int depth = 0; depth < 7; depth++) {
     struct place *place = find(call, 0, true);
@@ -261,7 +232,7 @@ static void on_exec(struct call *call) {
 }
 
 // A process has one tracer at most.
-static void on_ptrace(struct call *call) {
+void on_ptrace(struct call *call) {
   strcpy(call->paths[0], "/proc/self/exe");
   report_untraceable(call->pid, find(call, 0, true)->path);
 }
@@ -294,162 +265,22 @@ static void report_address(struct call *call, enum report kind) {
   if (kind == CONNECT) require_consent();
 }
 
-static void on_connect(struct call *call) { report_address(call, CONNECT); }
+void on_connect(struct call *call) { report_address(call, CONNECT); }
 
-static void on_bind(struct call *call) { report_address(call, BIND); }
+void on_bind(struct call *call) { report_address(call, BIND); }
 
 // A datagram is sent without a connection, by calls that are too frequent to stop at.
-static void on_socket(struct call *call) {
+void on_socket(struct call *call) {
   int family = (int)call->arguments[0], type = call->arguments[1] & ~(SOCK_NONBLOCK | SOCK_CLOEXEC);
   if ((family == AF_INET || family == AF_INET6) && type != SOCK_STREAM) report(call->pid, CONNECT, "the network");
 }
 
-static void on_setsid(struct call *call) {
+void on_setsid(struct call *call) {
   char session[16];
   sprintf(session, "%d", call->pid);
   report(call->pid, SESSION, session);
 }
 
-static void on_new_view(struct call *call) {
+void on_new_view(struct call *call) {
   report_gap(call->pid, "a process has its own view of the file system");
-}
-
-static const struct rule {
-  uint32_t number;
-  void (*handle)(struct call *);
-  // A letter for each argument: d is a descriptor, p a path that starts from it, f the flags, and - does not matter.
-  const char *arguments;
-  uint64_t implied_flags;
-} RULES[] = {
-    {SYS_openat, on_open, "dpf", 0},
-    {OPENAT2, on_openat2, "dpf", 0},
-    {SYS_truncate, on_open, "p", O_WRONLY},
-    {SYS_ftruncate, on_ftruncate, "d", 0},
-    {SYS_newfstatat, on_stat, "dp-f", 0},
-    {SYS_statx, on_stat, "dpf", 0},
-    {SYS_faccessat, on_probe, "dp", 0},
-    {FACCESSAT2, on_probe, "dp-f", 0},
-    {SYS_readlinkat, on_probe, "dp", AT_SYMLINK_NOFOLLOW},
-    {SYS_chdir, on_probe, "p", 0},
-    {SYS_getdents64, on_list, "d", 0},
-    {SYS_fchmod, on_chmod, "d", 0},
-    {SYS_fchmodat, on_chmod, "dp", 0},
-    {FCHMODAT2, on_chmod, "dp-f", 0},
-    {SYS_utimensat, on_times, "dp-f", 0},
-    {SYS_fchownat, on_times, "dp--f", 0},
-    {SYS_fchown, on_times, "d", 0},
-    {SYS_mkdirat, on_mkdir, "dp", 0},
-    {SYS_mknodat, on_create, "dp", 0},
-    {SYS_symlinkat, on_create, "-dp", 0},
-    {SYS_linkat, on_link, "dpdpf", 0},
-    {SYS_unlinkat, on_remove, "dpf", 0},
-    {SYS_renameat, on_rename, "dpdp", 0},
-    {SYS_renameat2, on_rename, "dpdpf", 0},
-    {SYS_execve, on_exec, "p", 0},
-    {SYS_execveat, on_exec, "dp", 0},
-    {SYS_ptrace, on_ptrace, "", 0},
-    // Only with CLONE_UNTRACED, which LeakSanitizer uses to call ptrace from a thread that we would not see.
-    {SYS_clone, on_ptrace, "f", 0},
-    {SYS_connect, on_connect, "", 0},
-    {SYS_bind, on_bind, "", 0},
-    {SYS_socket, on_socket, "", 0},
-    {SYS_setsid, on_setsid, "", 0},
-    {SYS_chroot, on_new_view, "", 0},
-    {SYS_pivot_root, on_new_view, "", 0},
-    {SYS_mount, on_new_view, "", 0},
-    {SYS_setns, on_new_view, "", 0},
-#ifdef __x86_64__
-    {SYS_open, on_open, "pf", 0},
-    {SYS_creat, on_open, "p", O_WRONLY | O_CREAT | O_TRUNC},
-    {SYS_stat, on_stat, "p", 0},
-    {SYS_lstat, on_stat, "p", AT_SYMLINK_NOFOLLOW},
-    {SYS_access, on_probe, "p", 0},
-    {SYS_readlink, on_probe, "p", AT_SYMLINK_NOFOLLOW},
-    {SYS_utime, on_times, "p", 0},
-    {SYS_utimes, on_times, "p", 0},
-    {SYS_futimesat, on_times, "dp", 0},
-    {SYS_chown, on_times, "p", 0},
-    {SYS_lchown, on_times, "p", AT_SYMLINK_NOFOLLOW},
-    {SYS_getdents, on_list, "d", 0},
-    {SYS_chmod, on_chmod, "p", 0},
-    {SYS_mkdir, on_mkdir, "p", 0},
-    {SYS_mknod, on_create, "p", 0},
-    {SYS_symlink, on_create, "-p", 0},
-    {SYS_link, on_link, "pp", 0},
-    {SYS_unlink, on_remove, "p", 0},
-    {SYS_rmdir, on_remove, "p", AT_REMOVEDIR},
-    {SYS_rename, on_rename, "pp", 0},
-#endif
-};
-#define RULE_COUNT (sizeof RULES / sizeof *RULES)
-
-static void apply(const struct rule *rule, pid_t pid, const uint64_t *arguments) {
-  static struct call call;
-  call.pid = pid;
-  call.folders[0] = call.folders[1] = AT_FDCWD;
-  call.paths[0][0] = 0;
-  call.flags = rule->implied_flags;
-  call.arguments = arguments;
-  for (int i = 0, which = 0; rule->arguments[i]; i++) {
-    char letter = rule->arguments[i];
-    if (letter == 'd') call.folders[which] = (int)arguments[i];
-    if (letter == 'f') call.flags = arguments[i];
-    // Without a path, `utimensat` is about its descriptor.
-    if (letter == 'p' && !arguments[i] && rule->handle == on_times) continue;
-    if (letter == 'p' && !read_path(pid, arguments[i], call.paths[which++])) return;
-  }
-  rule->handle(&call);
-}
-
-// Reports the call at which the filter has stopped a process.
-void report_call(pid_t pid) {
-  struct syscall_info info;
-  if (syscall(SYS_ptrace, GET_SYSCALL_INFO, pid, sizeof info, &info) < 0) {
-    if (errno != ESRCH) report_gap(pid, "Linux is older than 5.3");
-  } else if (info.arch != NATIVE_ARCH || info.number >= FIRST_X32_CALL) {
-    report_gap(pid, "a program is built for another architecture");
-  } else {
-    for (const struct rule *rule = RULES; rule < RULES + RULE_COUNT; rule++)
-      if (rule->number == info.number) apply(rule, pid, info.arguments);
-  }
-}
-
-#define LOAD(member) (struct sock_filter) BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, member))
-#define SKIP(test, value, if_so, if_not) (struct sock_filter) BPF_JUMP(BPF_JMP | test | BPF_K, value, if_so, if_not)
-#define RETURN(action) (struct sock_filter) BPF_STMT(BPF_RET | BPF_K, action)
-
-// Makes the calls of RULES stop this process and its descendants. All others run at full speed.
-bool install_filter(void) {
-  struct sock_filter code[9 + 7 * RULE_COUNT], *next = code;
-  *next++ = LOAD(arch);
-  *next++ = SKIP(BPF_JEQ, NATIVE_ARCH, 0, 2);
-  *next++ = LOAD(nr);
-  *next++ = SKIP(BPF_JGE, FIRST_X32_CALL, 0, 1);
-  *next++ = RETURN(SECCOMP_RET_TRACE);
-  // Files that are opened through io_uring would go unseen. Programs fall back to plain calls.
-  *next++ = SKIP(BPF_JEQ, IO_URING_SETUP, 0, 1);
-  *next++ = RETURN(SECCOMP_RET_ERRNO | ENOSYS);
-  for (const struct rule *rule = RULES; rule < RULES + RULE_COUNT; rule++) {
-    const char *flags = strchr(rule->arguments, 'f');
-    if (rule->number == SYS_clone) {
-      *next++ = SKIP(BPF_JEQ, rule->number, 0, 4);
-      *next++ = LOAD(args[0]);
-      *next++ = SKIP(BPF_JSET, CLONE_UNTRACED, 1, 0);
-      *next++ = RETURN(SECCOMP_RET_ALLOW);
-    } else if (flags && rule->handle == on_stat) {
-      // The C library asks about each file that it has opened, with its descriptor and AT_EMPTY_PATH alone.
-      *next++ = SKIP(BPF_JEQ, rule->number, 0, 6);
-      *next++ = LOAD(args[0]);
-      *next++ = SKIP(BPF_JEQ, (uint32_t)AT_FDCWD, 3, 0);
-      *next++ = LOAD(args[flags - rule->arguments]);
-      *next++ = SKIP(BPF_JEQ, AT_EMPTY_PATH, 0, 1);
-      *next++ = RETURN(SECCOMP_RET_ALLOW);
-    } else *next++ = SKIP(BPF_JEQ, rule->number, 0, 1);
-    *next++ = RETURN(SECCOMP_RET_TRACE);
-  }
-  *next++ = RETURN(SECCOMP_RET_ALLOW);
-  struct sock_fprog filter = {next - code, code};
-  // Without the flag, kernels before 5.16 slow a filtered process down to guard it against speculation.
-  return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
-         syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, KEEP_SPECULATION, &filter) == 0;
 }

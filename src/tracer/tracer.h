@@ -4,7 +4,7 @@
 // A report is one letter, "SESSION:PID", a space, a text and a NUL. It is written before the call goes on.
 // A report about a path that exists has ":SIZE:MODE:CTIME:NOW" after the pid, with the times in microseconds.
 //
-// Each file calls only those after it: main.c, calls.c, listings.c, paths.c, reports.c.
+// Each file calls only those after it: main.c, filter.c, calls.c, listings.c, paths.c, reports.c.
 #pragma once
 #define _GNU_SOURCE
 #include <limits.h>
@@ -64,9 +64,40 @@ struct place {
   char aliases[MAX_LINKS][PATH_MAX + 1];
 };
 
-// calls.c
+// A call in its most general form: most have a variant with a folder for each path, and flags.
+struct call {
+  pid_t pid;
+  int folders[2];
+  char paths[2][PATH_MAX];
+  uint64_t flags;
+  const uint64_t *arguments;
+};
+
+// filter.c
 bool install_filter(void);
 void report_call(pid_t pid);
+
+// calls.c
+void on_stat(struct call *call);
+void on_probe(struct call *call);
+void on_open(struct call *call);
+void on_ftruncate(struct call *call);
+void on_openat2(struct call *call);
+void on_chmod(struct call *call);
+void on_times(struct call *call);
+void on_list(struct call *call);
+void on_mkdir(struct call *call);
+void on_create(struct call *call);
+void on_link(struct call *call);
+void on_remove(struct call *call);
+void on_rename(struct call *call);
+void on_exec(struct call *call);
+void on_ptrace(struct call *call);
+void on_connect(struct call *call);
+void on_bind(struct call *call);
+void on_socket(struct call *call);
+void on_setsid(struct call *call);
+void on_new_view(struct call *call);
 
 // listings.c
 void report_listing(pid_t pid, int descriptor, const struct place *folder);

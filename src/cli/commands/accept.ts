@@ -54,7 +54,7 @@ async function runPlans(root: string, toAccept: readonly string[]): Promise<void
       jobs: availableParallelism(),
       clean: false,
       failFast: false,
-      historySize: historySizeOf({}),
+      historySize: historySizeOf(),
     },
     { show: "log", progress: false },
   );

@@ -3,7 +3,6 @@
 import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { parseSize } from "../../base/size.js";
 import { localPlanOf } from "../../daemon/local-plan.js";
 import { type DaemonOptions, DEFAULT_CLUSTER_JOBS, historySizeOf } from "../../daemon/options.js";
 import type { Project } from "../project.js";
@@ -66,10 +65,7 @@ export function daemonOptions(
     jobs: flags.jobs ?? availableParallelism(),
     clean: flags.clean,
     observe: flags.observe,
-    historySize: historySizeOf({
-      historySize:
-        flags.historySize === undefined ? undefined : parseSize(flags.historySize, "--history-size"),
-    }),
+    historySize: historySizeOf(flags.historySize),
     failFast: flags.failFast ?? false,
     ignore: flags.ignore ?? [],
     poll: flags.poll ?? false,

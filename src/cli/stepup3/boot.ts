@@ -53,7 +53,7 @@ async function start(root: string, flags: BootFlags): Promise<number> {
     jobs: workersOf(flags.numWorkers),
     clean: isOn("clean"),
     observe: isOn("observe"),
-    historySize: historySizeOf({}),
+    historySize: historySizeOf(),
     verbosity: { explain: isOn("explainRerun"), durations: flags.showPerf ?? perfFromVariable() > 0 },
     targets: [],
     ignore: [],

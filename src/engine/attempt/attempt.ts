@@ -181,7 +181,7 @@ export class Attempt implements Party {
   }
 
   get #isFullyTraced(): boolean {
-    return this.isTraced && !this.#observation.usesServer;
+    return this.isTraced && !this.#observation.sockets.hasConnected;
   }
 
   /** The first reason to stop is the one that is recorded. */
@@ -233,12 +233,12 @@ export class Attempt implements Party {
   #start(reason: Reason, notRestored: string | undefined): string | undefined {
     const { graph, world, changes, retries, deferrals } = this.#context;
     const { step } = this;
-    const restored = this.#restoration && true;
+    const isRestored = this.#restoration !== undefined;
     const faulty = step.declared.inputs.find((file) => file.stat?.fault);
     let error = faulty && `The input ${faulty.path} ${faulty.stat?.fault}.`;
     try {
-      if (!restored && (!this.#wantsTracer || this.#onCluster || !world.observes())) this.#keeper.goBlind();
-      this.#outputs.prepare(this.#onCluster && !restored, restored ?? false);
+      if (!isRestored && (!this.#wantsTracer || this.#onCluster || !world.observes())) this.#keeper.goBlind();
+      this.#outputs.prepare(this.#onCluster && !isRestored, isRestored);
     } catch (cause) {
       error ??=
         cause instanceof UserError
@@ -250,10 +250,11 @@ export class Attempt implements Party {
     retries.loops.noteStart(step);
     deferrals.noteStart(step);
     this.#restoration?.adoptObservations();
-    this.#isRecorded = restored ?? false;
+    this.#isRecorded = isRestored;
     this.#inputs.begin(this.startedAt, changes.latestTick);
     graph.clearProducts(step);
     graph.states.start(step);
+    const restored = isRestored || undefined;
     world.report({ type: "step.started", label: step.label, reason, restored, notRestored });
     // A command that never starts writes nothing.
     this.isTraced = true;
@@ -344,19 +345,26 @@ export class Attempt implements Party {
     const duration = world.clock.now() - startedAt;
     const judge = await this.#statFiles(exit, startedAt);
     const { outcome, faults } = judge();
-    const { stdout, stderr } = { ...this.output.read(), ...this.#restoration?.hit.run };
-    const printout = { stdout, stderr };
+    const captured = this.output.read();
+    const { stdout, stderr } = this.#restoration?.hit.run ?? captured;
     const saved = outcome === "success" ? this.saved : undefined;
     if (graph.has(step)) {
       if (outcome === "success") step.formerOutputs = NONE;
       const isUpToDate = outcome === "success" && !deferrals.isDisturbed(step);
       const run: RunRecord = {
-        ...{ outcome, reason, exitCode: exit.code, faults, startedAt, endedAt: world.clock.now() },
+        outcome,
+        reason,
+        exitCode: exit.code,
+        faults,
+        startedAt,
+        endedAt: world.clock.now(),
         env: trackedValues(world, step),
         isPartial: (this.#stoppedFor && (this.#outputs.hasPartial || step.lastRun?.isPartial)) || undefined,
         restored: saved === undefined ? undefined : true,
         notKept:
-          isUpToDate && !this.#restoration ? this.#sealAndKeep(exit, { ...printout, duration }) : undefined,
+          isUpToDate && !this.#restoration
+            ? this.#sealAndKeep(exit, { stdout, stderr, duration })
+            : undefined,
       };
       graph.states.finish(step, run, saved ?? duration, isUpToDate ? signatureOf(world, step) : undefined);
       if (outcome === "success" || outcome === "fail") deferrals.noteEnd(step);
@@ -365,16 +373,16 @@ export class Attempt implements Party {
     retries.loops.noteEnd(step);
     const { label, options } = step;
     const told = { label, outcome, exitCode: exit.code, faults, duration, saved, at: options.at };
-    world.report({ type: "step.finished", ...told, ...printout });
+    world.report({ type: "step.finished", ...told, stdout, stderr });
     return outcome;
   }
 
   /** Returns why the run is not kept for restoring. */
   #sealAndKeep(exit: Exit, facts: Parameters<typeof keepRun>[3]): string | undefined {
-    const { log, server } = this.#observation;
+    const { log, sockets } = this.#observation;
     this.#observation.sealContents();
     const realPathOf = (path: string): string => this.#outputs.realPathOf(path);
-    return keepRun(this.#context, this.step, { exit, log, server, realPathOf }, facts);
+    return keepRun(this.#context, this.step, { exit, log, server: sockets.server, realPathOf }, facts);
   }
 
   /**
@@ -411,7 +419,11 @@ export class Attempt implements Party {
       if (writes.changedInput) retries.loops.noteChange(step, writes.changedInput, [step]);
       if (restoration?.verify(outputStats) === false && exit.code === 0) this.#giveUpRestoring();
       const result = verdictOf(this.#context, step, {
-        ...{ exit, writes, inputStats, log: this.log, inputs: this.#inputs },
+        exit,
+        writes,
+        inputStats,
+        log: this.log,
+        inputs: this.#inputs,
         stoppedFor: this.#stoppedFor,
         refusal: this.refusal,
         faultyOutputs: this.#outputs.missing(outputStats),
@@ -432,7 +444,9 @@ export class Attempt implements Party {
       const wasCutShort = this.#stoppedFor !== undefined || (outcome === "reschedule" && exit.code !== 0);
       if ((isOutdated || wasCutShort) && !step.options.incremental && graph.has(step))
         takeSideFiles(graph, world, {
-          ...{ step, log: this.log, keeper: this.#keeper },
+          step,
+          log: this.log,
+          keeper: this.#keeper,
           former: this.before?.observed.sideFiles,
           keepsLogs: outcome === "reschedule",
           interruptedAt: this.#interruptedAt,

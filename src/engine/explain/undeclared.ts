@@ -1,8 +1,10 @@
 // What steps read and wrote without declaring it, for `stepup check`.
+
 import { sortedSet } from "../../base/order.js";
 import { isDirectoryPath, isOutsideRoot, parentOf } from "../../base/paths.js";
 import type { Graph } from "../../graph/graph.js";
 import { pathsOf, type StepNode } from "../../graph/nodes.js";
+import { kindOfList } from "../../graph/shared-lists.js";
 import type { Undeclared } from "../../protocol/facts.js";
 import { standsForItsFiles } from "../observe/folder-inputs.js";
 
@@ -51,7 +53,7 @@ function declaredFolders({ namedInputs }: StepNode): Set<string> {
 /** The undeclared folders in which any new name makes the step run. */
 export function listedInFull(step: StepNode): string[] {
   const declared = declaredFolders(step);
-  const listings = step.observed.answers.find(({ items }) => items[0]?.kind === "names")?.items ?? [];
+  const listings = step.observed.answers.find((list) => kindOfList(list) === "names")?.items ?? [];
   const dirs = listings.filter(({ only }) => only === undefined).map(({ path }) => path);
   return sortedSet(dirs.filter((dir) => !isWithin(dir, declared) && !/(^|\/)\.git\//.test(dir)));
 }

@@ -2,6 +2,7 @@
 
 import { errorMessage, UserError } from "../../base/errors.js";
 import { withoutSlash } from "../../base/paths.js";
+import { linkValue } from "../../graph/answers.js";
 import { builtFolderOf } from "../../graph/built-folders.js";
 import { contentKey, type FileStat } from "../../graph/fingerprint.js";
 import type { Graph } from "../../graph/graph.js";
@@ -31,7 +32,7 @@ export function ownerOfEntry(file: FileNode, entry: Entry, state: OutputState = 
 
 /** Tells the versions of a path apart in the history. */
 export function contentOf(file: FileNode, entry: Entry): string {
-  if (entry.link !== undefined) return `link ${entry.link}`;
+  if (entry.link !== undefined) return linkValue(entry.link);
   return file.stat && describes(file.stat, entry) ? contentKey(file.stat) : stampOf(entry);
 }
 

@@ -21,29 +21,24 @@ import { OwnPaths } from "./own-paths.js";
 import type { Difference, Present } from "./present.js";
 import { type Reads, sortReads } from "./reads.js";
 import { RunAnswers } from "./run-answers.js";
+import { Sockets } from "./sockets.js";
 import { discountUnchanged } from "./unchanged.js";
 import { judgeWrites, type Writes } from "./writes.js";
 
 const FOLDER_TOO_LARGE = `a folder among its inputs holds more than ${MAX_OBSERVED_ACCESSES} files`;
-const LOOPBACK = /^(127\.[\d.]+|::1|::ffff:127\.[\d.]+) /;
-const ANY_HOST = /^(0\.0\.0\.0|::) /;
 const SEARCHED_STATE = `searched ${STATE_DIR}, where it may find old outputs and deleted files. Make the command exclude that folder.`;
 
 export class Observation implements Observer {
   readonly log = new AccessLog((path) => this.#hold(path));
+  readonly sockets = new Sockets();
   /** The step's processes have ended. */
   hasEnded = false;
-  /** The step has connected to a server, such as Docker's, which may write for it unseen. */
-  usesServer = false;
   readonly #context: EngineContext;
   readonly #step: StepNode;
   readonly #guard: InputGuard;
   readonly #keeper: Keeper;
   /** Files other than its outputs that the step has written. They get no stat until it ends. */
   readonly #held: FileNode[] = [];
-  readonly #connected = new Set<string>();
-  /** Of a port on this machine, only the number. */
-  readonly #bound = new Set<string>();
   #contested: FileNode | undefined;
   readonly #folders: FolderInputs = { listings: new Map(), files: new Set(), isComplete: true };
   /** The observed inputs whose content counts. */
@@ -76,19 +71,13 @@ export class Observation implements Observer {
     if (this.log.gap) this.#keeper.goBlind();
   }
 
-  /** The address of a socket that the step has connected to, and that is not its own. */
-  get server(): string | undefined {
-    return [...this.#connected].find((address) => !this.#bound.has(address.replace(LOOPBACK, "")));
-  }
-
   bind(address: string): void {
-    this.#bound.add(address.replace(LOOPBACK, "").replace(ANY_HOST, ""));
+    this.sockets.bind(address);
   }
 
   connect(address: string): void {
-    this.#connected.add(address);
-    if (!this.usesServer) this.#context.retries.unobservedLoops.noteStart(this.#step);
-    this.usesServer = true;
+    if (!this.sockets.hasConnected) this.#context.retries.unobservedLoops.noteStart(this.#step);
+    this.sockets.connect(address);
     this.#keeper.goBlind();
   }
 

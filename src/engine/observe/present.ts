@@ -10,9 +10,9 @@ import {
 } from "../../graph/answers.js";
 import type { Graph } from "../../graph/graph.js";
 import { type Cause, downstreamOf, type SharedList, type StepNode } from "../../graph/nodes.js";
-import { outputAt } from "../../graph/observed.js";
-import { usersOf } from "../../graph/shared-lists.js";
-import type { Disk } from "../world.js";
+import { contentAt, outputAt } from "../../graph/observed.js";
+import { kindOfList, usersOf } from "../../graph/shared-lists.js";
+import type { Disk, Entry } from "../world.js";
 
 export interface Difference {
   readonly kind: Answer["kind"];
@@ -47,7 +47,7 @@ export class Present {
   /** The first answer of the step's last run that no longer holds, among the differences that `counts` accepts. */
   firstDifference(step: StepNode, counts: (difference: Difference) => boolean): Difference | undefined {
     for (const list of step.observed.answers) {
-      const kind = list.items[0]?.kind;
+      const kind = kindOfList(list);
       // An update of the system would otherwise repeat every long job.
       if (kind === "tool" || this.#unchanged.has(list)) continue;
       const answers = list.items as readonly Answer[];
@@ -70,22 +70,16 @@ export class Present {
     const { kind, path, value } = answer;
     if (kind !== "content")
       return this.#differencesIn(answer).find((one) => !this.#isOwnWork(step, one.path) && counts(one));
-    // The graph has the digests, and knows whose patches a step does not see.
-    const now = this.#graph.files.get(path)?.contentFor(step) ?? "";
+    const now = contentAt(this.#graph, path, step);
     const difference = now === value ? undefined : differenceAt(answer, now, "changed");
     return difference && counts(difference) ? difference : undefined;
   }
 
   /** The answer that a step would get now. */
   answerTo({ kind, path, only }: Omit<Answer, "value">, step: StepNode): Answer {
-    if (kind === "content") return { kind, path, value: this.#graph.files.get(path)?.contentFor(step) ?? "" };
-    if (kind === "entry") this.#disk.watchEntry(path);
-    if (kind !== "names")
-      return {
-        kind,
-        path,
-        value: kind === "entry" ? entryValue(this.#disk.entry(path)) : this.#versionOf(path),
-      };
+    if (kind === "content") return { kind, path, value: contentAt(this.#graph, path, step) };
+    if (kind === "entry") return { kind, path, value: entryValue(this.#watchedEntry(path)) };
+    if (kind !== "names") return { kind, path, value: this.#versionOf(path) };
     const isLookedFor = lookedFor(only);
     const names = [...this.#disk.namesIn(path)].filter(([name, letter]) => isLookedFor(name, letter));
     return { kind, path, value: namesValue(names), only };
@@ -111,12 +105,16 @@ export class Present {
       const version = this.#versionOf(path);
       return version === value ? NO_DIFFERENCES : [differenceAt(answer, version, "its package was updated")];
     }
-    this.#disk.watchEntry(path);
-    const entry = this.#disk.entry(path);
+    const entry = this.#watchedEntry(path);
     const now = entryValue(entry);
     if (now === value) return NO_DIFFERENCES;
     const detail = entry?.link === undefined ? "its kind or mode changed" : `now a link to ${entry.link}`;
     return [differenceAt(answer, now, detail)];
+  }
+
+  #watchedEntry(path: string): Entry | undefined {
+    this.#disk.watchEntry(path);
+    return this.#disk.entry(path);
   }
 
   #compareNames({ path: dir, value, only }: Answer): Difference[] {

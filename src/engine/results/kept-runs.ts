@@ -9,11 +9,12 @@
 
 import { compareText, sortedSet } from "../../base/order.js";
 import { foldersOf, withoutSlash } from "../../base/paths.js";
-import type { Answer } from "../../graph/answers.js";
+import { type Answer, linkValue } from "../../graph/answers.js";
 import { amendmentOf } from "../../graph/declare.js";
 import type { Graph } from "../../graph/graph.js";
 import type { FileNode, SharedList, StepNode } from "../../graph/nodes.js";
-import { followsFrom, outputAt } from "../../graph/observed.js";
+import { contentAt, followsFrom, outputAt } from "../../graph/observed.js";
+import { kindOfList } from "../../graph/shared-lists.js";
 import { declaredDigest } from "../../graph/signature.js";
 import { contentOf } from "../keep/take-away.js";
 import type { AnswerChecks } from "../observe/answer-checks.js";
@@ -123,15 +124,14 @@ export class KeptRuns {
   keep(step: StepNode, facts: Pick<KeptRun, "stdout" | "stderr" | "duration" | "isVouchedFor">): void {
     const { runs } = this.#world.history;
     const { amended, observed } = step;
-    const isInstalled = ({ items }: SharedList): boolean =>
-      ["package", "tool"].includes(items[0]?.kind ?? "");
+    const isInstalled = (list: SharedList): boolean => ["package", "tool"].includes(kindOfList(list) ?? "");
     const answers = observed.answers.filter((list) => !isInstalled(list)).flatMap(plain);
     const read = new Set(answers.filter(({ kind }) => kind === "content").map(({ path }) => path));
     const inputs = [...amended.inputs, ...observed.inputs.filter(({ path }) => read.has(path))];
     const asked: Questions = {
-      sources: pathsOf(inputs.filter((file) => !file.producer)),
-      built: pathsOf(inputs.filter((file) => file.producer)),
-      awaited: pathsOf(observed.inputs.filter(({ path }) => !read.has(path))),
+      sources: sortedPaths(inputs.filter((file) => !file.producer)),
+      built: sortedPaths(inputs.filter((file) => file.producer)),
+      awaited: sortedPaths(observed.inputs.filter(({ path }) => !read.has(path))),
       env: sortedSet(amended.env),
     };
     const run: KeptRun = {
@@ -163,7 +163,7 @@ export class KeptRuns {
 
   #nameOf(step: StepNode, key: string, asked: Questions, withBuilt: boolean): string {
     const paths = withBuilt ? [...asked.sources, ...asked.built] : asked.sources;
-    const contents = paths.map((path) => this.#graph.files.get(path)?.contentFor(step) ?? "");
+    const contents = paths.map((path) => contentAt(this.#graph, path, step));
     const values = asked.env.map((name) => this.#world.env[name] ?? null);
     return this.#world.digest(JSON.stringify([key, withBuilt, asked, contents, values]));
   }
@@ -222,7 +222,7 @@ export class KeptRuns {
     const files = outputs.flatMap((file): KeptFile[] => {
       const { path, output, stat } = file;
       if (file.volatile || output.kind !== "made") return [];
-      if (output.link !== undefined) return [{ path, content: `link ${output.link}` }];
+      if (output.link !== undefined) return [{ path, content: linkValue(output.link) }];
       return [file.isDirectory ? { path, mode: stat?.mode } : { path, content: output.content }];
     });
     return files.sort((a, b) => a.path.length - b.path.length);
@@ -258,7 +258,7 @@ function plain({ items }: SharedList): Answer[] {
   return answers.sort((a, b) => compareText(a.path, b.path));
 }
 
-function pathsOf(files: readonly FileNode[]): string[] {
+function sortedPaths(files: readonly FileNode[]): string[] {
   return sortedSet(files.map(({ path }) => path));
 }
 

@@ -1,5 +1,7 @@
 // Takes the place of a step's command in an attempt: gives the step the files and observations of a kept run.
+
 import { withoutSlash } from "../../base/paths.js";
+import { isLinkValue } from "../../graph/answers.js";
 import { contentKey } from "../../graph/fingerprint.js";
 import type { Graph } from "../../graph/graph.js";
 import { type FileNode, NOTHING_OBSERVED, type StepNode } from "../../graph/nodes.js";
@@ -38,7 +40,10 @@ export class Restoration {
     const { sideFiles, reused, exclusive, untraceable } = step.observed;
     graph.edges.setObserved(step, {
       ...NOTHING_OBSERVED,
-      ...{ sideFiles, reused, exclusive, untraceable },
+      sideFiles,
+      reused,
+      exclusive,
+      untraceable,
       answers: graph.shared.listsByKind(answers),
       inputs: [...read, ...asked],
       isTraced: run.isTraced,
@@ -69,7 +74,7 @@ export class Restoration {
   verify(stats: ReadonlyMap<FileNode, StatResult>): boolean {
     for (const [{ path }, { stat }] of stats) {
       const content = this.#contents.get(path);
-      if (content !== undefined && !content.startsWith("link ") && content !== contentKey(stat))
+      if (content !== undefined && !isLinkValue(content) && content !== contentKey(stat))
         this.#spoiled.add(path);
     }
     return this.#contents.size === this.hit.run.files.length && this.#spoiled.size === 0;

@@ -98,7 +98,7 @@ export function setPresentTime(location: string, { kind }: Entry): void {
 }
 
 export function remove(location: string): void {
-  if (entryAt(location)) unlessImpossible(() => unlinkSync(raw(location)));
+  unlessImpossible(() => unlinkSync(raw(location)));
 }
 
 /** Tells whether it did, which it does only for an empty folder. */
