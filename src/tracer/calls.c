@@ -267,6 +267,12 @@ static void report_address(struct call *call, enum report kind) {
 
 void on_connect(struct call *call) { report_address(call, CONNECT); }
 
+// With TCP Fast Open, the first message makes the connection.
+void on_fast_open(struct call *call) {
+  report(call->pid, CONNECT, "the network");
+  require_consent();
+}
+
 void on_bind(struct call *call) { report_address(call, BIND); }
 
 // A datagram is sent without a connection, by calls that are too frequent to stop at.

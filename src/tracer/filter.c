@@ -9,6 +9,7 @@
 #include <stddef.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -32,8 +33,10 @@ static const struct rule {
   uint32_t number;
   void (*handle)(struct call *);
   // A letter for each argument: d is a descriptor, p a path that starts from it, f the flags, and - does not matter.
+  // With F in place of f, the call stops only if it has one of `flags`.
   const char *arguments;
-  uint64_t implied_flags;
+  // Otherwise these are the flags of a call that has no argument for them.
+  uint64_t flags;
 } RULES[] = {
     {SYS_openat, on_open, "dpf", 0},
     {OPENAT2, on_openat2, "dpf", 0},
@@ -62,9 +65,12 @@ static const struct rule {
     {SYS_execve, on_exec, "p", 0},
     {SYS_execveat, on_exec, "dp", 0},
     {SYS_ptrace, on_ptrace, "", 0},
-    // Only with CLONE_UNTRACED, which LeakSanitizer uses to call ptrace from a thread that we would not see.
-    {SYS_clone, on_ptrace, "f", 0},
+    // LeakSanitizer calls ptrace from a thread that we would not see.
+    {SYS_clone, on_ptrace, "F", CLONE_UNTRACED},
     {SYS_connect, on_connect, "", 0},
+    {SYS_sendto, on_fast_open, "---F", MSG_FASTOPEN},
+    {SYS_sendmsg, on_fast_open, "--F", MSG_FASTOPEN},
+    {SYS_sendmmsg, on_fast_open, "---F", MSG_FASTOPEN},
     {SYS_bind, on_bind, "", 0},
     {SYS_socket, on_socket, "", 0},
     {SYS_setsid, on_setsid, "", 0},
@@ -102,7 +108,7 @@ static void apply(const struct rule *rule, pid_t pid, const uint64_t *arguments)
   call.pid = pid;
   call.folders[0] = call.folders[1] = AT_FDCWD;
   call.paths[0][0] = 0;
-  call.flags = rule->implied_flags;
+  call.flags = rule->flags;
   call.arguments = arguments;
   for (int i = 0, which = 0; rule->arguments[i]; i++) {
     char letter = rule->arguments[i];
@@ -144,11 +150,11 @@ bool install_filter(void) {
   *next++ = SKIP(BPF_JEQ, IO_URING_SETUP, 0, 1);
   *next++ = RETURN(SECCOMP_RET_ERRNO | ENOSYS);
   for (const struct rule *rule = RULES; rule < RULES + RULE_COUNT; rule++) {
-    const char *flags = strchr(rule->arguments, 'f');
-    if (rule->number == SYS_clone) {
+    const char *flags = strpbrk(rule->arguments, "fF");
+    if (flags && *flags == 'F') {
       *next++ = SKIP(BPF_JEQ, rule->number, 0, 4);
-      *next++ = LOAD(args[0]);
-      *next++ = SKIP(BPF_JSET, CLONE_UNTRACED, 1, 0);
+      *next++ = LOAD(args[flags - rule->arguments]);
+      *next++ = SKIP(BPF_JSET, rule->flags, 1, 0);
       *next++ = RETURN(SECCOMP_RET_ALLOW);
     } else if (flags && rule->handle == on_stat) {
       // The C library asks about each file that it has opened, with its descriptor and AT_EMPTY_PATH alone.

@@ -94,6 +94,7 @@ void on_rename(struct call *call);
 void on_exec(struct call *call);
 void on_ptrace(struct call *call);
 void on_connect(struct call *call);
+void on_fast_open(struct call *call);
 void on_bind(struct call *call);
 void on_socket(struct call *call);
 void on_setsid(struct call *call);

@@ -166,6 +166,20 @@ describe.runIf(onLinux)("the step runs, and --explain says why,", () => {
     project.write("plan.ts", planOf(stepOf(command, 'out: "out", cache: true')));
     expect(await buildWith(project, ["3", "4", "3"])).toMatchObject({ ran: 0, restored: 1 });
   });
+
+  test.for(["sendto(b'x', MSG_FASTOPEN, to)", "sendmsg([b'x'], [], MSG_FASTOPEN, to)"])(
+    "if it connected by %s",
+    async (call) => {
+      const server = createServer((socket) => socket.on("error", () => {}).resume());
+      await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
+      onTestFinished(() => server.close());
+      const script = `from socket import *\nto = ("127.0.0.1", ${server.address().port})\nsocket().${call}\n`;
+      // Where the kernel has Fast Open turned off, the call fails after the tracer has seen it.
+      const project = observed(stepOf("python3 send.py; cp a out"), { "send.py": script });
+      const { ran, log } = await buildWith(project, ["1", "2", "1"], "--explain");
+      expect([ran, log]).toEqual([1, expect.stringContaining("connected to the network")]);
+    },
+  );
 });
 
 describe.runIf(onLinux)("nothing comes back", () => {
