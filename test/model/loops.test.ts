@@ -154,6 +154,15 @@ test.for(Object.keys(LOOPS))("%s: stopped", async (name) => {
   }
 });
 
+test("a loop is stopped beside a slow step that is allowed to finish", async () => {
+  const loop = [step("p", "a", 500), step("a", "b", 20), step("b", "c", 200, "p")];
+  // A stopped attempt ends at its next tenth, which has to be soon.
+  const slow = step("p", "d", (attempt) => (attempt <= 3 ? 1000 : 600_000));
+  const { faults, starts } = await simulate([...loop, slow], [], 4);
+  expect(faults).toContain("input-keeps-changing");
+  expect(Math.max(...starts)).toBeLessThan(15);
+});
+
 const OBSERVED_LOOPS = {
   ...LOOPS,
   "a step that changes its input": [step("p", "a", 100, "p")],

@@ -28,6 +28,8 @@ interface Series {
   interval?: number;
   /** The end of the latest pause. */
   resumesAt?: number;
+  /** The file changed during that pause, while one of `runs` went on. So the pause has shown nothing. */
+  isPauseVoid?: boolean;
 }
 
 interface Pause {
@@ -122,9 +124,11 @@ export class UnobservedLoops {
     const runs = running.filter(({ step }) => downstream.has(step));
     const fresh = runs.filter((run) => !run.changes?.has(file));
     const series = this.#series.get(file);
-    // One attempt may write it several times, and other files too. A pause shows nothing while that attempt goes on.
-    const isRepeat = series?.runs.some((run) => runs.includes(run));
-    if (isRepeat && (fresh.length === 0 || series?.interval !== undefined)) return;
+    // One attempt may write it several times, and other files too.
+    if (series?.runs.some((run) => runs.includes(run))) {
+      series.isPauseVoid ||= this.#pauses.has(series);
+      if (fresh.length === 0 || series.isPauseVoid) return;
+    }
     if (fresh.length > 0) this.#count(file, time, fresh);
     else if (!running.some(({ step }) => this.#stopped.has(step))) this.#endSeries(file);
   }
@@ -166,6 +170,7 @@ export class UnobservedLoops {
 
   #pause(series: Series): void {
     this.#resume(series);
+    series.isPauseVoid = false;
     const milliseconds = series.pauses * (series.interval as number);
     series.resumesAt = this.#clock.now() + milliseconds;
     const concerns = downstreamOf(series.file.consumers);
