@@ -208,8 +208,6 @@ export function keyOfCause({ kind, name }: Cause): string {
 
 export interface RunRecord extends LastRun {
   readonly startedAt?: number;
-  /** It was stopped, and has left half-written outputs. */
-  readonly isPartial?: boolean;
   /** Why it could not be kept for restoring, as a clause. */
   readonly notKept?: string;
   /** The tracked variables as the attempt saw them; null is unset. */

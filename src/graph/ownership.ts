@@ -7,6 +7,8 @@ interface Left {
   readonly content: string;
   /** The text, if the run left a symbolic link. What that leads to does not matter then. */
   readonly link?: string;
+  /** The run was stopped or killed, so the file may be half written. */
+  readonly isPartial?: boolean;
 }
 
 export interface Patch {
@@ -72,6 +74,13 @@ export function isAsLeft(state: SettledOutput, { stat, entry }: Present): boolea
     stat !== null &&
     (content === stampOf(stat) || (stat.digest !== "" && content.startsWith(`${stat.digest}:`)))
   );
+}
+
+/** What is there was left by a run that was cut short, and nobody has replaced it. */
+export function isPartial(state: OutputState, present: Present): boolean {
+  const left = settled(state);
+  if (!isAsLeft(left, present)) return state.kind === "unfinished";
+  return left.kind !== "none" && left.isPartial === true;
 }
 
 /**

@@ -147,7 +147,7 @@ function fileRecord(file: FileNode): FileRecord {
 
 function outputRecord({ output, isAsWritten }: FileNode): FileRecord[4] {
   if (output.kind === "unfinished") return { ...output, others: output.others && [...output.others] };
-  if (output.kind === "made" && output.link === undefined && isAsWritten) return 1;
+  if (output.kind === "made" && output.link === undefined && !output.isPartial && isAsWritten) return 1;
   return output.kind === "none" ? 0 : output;
 }
 

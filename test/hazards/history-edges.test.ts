@@ -99,16 +99,49 @@ test.runIf(onLinux)("a copy of a large version elsewhere leaves that version in 
   ]);
 });
 
-test.for(["1", "0"])(
-  "a stop leaves what a person has put in a built folder meanwhile (observed: %s)",
-  async (observe) => {
-    const project = observed('runsh("mkdir tmp; touch tmp/page; mv tmp site; sleep 600", { out: "site/" });');
+describe("a note that a person puts in a built folder during a run", () => {
+  const RENAMES = {
+    "a folder": "mkdir t; echo 2 > t/page; mv t site",
+    "a folder that was there before": "rm -r old; mkdir old; echo 2 > old/page; mv old site",
+    "a folder onto its parent":
+      "mkdir -p site/top; echo 2 > site/top/page; mv site/top t; rmdir site; mv t site",
+  };
+
+  /** The second run waits after `command`. No result is kept, so only an original can hold the note. */
+  async function writeNoteAfter(command, observe) {
+    const project = observed('staticFiles("s.sh"); runsh("sh s.sh", { inp: "s.sh", out: "site/" });', {
+      "s.sh": "mkdir site; echo 1 > site/page",
+      "old/file": "",
+    });
     project.env.STEPUP_OBSERVE = observe;
     const daemon = await project.watch(["--history-size", "0"]);
-    await until(() => project.exists("site/page"));
-    project.write("site/note", MINE);
-    await project.run("cancel", "site/");
     await daemon.settle();
-    expect(project.read("site/note")).toBe(MINE);
-  },
-);
+    project.save("s.sh", `${command}; sleep 600 & echo $! > ../pid; touch ../began; wait`);
+    await until(() => project.exists("../began"));
+    project.write("site/note", MINE);
+    const rebuild = async () => {
+      project.save("s.sh", "mkdir -p site; echo 3 > site/other");
+      await project.becomes("site/other", "3\n");
+      await daemon.settle();
+    };
+    return { project, daemon, rebuild };
+  }
+
+  const endings = Object.keys(RENAMES).flatMap((name) => ["stop", "success"].map((end) => [end, name]));
+  test.runIf(onLinux).for(endings)("stays after a %s, if the step renamed %s", async ([end, name]) => {
+    const { project, daemon, rebuild } = await writeNoteAfter(RENAMES[name], "1");
+    if (end === "stop") await project.run("cancel", "site/");
+    else process.kill(Number(project.read("../pid")));
+    await daemon.settle();
+    expect(project.read("site/page")).toBe(end === "stop" ? "1\n" : "2\n");
+    await rebuild();
+    expect([readdirSync(project.path("site")), project.read("site/note")]).toEqual([["note", "other"], MINE]);
+  });
+
+  test("is kept as an original when an unobserved step is stopped", async () => {
+    const { project, rebuild } = await writeNoteAfter(RENAMES["a folder"], "0");
+    await rebuild();
+    await project.run("restore", "site/note", "--to", "../note");
+    expect(project.read("../note")).toBe(MINE);
+  });
+});

@@ -326,10 +326,11 @@ describe("stepup accept", () => {
     },
   );
 
-  test.runIf(onLinux)(
-    "takes no half-written output after two saves, and refuses one after a kill",
-    async () => {
+  test.for(["1", "0"])(
+    "takes no half-written output after two saves, and refuses one after a kill (observed: %s)",
+    async (observe) => {
       const project = observed(plan, { a: "1", "slow.sh": "cp a b\n" });
+      project.env.STEPUP_OBSERVE = observe;
       const daemon = await project.watch();
       await daemon.settle();
       const saveAndBegin = async (mark) => {
@@ -349,6 +350,42 @@ describe("stepup accept", () => {
       });
     },
   );
+
+  test("refuses until each output of a killed command is whole, also after a failed run", async () => {
+    const project = observed('staticFiles("s.sh"); runsh("sh s.sh", { inp: "s.sh", out: ["x", "y"] });');
+    for (const script of ["echo whole | tee x y", "echo half | tee x y; kill -9 $$", "if typo"]) {
+      project.write("s.sh", script);
+      await project.build();
+    }
+    for (const path of ["x", "y"]) {
+      expect((await project.run("accept", "x")).log).toContain(`cut short has left ${path}`);
+      await project.run("restore", path);
+    }
+    expect([(await project.run("accept", "x")).code, project.read("y")]).toEqual([0, "whole\n"]);
+  });
+
+  test.for([
+    ["refuses what a stopped run wrote through a person's link", "b", "b", "echo $v > b", [1, "half\n"]],
+    [
+      "takes the link to a folder from before the run",
+      "site/",
+      "site/page",
+      "mkdir -p ../$v; echo $v > ../$v/page; ln -s ../$v site",
+      [0, "whole\n"],
+    ],
+  ])("%s", async ([, out, path, command, expected]) => {
+    const project = observed(`staticFiles("s.sh"); runsh("sh s.sh", { inp: "s.sh", out: "${out}" });`, {
+      "s.sh": `v=whole; ${command}`,
+    });
+    await project.sh("ln -s ../target b");
+    const daemon = await project.watch();
+    await daemon.settle();
+    project.save("s.sh", `v=half; ${command}; touch ../began; sleep 600`);
+    await until(() => project.exists("../began"));
+    const { code } = await project.run("accept", out);
+    await until(() => project.exists(path) && project.read(path) !== "");
+    expect([code, project.read(path)]).toEqual(expected);
+  });
 
   test("of a glob adopts built folders and what plans read, and passes over unbuilt optional steps", async () => {
     const project = observed(

@@ -6,7 +6,6 @@ import { withoutSlash } from "../../base/paths.js";
 import { amendStep, nodesOf } from "../../graph/declare.js";
 import { FILE_CLOCK_LAG_MS, type FileStat } from "../../graph/fingerprint.js";
 import { type Cause, type FileNode, joined, NONE, type RunRecord, type StepNode } from "../../graph/nodes.js";
-import type { Owner } from "../../graph/ownership.js";
 import { inputDigest, signatureOf } from "../../graph/signature.js";
 import type { Amendment } from "../../protocol/declarations.js";
 import type { Fault, Outcome, Reason } from "../../protocol/facts.js";
@@ -29,7 +28,7 @@ import { InputGuard } from "./inputs.js";
 import { lateInputsOf } from "./late-inputs.js";
 import { inTheWayOf } from "./output-paths.js";
 import { OutputGuard } from "./outputs.js";
-import { verdictOf } from "./verdict.js";
+import { verdictOf, wasKilled } from "./verdict.js";
 
 export class Attempt implements Party {
   readonly step: StepNode;
@@ -63,7 +62,6 @@ export class Attempt implements Party {
   /** Takes the place of the command, if an earlier run comes back. */
   #restoration: Restoration | undefined;
   #ended: Promise<Outcome | undefined> | undefined;
-  #wantsOldOutputs = false;
   /** The step has the observed inputs of this run. */
   #isRecorded = false;
 
@@ -141,9 +139,8 @@ export class Attempt implements Party {
     return this.#ended;
   }
 
-  /** Stops the step, and resolves when the old outputs are back, also where the tracer has not seen it write. */
+  /** Stops the step, and resolves when the old outputs are back. */
   async takeBack(): Promise<Outcome | undefined> {
-    this.#wantsOldOutputs = true;
     this.stop({ kind: "stopped" });
     return this.#ended;
   }
@@ -359,7 +356,6 @@ export class Attempt implements Party {
         startedAt,
         endedAt: world.clock.now(),
         env: trackedValues(world, step),
-        isPartial: (this.#stoppedFor && (this.#outputs.hasPartial || step.lastRun?.isPartial)) || undefined,
         restored: saved === undefined ? undefined : true,
         notKept:
           isUpToDate && !this.#restoration
@@ -397,11 +393,9 @@ export class Attempt implements Party {
       restoration?.isIntact(path) ??
       this.#observation.hasMade(this.log.hasChanged(path) ? path : this.#outputs.realPathOf(path));
     this.#outputs.findNew(hasMade);
-    const ownerOf = (path: string): Owner => {
-      const isSeen = this.log.paths.get(this.#outputs.realPathOf(withoutSlash(path)))?.isRewritten;
-      return !hasMade(path) ? "person" : isSeen ? "step" : this.#wantsOldOutputs ? "doubt" : "person";
-    };
-    if (this.#stoppedFor && !restoration) this.#outputs.discardNew({ startedAt, ownerOf });
+    const hasSeenWriting = (path: string): boolean =>
+      this.#observation.hasSeenWriting(this.#outputs.realPathOf(path));
+    if (this.#stoppedFor && !restoration) this.#outputs.discardNew({ startedAt, hasMade, hasSeenWriting });
     // The step may also have changed other files in its folders, and not every build has a watcher.
     const folders = this.#outputs.folders.map(({ path }) => withoutSlash(path));
     if (folders.length > 0) await changes.restatPaths(folders, "immediate");
@@ -432,8 +426,10 @@ export class Attempt implements Party {
       const { outcome, faults } = retries.applyLimits(step, result, this.#isFullyTraced, result.deferredPath);
       // The input that it last asked for would wake it, and the count would begin again.
       if (result.outcome === "reschedule" && outcome === "fail") graph.clearProducts(step);
+      const wasCutShort = this.#stoppedFor !== undefined || (outcome === "reschedule" && exit.code !== 0);
       const written = this.#outputs.record(outputStats, {
         succeeded: outcome === "success",
+        wasCutShort: wasCutShort || wasKilled(exit),
         startedAt,
         isRestored: restoration !== undefined,
         hasMade,
@@ -441,7 +437,6 @@ export class Attempt implements Party {
       const isOutdated =
         result.outcome === "cancel" && result.faults[0]?.kind !== "stopped" && !writes.changedInput;
       if (isOutdated && !step.options.incremental) this.#outputs.removeVolatileFiles();
-      const wasCutShort = this.#stoppedFor !== undefined || (outcome === "reschedule" && exit.code !== 0);
       if ((isOutdated || wasCutShort) && !step.options.incremental && graph.has(step))
         takeSideFiles(graph, world, {
           step,

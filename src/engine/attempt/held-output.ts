@@ -2,15 +2,17 @@
 // from scratch. Afterwards that version is put back, dropped or kept, and the path gets its new state.
 import { UserError } from "../../base/errors.js";
 import { isDirectoryPath, withoutSlash } from "../../base/paths.js";
-import { contentKey } from "../../graph/fingerprint.js";
+import { contentKey, sameContent } from "../../graph/fingerprint.js";
 import type { Graph } from "../../graph/graph.js";
 import { recordStat } from "../../graph/invalidate.js";
 import type { FileNode, StepNode } from "../../graph/nodes.js";
 import {
   isAsLeft,
+  isPartial,
   NO_OUTPUT,
   type OutputState,
   type Owner,
+  type Present,
   type SettledOutput,
   settled,
   stampOf,
@@ -36,6 +38,8 @@ export interface OutputContext {
 /** How an attempt ended, as far as its outputs are concerned. */
 export interface Ending {
   readonly succeeded: boolean;
+  /** It was stopped or killed. */
+  readonly wasCutShort: boolean;
   readonly startedAt: number;
   /** The files came back from the history, so they are older than the attempt. */
   readonly isRestored?: boolean;
@@ -43,10 +47,16 @@ export interface Ending {
   hasMade(path: string): boolean;
 }
 
-export interface Discarding {
-  readonly startedAt: number;
-  /** Whose a file is that has changed during the run. A person's stays in place. */
-  ownerOf(path: string): Owner;
+export interface Discarding extends Pick<Ending, "startedAt" | "hasMade"> {
+  /** Whether the tracer saw the step write the path. */
+  hasSeenWriting(path: string): boolean;
+}
+
+/** What was at the path when the attempt began. */
+interface Old extends Present {
+  readonly entry: Entry;
+  readonly owner: Owner;
+  readonly preparation: Preparation;
 }
 
 export class HeldOutput {
@@ -58,7 +68,7 @@ export class HeldOutput {
   readonly #context: OutputContext;
   /** The node whose state says that the path is still an output: its own, or that of its built folder. */
   readonly #named: FileNode;
-  #old: { readonly entry: Entry; readonly owner: Owner; readonly preparation: Preparation } | undefined;
+  #old: Old | undefined;
   #moved: { readonly held: Held | undefined; readonly content: string } | undefined;
 
   constructor(context: OutputContext, file: FileNode, folder: FileNode | undefined) {
@@ -90,7 +100,7 @@ export class HeldOutput {
     const { isDirectory, path } = file;
     const planned = preparationOf({ state, owner, kind: entry.kind, isDirectory, staysInPlace });
     const preparation = isRunning && planned !== "through" ? "stay" : planned;
-    this.#old = { entry, owner, preparation };
+    this.#old = { entry, stat: file.stat, owner, preparation };
     if (entry.kind === "folder") {
       if (preparation === "move" && world.disk.removeFolder(path))
         this.#moved = { held: undefined, content: "" };
@@ -110,7 +120,8 @@ export class HeldOutput {
       if (owner === "step") keeper.trust(realPathOf(withoutSlash(path)), entry);
       else keeper.expose(realPathOf(withoutSlash(path)));
     } else {
-      const held = keeper.occasion.hold(requestToTake(graph, file, entry, owner, "rerun"));
+      const reason = owner === "step" && this.#wasPartial ? "stop" : "rerun";
+      const held = keeper.occasion.hold(requestToTake(graph, file, entry, owner, reason));
       this.#moved = { held: preparation === "move" ? held : undefined, content: contentOf(file, entry) };
       if (preparation === "rescue") this.#rescue(held, entry);
     }
@@ -129,25 +140,30 @@ export class HeldOutput {
     return true;
   }
 
-  /** After `discard`: the path holds what a stopped run has begun. */
-  get isPartial(): boolean {
-    return (
-      this.isWritten &&
-      !this.file.volatile &&
-      (this.left?.kind !== "folder" || (!this.#old && this.#named === this.file))
-    );
+  /** The path had a file that no run was cut short in writing. */
+  get hadWholeFile(): boolean {
+    return this.#old !== undefined && this.#old.entry.kind !== "folder" && !this.#wasPartial;
+  }
+
+  get #wasPartial(): boolean {
+    return this.#old !== undefined && isPartial(this.before, this.#old);
   }
 
   /** For a run that was stopped: moves what it wrote to the history, so that `finish` puts back the old output. */
-  discard({ startedAt, ownerOf }: Discarding): void {
+  discard({ startedAt, hasMade, hasSeenWriting }: Discarding, takesUnseen: boolean): void {
     const { file, left } = this;
     const { graph, keeper, step } = this.#context;
     if (!left || left.kind === "folder" || file.volatile || this.#isInPlace || step.options.incremental)
       return;
-    const owner = isOlderThanRun(left, startedAt) ? "person" : ownerOf(file.path);
-    if (owner === "person") return;
+    // The output may be a folder, and the entry a link to one.
+    const path = withoutSlash(file.path);
+    const isSeen = hasSeenWriting(path);
+    if (!hasMade(path) || isOlderThanRun(left, startedAt) || !(isSeen || takesUnseen)) return;
+    // An unseen file at a new path may be a person's.
+    const owner = isSeen || this.#old?.owner === "step" ? "step" : "doubt";
     try {
-      keeper.occasion.hold(requestToTake(graph, file, left, owner, "stop"))?.keep();
+      const to = keeper.occasion.hold(requestToTake(graph, file, left, owner, "stop"))?.keep();
+      if (to && left.size > 0) this.#context.rescued.push({ path, to, isAsLeft: true });
       this.left = undefined;
     } catch (error) {
       // It then stays, like the output of a run that failed.
@@ -178,7 +194,8 @@ export class HeldOutput {
     if (!isStillOutput) return;
     const before = settled(this.before);
     const state = left ? this.#stateOf(left, isOriginalReproduced, ending) : this.#stateOfAbsent();
-    graph.outputs.end(file, state);
+    const isMarked = state.kind !== "none" && left && this.#isPartial(left, ending);
+    graph.outputs.end(file, isMarked ? { ...state, isPartial: true } : state);
     if (before.kind === "patched" && state !== before) reapply(graph, file, before.patches);
   }
 
@@ -255,6 +272,16 @@ export class HeldOutput {
       : !isOriginalReproduced && this.#isAllStepWork(left, ending);
     const kind = isMade || left.kind === "folder" ? "made" : "mixed";
     return left.link === undefined ? { kind, content } : { kind, content, link: left.link };
+  }
+
+  #isPartial(left: Entry, { succeeded, wasCutShort, hasMade }: Ending): boolean {
+    const { file } = this;
+    if (succeeded || file.volatile || left.kind === "folder") return false;
+    const old = this.#old;
+    const isAsBefore =
+      old && old.entry.link === left.link && (file.isDirectory || sameContent(old.stat, file.stat));
+    if (isAsBefore) return this.#wasPartial;
+    return wasCutShort && (this.#isInPlace || hasMade(withoutSlash(file.path)));
   }
 
   /** For an entry that has changed during the run: the step wrote all of it, or the history has the rest. */

@@ -125,10 +125,6 @@ export class OutputGuard {
     return (file && this.#held.get(file)?.reuse(content)) ?? false;
   }
 
-  get hasPartial(): boolean {
-    return [...this.#held.values()].some((held) => held.isPartial);
-  }
-
   /** The declared outputs that were absent when the attempt began. */
   get lackedAtStart(): FileNode[] {
     return this.#context.step.declared.outputs.filter(
@@ -138,7 +134,9 @@ export class OutputGuard {
 
   /** After `findNew`. Takes away what the step wrote, so that `record` puts back the old outputs. */
   discardNew(how: Discarding): void {
-    for (const held of this.#held.values()) held.discard(how);
+    // With nothing to put back, a file of an unknown writer is better left where it is.
+    const takesUnseen = [...this.#held.values()].some((held) => held.hadWholeFile);
+    for (const held of this.#held.values()) held.discard(how, takesUnseen);
     for (const folder of this.#folders) {
       folder.scan();
       folder.made = folder.made.filter(({ path }) => folder.entries.has(path));

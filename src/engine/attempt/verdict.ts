@@ -62,6 +62,11 @@ export function verdictOf(context: EngineContext, step: StepNode, evidence: Evid
   return { outcome: faults.length === 0 && exit.code === 0 ? "success" : "fail", faults, deferredPath };
 }
 
+/** A shell gives 128 plus the number of the signal that ended a command. */
+export function wasKilled({ code }: Exit): boolean {
+  return code === null || (code > 128 && code < 160);
+}
+
 /** Among the changes of inputs that were not the step's own doing, the first that is not deferred. */
 function firstChange(
   { graph, retries }: EngineContext,

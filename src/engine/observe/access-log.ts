@@ -1,5 +1,12 @@
 // What the tracer reports of one attempt, folded into one record for each path and each listed folder.
-import { folderOf, foldersOf, isDirectoryPath, isOutsideRoot, withoutSlash } from "../../base/paths.js";
+import {
+  folderOf,
+  foldersOf,
+  isDirectoryPath,
+  isOutsideRoot,
+  parentOf,
+  withoutSlash,
+} from "../../base/paths.js";
 import { CHANGED_MEANWHILE, type Names } from "../../graph/answers.js";
 import { MAX_OBSERVED_ACCESSES } from "../../protocol/limits.js";
 import type { AccessKind, Area, ChangeKind, FileChange, Found } from "../world.js";
@@ -53,6 +60,15 @@ export interface Listing {
   inFull: number;
 }
 
+interface Rename {
+  readonly from: string;
+  readonly to: string;
+  /** Counts the renames of folders. */
+  readonly order: number;
+  /** The step had made the folder, or put it at `from`. */
+  readonly isOwn: boolean;
+}
+
 /** The tracer reports a call before it is made, and a busy machine may take this long to make it. */
 const CALL_DELAY_MS = 250;
 
@@ -95,6 +111,9 @@ export class AccessLog {
   readonly #movedFolders = new Set<string>();
   /** For each folder that is moved just now, the name that it had when the step began. */
   readonly #origins = new Map<string, string>();
+  /** By the new name of the folder. */
+  readonly #renames = new Map<string, Rename[]>();
+  #renameCount = 0;
 
   /** `onChange` is told of each file that is certain to change, and of each folder that is moved. */
   constructor(onChange: (path: string) => void) {
@@ -191,6 +210,21 @@ export class AccessLog {
     return foldersOf(path).some((dir) => isOwn(dir) && this.paths.get(dir)?.change === "create");
   }
 
+  /**
+   * How a rename of a folder brought an entry to this path: the step had `written` it under an earlier name, or it lay in
+   * an `older` folder. Undefined if none did, so that someone else has put it there.
+   */
+  arrivalOf(path: string): "written" | "older" | undefined {
+    let name = path;
+    let first: Rename | undefined;
+    for (let rename = this.#lastRenameOf(name); rename; rename = this.#lastRenameOf(name, rename.order)) {
+      name = rename.from + name.slice(rename.to.length);
+      if (this.paths.get(name)?.isRewritten) return "written";
+      first = rename;
+    }
+    return first && !first.isOwn ? "older" : undefined;
+  }
+
   /** The files that the step read in a folder which was there before it, and which it has renamed. */
   get readInMovedFolders(): string[] {
     const dirs = [...this.#movedFolders].filter((dir) => this.paths.get(dir)?.change === "remove");
@@ -204,9 +238,19 @@ export class AccessLog {
     this.#movedFolders.add(dir);
     this.#onChange(dir);
     if (from === undefined) return;
+    const isOwn = this.paths.get(from)?.isRewritten === true;
+    const renames = this.#renames.get(dir) ?? [];
+    renames.push({ from, to: dir, order: this.#renameCount++, isOwn });
+    this.#renames.set(dir, renames);
     const origin = this.#origins.get(from) ?? from;
     this.#origins.delete(from);
     if (origin !== dir && this.paths.get(origin)?.change === "remove") this.#origins.set(dir, origin);
+  }
+
+  #lastRenameOf(path: string, before = Infinity): Rename | undefined {
+    return foldersOf(isDirectoryPath(path) ? path : parentOf(path))
+      .flatMap((dir) => this.#renames.get(dir)?.findLast(({ order }) => order < before) ?? [])
+      .sort((a, b) => b.order - a.order)[0];
   }
 
   /** A path in a renamed folder also counts under its old name, since the step may rename the folder back. */

@@ -139,7 +139,12 @@ export class Observation implements Observer {
     const access = this.log.paths.get(path);
     if (access?.wasRead && (access.change || this.log.hasMoved(path))) return false;
     if (access?.change) return !access.isKept;
-    return this.#keeper.isBlind || this.log.hasMoved(path);
+    return this.#keeper.isBlind || this.log.arrivalOf(path) !== undefined;
+  }
+
+  /** Whether the tracer has seen the step create, empty or replace what is at a real path. */
+  hasSeenWriting(path: string): boolean {
+    return this.log.paths.get(path)?.isRewritten || this.log.arrivalOf(path) === "written";
   }
 
   /**

@@ -10,7 +10,7 @@ import { contentKey } from "../../graph/fingerprint.js";
 import { invalidate, recordStat } from "../../graph/invalidate.js";
 import { type FileNode, joined, type StepNode, upstreamOf } from "../../graph/nodes.js";
 import { addObservedInputs } from "../../graph/observed.js";
-import { isAsLeft } from "../../graph/ownership.js";
+import { isPartial } from "../../graph/ownership.js";
 import { signatureOf } from "../../graph/signature.js";
 import type { Attempt } from "../attempt/attempt.js";
 import type { EngineContext } from "../attempt/context.js";
@@ -19,7 +19,10 @@ import { waitOf } from "../schedule/readiness.js";
 import { reasonToRun, trackedValues } from "../schedule/skip.js";
 import { warn } from "../warnings.js";
 
-/** No step may start meanwhile. It throws before it stops a run, or accepts any step, if one of them has to be refused. */
+/**
+ * No step may start meanwhile. If one of the steps has to be refused, it throws and accepts none. Only a half-written
+ * output of a running step shows after the runs have been stopped.
+ */
 export async function accept(
   context: EngineContext,
   steps: readonly StepNode[],
@@ -74,12 +77,16 @@ export function acceptInstead(context: EngineContext, step: StepNode): boolean {
 
 /** An output that a stopped or killed run has begun to write, and nobody has replaced. */
 function partialOutputOf({ world }: EngineContext, { outputs, lastRun }: StepNode): FileNode | undefined {
-  const files = outputs.filter((file) => !file.volatile && !file.isDirectory && file.stat);
-  const hasNoFiles = ({ path }: FileNode): boolean =>
-    [...world.disk.entriesBelow(path).keys()].every(isDirectoryPath);
-  if (lastRun?.isPartial && files.every((file) => file.isAsWritten))
-    return files[0] ?? outputs.find((file) => file.isBuiltFolder && hasNoFiles(file));
-  return files.find(({ output, stat }) => output.kind === "unfinished" && !isAsLeft(output.before, { stat }));
+  const hasFailed = lastRun !== undefined && lastRun.outcome !== "success";
+  return outputs.find((file) => {
+    const { path, output, stat } = file;
+    const entry = file.volatile || !stat ? undefined : world.disk.entry(path);
+    if (!entry) return false;
+    if (entry.kind !== "folder") return isPartial(output, { stat, entry });
+    return (
+      hasFailed && file.isBuiltFolder && [...world.disk.entriesBelow(path).keys()].every(isDirectoryPath)
+    );
+  });
 }
 
 /** Without a record of its files, the next run would meet them. Nothing shows whose they are, so they are kept as originals. */
