@@ -259,6 +259,7 @@ static void report_address(struct call *call, enum report kind) {
   else {
     strcpy(call->paths[0], name);
     if (find(call, 0, true)->state != (kind == BIND ? ABSENT : EXISTS)) return;
+    if (kind == BIND) report_creation(call->pid, &first, false);
     strcpy(text, first.path);
   }
   report(call->pid, kind, text);

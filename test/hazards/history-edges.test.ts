@@ -138,10 +138,30 @@ describe("a note that a person puts in a built folder during a run", () => {
     expect([readdirSync(project.path("site")), project.read("site/note")]).toEqual([["note", "other"], MINE]);
   });
 
-  test("is kept as an original when an unobserved step is stopped", async () => {
-    const { project, rebuild } = await writeNoteAfter(RENAMES["a folder"], "0");
-    await rebuild();
-    await project.run("restore", "site/note", "--to", "../note");
-    expect(project.read("../note")).toBe(MINE);
+  test("stays when an unobserved step is stopped", async () => {
+    const { project, daemon } = await writeNoteAfter(RENAMES["a folder"], "0");
+    await project.run("cancel", "site/");
+    await daemon.settle();
+    expect([project.read("site/page"), project.read("site/note")]).toEqual(["1\n", MINE]);
   });
+
+  test("is kept as an original when the old outputs of an unobserved step are accepted", async () => {
+    const { project } = await writeNoteAfter(RENAMES["a folder"], "0");
+    expect((await project.run("accept", "site/")).code).toBe(0);
+    await project.run("restore", "site/note", "--to", "../note");
+    expect([project.read("site/page"), project.read("../note")]).toEqual(["1\n", MINE]);
+  });
+});
+
+test.runIf(onLinux).for([
+  ["reads it", "", "wc -c site/page"],
+  ["edits it", "", "sed -i s/x/y/ site/page; chmod -R +x site"],
+  ["has a socket there", `python3 -c "import socket; socket.socket(socket.AF_UNIX).bind('t/s')"`, ""],
+])("a file in a renamed folder stays the step's own if the step %s", async ([, before, after]) => {
+  const script = ["mkdir t; cat a > t/page", before, "mv t site", after].join("\n");
+  const project = observed('runsh("sh s.sh", { out: "site/" });', { "s.sh": script, a: "1" });
+  await project.build();
+  project.write("a", "2");
+  await project.build();
+  expect([project.read("site/page"), project.exists("site/t")]).toEqual(["2", false]);
 });

@@ -387,6 +387,21 @@ describe("stepup accept", () => {
     expect([code, project.read(path)]).toEqual(expected);
   });
 
+  test("takes the outputs of a run that failed by itself, an empty folder too", async () => {
+    const project = observed('runsh("mkdir logs; echo > b; exit 141", { out: ["b", "logs/"] });');
+    await project.build();
+    expect([(await project.run("accept", "b")).code, (await project.build()).code]).toEqual([0, 0]);
+  });
+
+  test("refuses a new file that a killed daemon's step has left in a folder", async () => {
+    const project = observed('runsh("mkdir site; echo half > site/a; sleep 600", { out: "site/" });');
+    const daemon = await project.watch();
+    await until(() => project.exists("site/a"));
+    daemon.child.kill("SIGKILL");
+    await daemon.ended;
+    expect((await project.run("accept", "site/")).log).toContain("cut short has left site/a");
+  });
+
   test("of a glob adopts built folders and what plans read, and passes over unbuilt optional steps", async () => {
     const project = observed(
       `staticFiles("a"); plan("sub/", { inp: "../list" });

@@ -62,6 +62,7 @@ export class Attempt implements Party {
   /** Takes the place of the command, if an earlier run comes back. */
   #restoration: Restoration | undefined;
   #ended: Promise<Outcome | undefined> | undefined;
+  #wantsOldOutputs = false;
   /** The step has the observed inputs of this run. */
   #isRecorded = false;
 
@@ -139,8 +140,9 @@ export class Attempt implements Party {
     return this.#ended;
   }
 
-  /** Stops the step, and resolves when the old outputs are back. */
+  /** Stops the step, and resolves when the old outputs are back and all new ones gone, whoever wrote them. */
   async takeBack(): Promise<Outcome | undefined> {
+    this.#wantsOldOutputs = true;
     this.stop({ kind: "stopped" });
     return this.#ended;
   }
@@ -393,9 +395,15 @@ export class Attempt implements Party {
       restoration?.isIntact(path) ??
       this.#observation.hasMade(this.log.hasChanged(path) ? path : this.#outputs.realPathOf(path));
     this.#outputs.findNew(hasMade);
-    const hasSeenWriting = (path: string): boolean =>
-      this.#observation.hasSeenWriting(this.#outputs.realPathOf(path));
-    if (this.#stoppedFor && !restoration) this.#outputs.discardNew({ startedAt, hasMade, hasSeenWriting });
+    if (this.#stoppedFor && !restoration)
+      this.#outputs.discardNew({
+        startedAt,
+        hasMade,
+        hasSeenWriting: this.isTraced
+          ? (path) => this.#observation.hasSeenWriting(this.#outputs.realPathOf(path))
+          : undefined,
+        takesUnseen: this.#wantsOldOutputs,
+      });
     // The step may also have changed other files in its folders, and not every build has a watcher.
     const folders = this.#outputs.folders.map(({ path }) => withoutSlash(path));
     if (folders.length > 0) await changes.restatPaths(folders, "immediate");

@@ -48,8 +48,10 @@ export interface Ending {
 }
 
 export interface Discarding extends Pick<Ending, "startedAt" | "hasMade"> {
-  /** Whether the tracer saw the step write the path. */
-  hasSeenWriting(path: string): boolean;
+  /** Whether the tracer saw the step write a path. Undefined without the tracer. */
+  readonly hasSeenWriting: ((path: string) => boolean) | undefined;
+  /** The files of an unknown writer go too, as originals. */
+  readonly takesUnseen: boolean;
 }
 
 /** What was at the path when the attempt began. */
@@ -140,27 +142,23 @@ export class HeldOutput {
     return true;
   }
 
-  /** The path had a file that no run was cut short in writing. */
-  get hadWholeFile(): boolean {
-    return this.#old !== undefined && this.#old.entry.kind !== "folder" && !this.#wasPartial;
-  }
-
   get #wasPartial(): boolean {
     return this.#old !== undefined && isPartial(this.before, this.#old);
   }
 
   /** For a run that was stopped: moves what it wrote to the history, so that `finish` puts back the old output. */
-  discard({ startedAt, hasMade, hasSeenWriting }: Discarding, takesUnseen: boolean): void {
+  discard({ startedAt, hasMade, hasSeenWriting, takesUnseen }: Discarding): void {
     const { file, left } = this;
     const { graph, keeper, step } = this.#context;
     if (!left || left.kind === "folder" || file.volatile || this.#isInPlace || step.options.incremental)
       return;
     // The output may be a folder, and the entry a link to one.
     const path = withoutSlash(file.path);
-    const isSeen = hasSeenWriting(path);
-    if (!hasMade(path) || isOlderThanRun(left, startedAt) || !(isSeen || takesUnseen)) return;
-    // An unseen file at a new path may be a person's.
-    const owner = isSeen || this.#old?.owner === "step" ? "step" : "doubt";
+    if (!hasMade(path) || isOlderThanRun(left, startedAt)) return;
+    // Without the tracer, a new file counts as the step's where it has taken the place of an old output.
+    const isSteps = hasSeenWriting ? hasSeenWriting(path) : this.#old?.owner === "step";
+    if (!isSteps && !takesUnseen) return;
+    const owner = isSteps ? "step" : "doubt";
     try {
       const to = keeper.occasion.hold(requestToTake(graph, file, left, owner, "stop"))?.keep();
       if (to && left.size > 0) this.#context.rescued.push({ path, to, isAsLeft: true });
@@ -276,8 +274,9 @@ export class HeldOutput {
 
   #isPartial(left: Entry, { succeeded, wasCutShort, hasMade }: Ending): boolean {
     const { file } = this;
-    if (succeeded || file.volatile || left.kind === "folder") return false;
+    if (succeeded || file.volatile) return false;
     const old = this.#old;
+    if (left.kind === "folder") return old ? this.#wasPartial : wasCutShort;
     const isAsBefore =
       old && old.entry.link === left.link && (file.isDirectory || sameContent(old.stat, file.stat));
     if (isAsBefore) return this.#wasPartial;

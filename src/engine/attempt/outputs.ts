@@ -134,9 +134,7 @@ export class OutputGuard {
 
   /** After `findNew`. Takes away what the step wrote, so that `record` puts back the old outputs. */
   discardNew(how: Discarding): void {
-    // With nothing to put back, a file of an unknown writer is better left where it is.
-    const takesUnseen = [...this.#held.values()].some((held) => held.hadWholeFile);
-    for (const held of this.#held.values()) held.discard(how, takesUnseen);
+    for (const held of this.#held.values()) held.discard(how);
     for (const folder of this.#folders) {
       folder.scan();
       folder.made = folder.made.filter(({ path }) => folder.entries.has(path));

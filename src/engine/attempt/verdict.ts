@@ -62,9 +62,11 @@ export function verdictOf(context: EngineContext, step: StepNode, evidence: Evid
   return { outcome: faults.length === 0 && exit.code === 0 ? "success" : "fail", faults, deferredPath };
 }
 
-/** A shell gives 128 plus the number of the signal that ended a command. */
+/** A shell's exit codes for a command that got HUP, INT, KILL or TERM. */
+const KILLED_CODES = [129, 130, 137, 143];
+
 export function wasKilled({ code }: Exit): boolean {
-  return code === null || (code > 128 && code < 160);
+  return code === null || KILLED_CODES.includes(code);
 }
 
 /** Among the changes of inputs that were not the step's own doing, the first that is not deferred. */

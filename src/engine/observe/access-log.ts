@@ -211,18 +211,21 @@ export class AccessLog {
   }
 
   /**
-   * How a rename of a folder brought an entry to this path: the step had `written` it under an earlier name, or it lay in
-   * an `older` folder. Undefined if none did, so that someone else has put it there.
+   * How a rename of a folder brought an entry to this path: the step had `made` it under an earlier name, or it is
+   * `older` than the step. Undefined if none did, so that someone else has put it there.
    */
-  arrivalOf(path: string): "written" | "older" | undefined {
+  arrivalOf(path: string): "made" | "older" | undefined {
     let name = path;
-    let first: Rename | undefined;
+    let isOwnFolder = true;
+    let firstWrite: Access | undefined;
     for (let rename = this.#lastRenameOf(name); rename; rename = this.#lastRenameOf(name, rename.order)) {
       name = rename.from + name.slice(rename.to.length);
-      if (this.paths.get(name)?.isRewritten) return "written";
-      first = rename;
+      isOwnFolder = rename.isOwn;
+      const access = this.paths.get(name);
+      if (access?.isRewritten) firstWrite = access;
     }
-    return first && !first.isOwn ? "older" : undefined;
+    if (firstWrite) return firstWrite.wasRead ? "older" : "made";
+    return isOwnFolder ? undefined : "older";
   }
 
   /** The files that the step read in a folder which was there before it, and which it has renamed. */
@@ -248,6 +251,7 @@ export class AccessLog {
   }
 
   #lastRenameOf(path: string, before = Infinity): Rename | undefined {
+    if (this.#renames.size === 0) return undefined;
     return foldersOf(isDirectoryPath(path) ? path : parentOf(path))
       .flatMap((dir) => this.#renames.get(dir)?.findLast(({ order }) => order < before) ?? [])
       .sort((a, b) => b.order - a.order)[0];

@@ -136,15 +136,17 @@ export class Observation implements Observer {
 
   /** Whether the step created what has changed at a real path, or replaced it without reading it. Unseen changes count. */
   hasMade(path: string): boolean {
+    const arrival = this.log.arrivalOf(path);
+    if (arrival === "made") return true;
     const access = this.log.paths.get(path);
     if (access?.wasRead && (access.change || this.log.hasMoved(path))) return false;
     if (access?.change) return !access.isKept;
-    return this.#keeper.isBlind || this.log.arrivalOf(path) !== undefined;
+    return this.#keeper.isBlind || arrival === "older";
   }
 
   /** Whether the tracer has seen the step create, empty or replace what is at a real path. */
   hasSeenWriting(path: string): boolean {
-    return this.log.paths.get(path)?.isRewritten || this.log.arrivalOf(path) === "written";
+    return this.log.paths.get(path)?.isRewritten || this.log.arrivalOf(path) === "made";
   }
 
   /**

@@ -75,18 +75,23 @@ export function acceptInstead(context: EngineContext, step: StepNode): boolean {
   return true;
 }
 
-/** An output that a stopped or killed run has begun to write, and nobody has replaced. */
-function partialOutputOf({ world }: EngineContext, { outputs, lastRun }: StepNode): FileNode | undefined {
-  const hasFailed = lastRun !== undefined && lastRun.outcome !== "success";
-  return outputs.find((file) => {
-    const { path, output, stat } = file;
-    const entry = file.volatile || !stat ? undefined : world.disk.entry(path);
-    if (!entry) return false;
-    if (entry.kind !== "folder") return isPartial(output, { stat, entry });
-    return (
-      hasFailed && file.isBuiltFolder && [...world.disk.entriesBelow(path).keys()].every(isDirectoryPath)
-    );
-  });
+/** The path of an output that a stopped or killed run has begun to write, and nobody has replaced. */
+function partialOutputOf({ graph, world }: EngineContext, { outputs }: StepNode): string | undefined {
+  for (const { path, output, stat, volatile, isBuiltFolder } of outputs) {
+    const entry = volatile || !stat ? undefined : world.disk.entry(path);
+    if (!entry) continue;
+    const isMarked = isPartial(output, { stat, entry });
+    if (entry.kind !== "folder" && isMarked) return path;
+    if (entry.kind !== "folder" || !isBuiltFolder) continue;
+    const files = [...world.disk.entriesBelow(path).keys()].filter((inner) => !isDirectoryPath(inner));
+    if (isMarked && files.length === 0) return path;
+    // After a kill of the daemon, the new files of a folder are not on record.
+    const others = output.kind === "unfinished" ? output.others : undefined;
+    const unrecorded =
+      others && files.find((inner) => !others.has(inner) && !graph.files.get(inner)?.isOutput);
+    if (unrecorded) return unrecorded;
+  }
+  return undefined;
 }
 
 /** Without a record of its files, the next run would meet them. Nothing shows whose they are, so they are kept as originals. */
@@ -116,8 +121,8 @@ function refuse(context: EngineContext, step: StepNode, attempt: Attempt | undef
   if (step.plans) throw new UserError(`${cannot}: only a run tells which steps a plan declares.`);
   const partial = attempt ? undefined : partialOutputOf(context, step);
   if (partial) {
-    const remedy = `Let the step run, or bring back a whole version: see "stepup history ${quote(partial.path)}"`;
-    throw new UserError(`${cannot}: a run that was cut short has left ${partial.path}. ${remedy}.`);
+    const remedy = `Let the step run, delete it if it does not belong, or bring back a whole version: see "stepup history ${quote(partial)}"`;
+    throw new UserError(`${cannot}: a run that was cut short has left ${partial}. ${remedy}.`);
   }
   const absent = attempt ? attempt.outputsLackedAtStart : step.outputs.filter(isAbsent);
   if (absent[0])
