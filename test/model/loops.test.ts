@@ -93,6 +93,13 @@ test("nor do they while a slow step is allowed to finish", async () => {
   expect(await simulate(steps, saves, 3)).toMatchObject({ faults: [], stale: [] });
 });
 
+test("nor do they if an earlier step keeps building the input anew", async () => {
+  const slow = step("p", "c", (attempt) => (attempt <= 3 ? 100 : 600_000));
+  const saves = Array.from({ length: 22 }, (_, i) => [2000 * (i + 1), "p"]);
+  const steps = [step("p", "a", 1500), step("a", "b", 700), slow];
+  expect(await simulate(steps, saves, 4)).toMatchObject({ faults: [], stale: [] });
+});
+
 test("nor do saves now and then", async () => {
   const seconds = [12, 52, 61, 86, 156, 170, 185, 218, 226, 246, 267, 322, 328, 418, 429, 459, 477, 484];
   const saves = seconds.map((time) => [1000 * time, "p"]);

@@ -54,6 +54,11 @@ function clearsItsStep(run: Run | undefined, { file, times }: Series): boolean {
   return run !== undefined && run.start > (times[0] as number) && !run.wasStopped && !run.changes?.has(file);
 }
 
+/** The file's own step has run meanwhile, which explains a change. */
+function isRebuiltDuring({ start }: Run, { producer }: FileNode): boolean {
+  return producer?.state === "RUNNING" || (producer?.lastRun?.startedAt ?? 0) > start;
+}
+
 function continues(series: Series, time: number, runs: readonly Run[]): boolean {
   const { interval, resumesAt } = series;
   if (interval && resumesAt && (time < resumesAt - FILE_CLOCK_LAG_MS || time > resumesAt + interval))
@@ -109,7 +114,8 @@ export class UnobservedLoops {
       const series = this.#series.get(file);
       if (series?.interval && series.pauses <= PAUSES && series.runs.includes(run)) this.#pause(series);
     }
-    if (disturbance && !run.changes?.has(disturbance)) this.#count(disturbance, now, [run]);
+    if (disturbance && !run.changes?.has(disturbance) && !isRebuiltDuring(run, disturbance))
+      this.#count(disturbance, now, [run]);
   }
 
   /** The content of an input has changed, and neither its producer nor an observed step wrote it. */
