@@ -102,6 +102,9 @@ test.runIf(onLinux)("a copy of a large version elsewhere leaves that version in 
 describe("a note that a person puts in a built folder during a run", () => {
   const RENAMES = {
     "a folder": "mkdir t; echo 2 > t/page; mv t site",
+    "a folder that once had that name": "mkdir t; touch t/note; rm t/note; echo 2 > t/page; mv t site",
+    "a folder whose successor has that name":
+      "mkdir -p t; echo 2 > t/page; mv t site; mkdir t; touch t/note; rm -r t",
     "a folder that was there before": "rm -r old; mkdir old; echo 2 > old/page; mv old site",
     "a folder onto its parent":
       "mkdir -p site/top; echo 2 > site/top/page; mv site/top t; rmdir site; mv t site",
@@ -136,6 +139,15 @@ describe("a note that a person puts in a built folder during a run", () => {
     expect(project.read("site/page")).toBe(end === "stop" ? "1\n" : "2\n");
     await rebuild();
     expect([readdirSync(project.path("site")), project.read("site/note")]).toEqual([["note", "other"], MINE]);
+  });
+
+  test.runIf(onLinux)("is kept as an original if the step has moved a person's folder there", async () => {
+    const { project, daemon, rebuild } = await writeNoteAfter("mv old site", "1");
+    process.kill(Number(project.read("../pid")));
+    await daemon.settle();
+    await rebuild();
+    await project.run("restore", "site/note", "--to", "../note");
+    expect(project.read("../note")).toBe(MINE);
   });
 
   test("stays when an unobserved step is stopped", async () => {

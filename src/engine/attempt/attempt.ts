@@ -441,6 +441,7 @@ export class Attempt implements Party {
         startedAt,
         isRestored: restoration !== undefined,
         hasMade,
+        hasMovedIn: (path) => this.#observation.hasMovedIn(this.#outputs.realPathOf(path)),
       });
       const isOutdated =
         result.outcome === "cancel" && result.faults[0]?.kind !== "stopped" && !writes.changedInput;

@@ -45,6 +45,8 @@ export interface Ending {
   readonly isRestored?: boolean;
   /** Whether the step created what has changed at a path, or replaced it without reading it. */
   hasMade(path: string): boolean;
+  /** Whether an entry came in a folder that the step renamed, and is not the step's work. */
+  hasMovedIn(path: string): boolean;
 }
 
 export interface Discarding extends Pick<Ending, "startedAt" | "hasMade"> {
@@ -284,7 +286,7 @@ export class HeldOutput {
   }
 
   /** For an entry that has changed during the run: the step wrote all of it, or the history has the rest. */
-  #isAllStepWork(left: Entry, { startedAt, isRestored, hasMade }: Ending): boolean {
+  #isAllStepWork(left: Entry, { startedAt, isRestored, hasMade, hasMovedIn }: Ending): boolean {
     const { file } = this;
     const { keeper, realPathOf } = this.#context;
     const old = this.#isInPlace ? this.#old?.entry : undefined;
@@ -292,7 +294,7 @@ export class HeldOutput {
     // Someone wrote it after the step had ended.
     if (left.kind === "file" && !file.volatile && file.stat?.mtime !== left.mtime) return false;
     if (isRestored) return hasMade(file.path);
-    if (old?.inode !== left.inode && isOlderThanRun(left, startedAt)) return false;
+    if (old?.inode !== left.inode && (isOlderThanRun(left, startedAt) || hasMovedIn(file.path))) return false;
     return old ? keeper.isAccountedFor(realPathOf(file.path)) : hasMade(file.path);
   }
 }

@@ -36,6 +36,8 @@ export class Access {
   isAppendedTo = false;
   /** When the step last set the times of what it had found. */
   touchedAt: number | undefined;
+  /** Whether the step's last change had left its own file here, after each number of folder renames. */
+  states: { readonly renames: number; readonly isWritten: boolean }[] | undefined;
 
   constructor(area: Area) {
     this.area = area;
@@ -168,6 +170,11 @@ export class AccessLog {
     const access = this.#accessTo(path, area);
     const change = FIRST_CHANGES[kind];
     access.isRewritten ||= change === "create" || change === "write";
+    if (change !== "edit") {
+      access.states ??= [];
+      if (access.states.at(-1)?.renames === this.#renameCount) access.states.pop();
+      access.states.push({ renames: this.#renameCount, isWritten: change !== "remove" });
+    }
     access.isAppendedTo ||= kind === "append";
     if (access.isKept) {
       if (!access.wasRead && !access.wasStatted && !access.change) access.found = found;
@@ -222,7 +229,10 @@ export class AccessLog {
       name = rename.from + name.slice(rename.to.length);
       isOwnFolder = rename.isOwn;
       const access = this.paths.get(name);
-      if (access?.isRewritten) firstWrite = access;
+      const { order } = rename;
+      const wasWritten = access?.states?.findLast(({ renames }) => renames <= order)?.isWritten;
+      // The state of the renamed folder itself tells of that very rename.
+      if (name === rename.from ? rename.isOwn : wasWritten) firstWrite = access;
     }
     if (firstWrite) return firstWrite.wasRead ? "older" : "made";
     return isOwnFolder ? undefined : "older";

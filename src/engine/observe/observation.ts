@@ -144,6 +144,11 @@ export class Observation implements Observer {
     return this.#keeper.isBlind || arrival === "older";
   }
 
+  /** Whether a rename of a folder has brought an older entry to a real path, and the step has not replaced it there. */
+  hasMovedIn(path: string): boolean {
+    return this.log.arrivalOf(path) === "older" && !this.log.paths.get(path)?.isRewritten;
+  }
+
   /** Whether the tracer has seen the step create, empty or replace what is at a real path. */
   hasSeenWriting(path: string): boolean {
     return this.log.paths.get(path)?.isRewritten || this.log.arrivalOf(path) === "made";
