@@ -177,3 +177,16 @@ test.runIf(onLinux).for([
   await project.build();
   expect([project.read("site/page"), project.exists("site/t")]).toEqual(["2", false]);
 });
+
+test("a volatile file that changes after each run, as when the daemon is killed twice, goes with its step", async () => {
+  const project = observed("");
+  for (const command of ["echo 1 > log", "true"]) {
+    project.write("plan.ts", planOf(`runsh("${command}", { vol: "log" });`));
+    await project.build();
+    await project.sh("echo later >> log");
+  }
+  project.write("plan.ts", planOf(""));
+  await project.build();
+  await project.run("restore", "log", "--to", "../log");
+  expect([project.exists("log"), project.peek("../log")]).toEqual([false, "1\nlater\nlater\n"]);
+});

@@ -26,8 +26,8 @@ export function ownerOfEntry(file: FileNode, entry: Entry, state: OutputState = 
   if (!file.volatile)
     return ownerOf(state, { stat: describes(file.stat, entry) ? file.stat : undefined, entry });
   const owner = ownerOf(state, { stat: undefined, entry });
-  // A process that the step left running may have written on.
-  return owner === "person" && state.kind === "made" ? "doubt" : owner;
+  // A process that the step left running may have written on, or a run that a killed daemon did not record.
+  return owner === "person" && (state.kind === "made" || state.kind === "mixed") ? "doubt" : owner;
 }
 
 /** Tells the versions of a path apart in the history. */
