@@ -400,7 +400,7 @@ export class Attempt implements Party {
         startedAt,
         hasMade,
         hasSeenWriting: this.isTraced
-          ? (path) => this.#observation.hasSeenWriting(this.#outputs.realPathOf(path))
+          ? (path) => this.#observation.log.hasRewritten(this.#outputs.realPathOf(path))
           : undefined,
         takesUnseen: this.#wantsOldOutputs,
       });
@@ -441,7 +441,7 @@ export class Attempt implements Party {
         startedAt,
         isRestored: restoration !== undefined,
         hasMade,
-        hasMovedIn: (path) => this.#observation.hasMovedIn(this.#outputs.realPathOf(path)),
+        hasMovedIn: (path) => this.#observation.log.hasMovedIn(this.#outputs.realPathOf(path)),
       });
       const isOutdated =
         result.outcome === "cancel" && result.faults[0]?.kind !== "stopped" && !writes.changedInput;

@@ -1,15 +1,9 @@
 // What the tracer reports of one attempt, folded into one record for each path and each listed folder.
-import {
-  folderOf,
-  foldersOf,
-  isDirectoryPath,
-  isOutsideRoot,
-  parentOf,
-  withoutSlash,
-} from "../../base/paths.js";
+import { folderOf, foldersOf, isDirectoryPath, isOutsideRoot, withoutSlash } from "../../base/paths.js";
 import { CHANGED_MEANWHILE, type Names } from "../../graph/answers.js";
 import { MAX_OBSERVED_ACCESSES } from "../../protocol/limits.js";
 import type { AccessKind, Area, ChangeKind, FileChange, Found } from "../world.js";
+import { FolderRenames } from "./folder-renames.js";
 
 type FirstChange = "create" | "write" | "edit" | "remove";
 
@@ -36,8 +30,6 @@ export class Access {
   isAppendedTo = false;
   /** When the step last set the times of what it had found. */
   touchedAt: number | undefined;
-  /** Whether the step's last change had left its own file here, after each number of folder renames. */
-  states: { readonly renames: number; readonly isWritten: boolean }[] | undefined;
 
   constructor(area: Area) {
     this.area = area;
@@ -60,15 +52,6 @@ export interface Listing {
   readonly patterns: Set<string>;
   /** The number of listings that no pattern explains. */
   inFull: number;
-}
-
-interface Rename {
-  readonly from: string;
-  readonly to: string;
-  /** Counts the renames of folders. */
-  readonly order: number;
-  /** The step had made the folder, or put it at `from`. */
-  readonly isOwn: boolean;
 }
 
 /** The tracer reports a call before it is made, and a busy machine may take this long to make it. */
@@ -113,9 +96,7 @@ export class AccessLog {
   readonly #movedFolders = new Set<string>();
   /** For each folder that is moved just now, the name that it had when the step began. */
   readonly #origins = new Map<string, string>();
-  /** By the new name of the folder. */
-  readonly #renames = new Map<string, Rename[]>();
-  #renameCount = 0;
+  readonly #renames = new FolderRenames();
 
   /** `onChange` is told of each file that is certain to change, and of each folder that is moved. */
   constructor(onChange: (path: string) => void) {
@@ -170,11 +151,7 @@ export class AccessLog {
     const access = this.#accessTo(path, area);
     const change = FIRST_CHANGES[kind];
     access.isRewritten ||= change === "create" || change === "write";
-    if (change !== "edit") {
-      access.states ??= [];
-      if (access.states.at(-1)?.renames === this.#renameCount) access.states.pop();
-      access.states.push({ renames: this.#renameCount, isWritten: change !== "remove" });
-    }
+    if (change !== "edit") this.#renames.noteChange(path, change !== "remove");
     access.isAppendedTo ||= kind === "append";
     if (access.isKept) {
       if (!access.wasRead && !access.wasStatted && !access.change) access.found = found;
@@ -222,20 +199,19 @@ export class AccessLog {
    * `older` than the step. Undefined if none did, so that someone else has put it there.
    */
   arrivalOf(path: string): "made" | "older" | undefined {
-    let name = path;
-    let isOwnFolder = true;
-    let firstWrite: Access | undefined;
-    for (let rename = this.#lastRenameOf(name); rename; rename = this.#lastRenameOf(name, rename.order)) {
-      name = rename.from + name.slice(rename.to.length);
-      isOwnFolder = rename.isOwn;
-      const access = this.paths.get(name);
-      const { order } = rename;
-      const wasWritten = access?.states?.findLast(({ renames }) => renames <= order)?.isWritten;
-      // The state of the renamed folder itself tells of that very rename.
-      if (name === rename.from ? rename.isOwn : wasWritten) firstWrite = access;
-    }
-    if (firstWrite) return firstWrite.wasRead ? "older" : "made";
-    return isOwnFolder ? undefined : "older";
+    const { writtenAt, isFolderOlder } = this.#renames.originOf(path);
+    if (writtenAt !== undefined) return this.paths.get(writtenAt)?.wasRead ? "older" : "made";
+    return isFolderOlder ? "older" : undefined;
+  }
+
+  /** A rename of a folder has brought an older entry to the path, and the step has not replaced it there. */
+  hasMovedIn(path: string): boolean {
+    return this.arrivalOf(path) === "older" && !this.paths.get(path)?.isRewritten;
+  }
+
+  /** The step has created, emptied or replaced what is at the path, under this name or an earlier one. */
+  hasRewritten(path: string): boolean {
+    return this.paths.get(path)?.isRewritten || this.arrivalOf(path) === "made";
   }
 
   /** The files that the step read in a folder which was there before it, and which it has renamed. */
@@ -251,20 +227,10 @@ export class AccessLog {
     this.#movedFolders.add(dir);
     this.#onChange(dir);
     if (from === undefined) return;
-    const isOwn = this.paths.get(from)?.isRewritten === true;
-    const renames = this.#renames.get(dir) ?? [];
-    renames.push({ from, to: dir, order: this.#renameCount++, isOwn });
-    this.#renames.set(dir, renames);
+    this.#renames.add(from, dir, this.paths.get(from)?.isRewritten === true);
     const origin = this.#origins.get(from) ?? from;
     this.#origins.delete(from);
     if (origin !== dir && this.paths.get(origin)?.change === "remove") this.#origins.set(dir, origin);
-  }
-
-  #lastRenameOf(path: string, before = Infinity): Rename | undefined {
-    if (this.#renames.size === 0) return undefined;
-    return foldersOf(isDirectoryPath(path) ? path : parentOf(path))
-      .flatMap((dir) => this.#renames.get(dir)?.findLast(({ order }) => order < before) ?? [])
-      .sort((a, b) => b.order - a.order)[0];
   }
 
   /** A path in a renamed folder also counts under its old name, since the step may rename the folder back. */

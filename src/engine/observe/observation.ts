@@ -144,16 +144,6 @@ export class Observation implements Observer {
     return this.#keeper.isBlind || arrival === "older";
   }
 
-  /** Whether a rename of a folder has brought an older entry to a real path, and the step has not replaced it there. */
-  hasMovedIn(path: string): boolean {
-    return this.log.arrivalOf(path) === "older" && !this.log.paths.get(path)?.isRewritten;
-  }
-
-  /** Whether the tracer has seen the step create, empty or replace what is at a real path. */
-  hasSeenWriting(path: string): boolean {
-    return this.log.paths.get(path)?.isRewritten || this.log.arrivalOf(path) === "made";
-  }
-
   /**
    * Replaces the step's observations, except for `sealContents`, and tells the guard of its new inputs. A run that
    * did not get to its end keeps the old inputs too, so that the next one still waits for them.

@@ -76,22 +76,31 @@ export function acceptInstead(context: EngineContext, step: StepNode): boolean {
 }
 
 /** The path of an output that a stopped or killed run has begun to write, and nobody has replaced. */
-function partialOutputOf({ graph, world }: EngineContext, { outputs }: StepNode): string | undefined {
-  for (const { path, output, stat, volatile, isBuiltFolder } of outputs) {
-    const entry = volatile || !stat ? undefined : world.disk.entry(path);
+function partialOutputOf(context: EngineContext, { outputs }: StepNode): string | undefined {
+  for (const file of outputs) {
+    const { path, output, stat } = file;
+    const entry = file.volatile || !stat ? undefined : context.world.disk.entry(path);
     if (!entry) continue;
     const isMarked = isPartial(output, { stat, entry });
-    if (entry.kind !== "folder" && isMarked) return path;
-    if (entry.kind !== "folder" || !isBuiltFolder) continue;
-    const files = [...world.disk.entriesBelow(path).keys()].filter((inner) => !isDirectoryPath(inner));
-    if (isMarked && files.length === 0) return path;
-    // After a kill of the daemon, the new files of a folder are not on record.
-    const others = output.kind === "unfinished" ? output.others : undefined;
-    const unrecorded =
-      others && files.find((inner) => !others.has(inner) && !graph.files.get(inner)?.isOutput);
-    if (unrecorded) return unrecorded;
+    const partial = entry.kind === "folder" ? partialPathIn(context, file, isMarked) : isMarked && path;
+    if (partial) return partial;
   }
   return undefined;
+}
+
+/** What the marks of a built folder's files do not show: that it was left empty, or has a file that is not on record. */
+function partialPathIn(
+  { graph, world }: EngineContext,
+  folder: FileNode,
+  isMarked: boolean,
+): string | undefined {
+  const { path, output } = folder;
+  // Only a kill of the daemon leaves a folder unfinished.
+  const others = output.kind === "unfinished" ? output.others : undefined;
+  if (!folder.isBuiltFolder || !(isMarked || others)) return undefined;
+  const files = [...world.disk.entriesBelow(path).keys()].filter((inner) => !isDirectoryPath(inner));
+  if (isMarked && files.length === 0) return path;
+  return others && files.find((inner) => !others.has(inner) && !graph.files.get(inner)?.isOutput);
 }
 
 /** Without a record of its files, the next run would meet them. Nothing shows whose they are, so they are kept as originals. */
