@@ -190,3 +190,22 @@ test("a volatile file that changes after each run, as when the daemon is killed 
   await project.run("restore", "log", "--to", "../log");
   expect([project.exists("log"), project.peek("../log")]).toEqual([false, "1\nlater\nlater\n"]);
 });
+
+test("an unobserved step does not write through a link that has replaced its volatile file", async () => {
+  const project = observed('runsh("echo 1 > log", { vol: "log" });', { notes: MINE });
+  project.env.STEPUP_OBSERVE = "0";
+  await project.build();
+  await project.sh("ln -sf notes log");
+  project.write("plan.ts", planOf('runsh("echo 2 > log", { vol: "log" });'));
+  await project.build();
+  expect([project.read("notes"), project.read("log")]).toEqual([MINE, "2\n"]);
+});
+
+test.runIf(onLinux)("an incremental step that renames its folder and back leaves no originals", async () => {
+  const command = "mkdir -p site; mv site t; cp a t/new; cmp -s t/new t/x || mv t/new t/x; mv t site";
+  const project = observed(`runsh("${command}", { out: "site/", incremental: true });`);
+  for (const text of ["1", "2", "3", "4"]) {
+    project.write("a", text);
+    expect([tagged((await project.build()).log, "WARNING"), project.read("site/x")]).toEqual([[], text]);
+  }
+});

@@ -294,7 +294,7 @@ export class HeldOutput {
     // Someone wrote it after the step had ended.
     if (left.kind === "file" && !file.volatile && file.stat?.mtime !== left.mtime) return false;
     if (isRestored) return hasMade(file.path);
-    if (old?.inode !== left.inode && (isOlderThanRun(left, startedAt) || hasMovedIn(file.path))) return false;
-    return old ? keeper.isAccountedFor(realPathOf(file.path)) : hasMade(file.path);
+    if (old?.inode !== left.inode && isOlderThanRun(left, startedAt)) return false;
+    return old ? keeper.isAccountedFor(realPathOf(file.path)) : hasMade(file.path) && !hasMovedIn(file.path);
   }
 }

@@ -27,7 +27,8 @@ export function ownerOfEntry(file: FileNode, entry: Entry, state: OutputState = 
     return ownerOf(state, { stat: describes(file.stat, entry) ? file.stat : undefined, entry });
   const owner = ownerOf(state, { stat: undefined, entry });
   // A process that the step left running may have written on, or a run that a killed daemon did not record.
-  return owner === "person" && (state.kind === "made" || state.kind === "mixed") ? "doubt" : owner;
+  const mayBeSteps = entry.kind === "file" && (state.kind === "made" || state.kind === "mixed");
+  return owner === "person" && mayBeSteps ? "doubt" : owner;
 }
 
 /** Tells the versions of a path apart in the history. */
