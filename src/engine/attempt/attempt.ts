@@ -390,6 +390,7 @@ export class Attempt implements Party {
   async #statFiles(exit: Exit, startedAt: number): Promise<() => AttemptResult> {
     const { graph, world, changes, retries } = this.#context;
     const { step } = this;
+    const { log } = this.#observation;
     const restoration = this.#restoration;
     const hasMade = (path: string): boolean =>
       restoration?.isIntact(path) ??
@@ -400,7 +401,7 @@ export class Attempt implements Party {
         startedAt,
         hasMade,
         hasSeenWriting: this.isTraced
-          ? (path) => this.#observation.log.hasRewritten(this.#outputs.realPathOf(path))
+          ? (path) => log.hasRewritten(this.#outputs.realPathOf(path))
           : undefined,
         takesUnseen: this.#wantsOldOutputs,
       });
@@ -441,7 +442,8 @@ export class Attempt implements Party {
         startedAt,
         isRestored: restoration !== undefined,
         hasMade,
-        hasMovedIn: (path) => this.#observation.log.hasMovedIn(this.#outputs.realPathOf(path)),
+        // Resolving the links costs system calls, which most steps can do without.
+        hasMovedIn: (path) => log.hasMovedFolders && log.hasMovedIn(this.#outputs.realPathOf(path)),
       });
       const isOutdated =
         result.outcome === "cancel" && result.faults[0]?.kind !== "stopped" && !writes.changedInput;

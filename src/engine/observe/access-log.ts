@@ -184,8 +184,12 @@ export class AccessLog {
     return Boolean(this.paths.get(path)?.change ?? this.paths.get(`${path}/`)?.change) || this.hasMoved(path);
   }
 
+  get hasMovedFolders(): boolean {
+    return this.#movedFolders.size > 0;
+  }
+
   hasMoved(path: string): boolean {
-    return this.#movedFolders.size > 0 && foldersOf(path).some((dir) => this.#movedFolders.has(dir));
+    return this.hasMovedFolders && foldersOf(path).some((dir) => this.#movedFolders.has(dir));
   }
 
   /** The path lies in a folder that the step has put there by renaming one of its own. */
