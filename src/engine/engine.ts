@@ -74,7 +74,11 @@ export class Engine {
     this.installed = new InstalledFiles(graph, world);
     this.checks = new AnswerChecks(graph, world, this.installed, () => this.scheduler);
     this.keptRuns = new KeptRuns(graph, world, this.checks);
-    this.#deferrals = new Deferrals(graph, world, settings, requestTurn);
+    this.#retries = new Retries(world.clock, (step) => {
+      graph.journal.toCheck.add(step);
+      requestTurn();
+    });
+    this.#deferrals = new Deferrals(graph, world, settings, this.#retries.loops, requestTurn);
     graph.defers = (step, cause) => this.#deferrals.defers(step, cause);
     const attempts = (): Iterable<Attempt> => this.scheduler.attempts;
     const warnOnce = onceOnlyWarner(world);
@@ -102,10 +106,6 @@ export class Engine {
       },
       this.backlog,
     );
-    this.#retries = new Retries(world.clock, (step) => {
-      graph.journal.toCheck.add(step);
-      requestTurn();
-    });
     const { changes, installed, checks } = this;
     this.#context = {
       graph,

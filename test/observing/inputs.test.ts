@@ -242,6 +242,23 @@ describe.runIf(onLinux)("writing", () => {
     expect((await project.build()).log).toContain("Input keeps changing");
   });
 
+  test("such a loop is also stopped if the plan still runs when each match is made", async () => {
+    const project = observed(
+      `import { existsSync } from "node:fs";
+       import { setTimeout } from "node:timers/promises";
+       const marks = [...glob("*.txt")].map((path) => {
+         runsh(\`cp \${path} x\${path}; touch \${path}.copied\`, { inp: path, out: \`\${path}.copied\` });
+         runsh(\`touch $OUTSIDE/.stepup/\${path}\`, { inp: \`\${path}.copied\` });
+         return \`\${process.env.OUTSIDE}/.stepup/\${path}\`;
+       });
+       while (!marks.every(existsSync)) await setTimeout(5);`,
+      { "a.txt": "a", "../.stepup/keep": "" },
+    );
+    const { code, log } = await project.build();
+    expect(log).toContain("Input keeps changing");
+    expect(code & 2).toBe(2);
+  });
+
   test("a person who saves the moment each output appears is never blamed on the step", async () => {
     const project = observed("", { in: "0" });
     const gate = project.gate("gate");

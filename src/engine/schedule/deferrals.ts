@@ -15,6 +15,7 @@ import {
 } from "../../graph/nodes.js";
 import { MAX_STOPS_IN_A_ROW } from "../../protocol/limits.js";
 import type { Settings, World } from "../world.js";
+import type { Loops } from "./loops.js";
 
 /** An input that rests for this long, and for twice as long as it ever has, has had its last save. A guess. */
 const MIN_REST_MS = 5000;
@@ -33,6 +34,8 @@ interface Streak {
   /** Those steps and all that they wait for. */
   awaited?: Set<StepNode>;
   deferrals: number;
+  /** The longest chain of changes by steps that a deferral has passed on. */
+  longestChain: number;
   cancelTimer?: () => void;
 }
 
@@ -40,15 +43,17 @@ export class Deferrals {
   readonly #graph: Graph;
   readonly #world: World;
   readonly #isOneOff: boolean;
+  readonly #loops: Loops;
   readonly #requestTurn: () => void;
   readonly #streaks = new Map<StepNode, Streak>();
   /** By the key of each cause. */
   readonly #deferred = new Map<StepNode, Map<string, Cause>>();
 
-  constructor(graph: Graph, world: World, { mode }: Settings, requestTurn: () => void) {
+  constructor(graph: Graph, world: World, { mode }: Settings, loops: Loops, requestTurn: () => void) {
     this.#graph = graph;
     this.#world = world;
     this.#isOneOff = mode === "build";
+    this.#loops = loops;
     this.#requestTurn = requestTurn;
   }
 
@@ -94,6 +99,7 @@ export class Deferrals {
       lastChangeAt: this.#world.clock.now(),
       longestRest: 0,
       deferrals: 0,
+      longestChain: 0,
     };
     this.#streaks.set(step, streak);
     streak.names.add(cause.name);
@@ -129,7 +135,10 @@ export class Deferrals {
         if (step.state !== "PENDING" || !this.#graph.has(step)) this.#streaks.delete(step);
         continue;
       }
-      streak.deferrals++;
+      // Changes that steps make in answer to each other are left to the limit on loops, which fails the build.
+      const chain = this.#loops.longestChainOf(steps);
+      if (chain > streak.longestChain) streak.longestChain = chain;
+      else streak.deferrals++;
       if (this.#isFinal(streak)) this.#giveUp(step, streak);
       else {
         // The next change may be a person's last save, which should stop the step at once.

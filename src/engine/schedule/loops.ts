@@ -79,6 +79,13 @@ export class Loops {
     );
   }
 
+  /** How many changes by steps, one after another, have led to the next run of any of these. */
+  longestChainOf(steps: Iterable<StepNode>): number {
+    let longest = 0;
+    for (const step of steps) longest = Math.max(longest, this.#chainOf(step).length);
+    return longest;
+  }
+
   /** Resets the detection. Called on a person's edit or request, which may have fixed the loop. */
   reset(): void {
     this.#chains.clear();
