@@ -310,6 +310,7 @@ export class Daemon implements Controls {
     await Promise.all([this.#watcher?.close(), this.#executors.close()]);
     this.#logFiles.flush();
     if (inOrder) await this.store.finish();
+    await this.history.finishDeletions();
     // A client that sees its connection close may start the next daemon at once.
     if (inOrder && !this.#healthError()) writeAddress({ ...this.#address, stopped: true });
     await this.store.close();

@@ -110,6 +110,25 @@ test("a result that is written while it is held becomes an original", () => {
   expect(history.versions(() => true)).toMatchObject([{ kind: "original", size: 15 }]);
 });
 
+test("many dropped results are deleted in the background, unlisted, and on record until they are gone", async () => {
+  const paths = Array.from({ length: 300 }, (_, i) => `site/${i}`);
+  const project = new Project(Object.fromEntries([...paths, "mine"].map((path) => [path, path])));
+  const history = new FileHistory(project.dir);
+  const occasion = history.begin();
+  const listed = (reader) => reader.versions(() => true).map(({ path }) => path);
+  const mine = hold(project, history.begin(), "mine");
+  for (const held of paths.map((path) => hold(project, occasion, path, "take", "result"))) held.drop();
+  expect(listed(history)).toEqual(["mine"]);
+  // This is what the next daemon would find after a kill.
+  const left = readdirSync(project.path(".stepup/aside")).filter((name) => name !== "journal");
+  expect(left.length).toBeGreaterThan(100);
+  expect(listed(new FileHistory(project.dir))).toHaveLength(left.length);
+  await history.finishDeletions();
+  expect(listed(new FileHistory(project.dir))).toEqual(["mine"]);
+  mine.putBack();
+  expect(readdirSync(project.path(".stepup/aside"))).toEqual([]);
+});
+
 test("the oldest results go beyond their limit, silently, and one above it is not kept", () => {
   const project = new Project();
   const history = new FileHistory(project.dir, 100);

@@ -28,6 +28,19 @@ test("commands that append, refuse an old file or amend their output do not meet
   expect(filesIn(project, ".stepup/aside")).toEqual([]);
 });
 
+test("a rerun of a large folder keeps only the pages that changed, and leaves nothing aside", async () => {
+  const command = "mkdir site; for i in $(seq 500); do echo $i > site/$i; done; cp in site/index";
+  const project = new Project({
+    "plan.ts": planOf(`staticFiles("in"); runsh("${command}", { inp: "in", out: "site/" });`),
+  });
+  for (const text of ["1", "2"]) {
+    project.write("in", text);
+    expect((await project.build()).code).toBe(0);
+  }
+  expect([filesIn(project, "site").length, filesIn(project, ".stepup/aside")]).toEqual([501, []]);
+  expect(filesIn(project, ".stepup/history/results")).toHaveLength(1);
+});
+
 test("an output that a run does not write fails it, and comes back as outdated", async () => {
   const project = new Project({
     script: "echo good > fig; mkdir -p site; echo good > site/page",

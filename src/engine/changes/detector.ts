@@ -150,7 +150,10 @@ export class ChangeDetector {
   /** Call it when a step has stopped writing these files. Follows up the events that came meanwhile. */
   afterWriting(files: readonly FileNode[], tick: number): void {
     if (tick > this.latestTick) this.latestTick = tick;
-    const again = files.filter((file) => this.#postponed.delete(file));
+    // `statNew` is about to stat all files of a folder whose record has changed.
+    const isDue = ({ folder }: FileNode): boolean =>
+      folder !== undefined && this.#graph.journal.changedRoles.has(folder);
+    const again = files.filter((file) => this.#postponed.delete(file) && !isDue(file));
     if (again.length > 0) this.#track(this.#detect(again, () => NONE, "debounced"));
   }
 

@@ -137,7 +137,7 @@ export class HeldVersion implements Held {
   }
 
   drop(): void {
-    const { places, results } = this.#parts;
+    const { places, journal, results } = this.#parts;
     const { before: _, content: __, ...version } = this.#version;
     this.#settle((held, entry) => {
       const origin = this.#origin;
@@ -145,7 +145,8 @@ export class HeldVersion implements Held {
       else if (origin?.way === "copy" && this.#isLive(entryAt(places.locate(version.path)))) {
         const spare = { ...version, kind: "result", isSpare: true } as const;
         results.add(spare, spareName(version.path, origin.entry), entry, this.#wasSpare);
-      } else remove(held);
+      } else if (origin?.way === "move" && version.kind === "result") journal.deleteFile(this.#version);
+      else remove(held);
     });
   }
 

@@ -108,6 +108,11 @@ export class FileHistory implements History {
     return rescued;
   }
 
+  /** Await it before another process may use the history, since the last deletion also removes the journal. */
+  finishDeletions(): Promise<void> {
+    return this.#parts.journal.finishDeletions();
+  }
+
   /** Call it after a build, or a command that changed the history. Returns a warning for each deletion of originals. */
   applyLimits(): string[] {
     this.#parts.results.trim();

@@ -11,6 +11,7 @@ import {
   renameSync,
   rmdirSync,
   symlinkSync,
+  unlink,
   unlinkSync,
   utimesSync,
 } from "node:fs";
@@ -99,6 +100,15 @@ export function setPresentTime(location: string, { kind }: Entry): void {
 
 export function remove(location: string): void {
   unlessImpossible(() => unlinkSync(raw(location)));
+}
+
+/** Takes at least one file. Handing all to Node's threads at once keeps those awake, which costs less for each. */
+export function removeInBackground(locations: readonly string[]): Promise<void> {
+  let left = locations.length;
+  return new Promise((resolve) => {
+    const count = (): void => (--left === 0 ? resolve() : undefined);
+    for (const location of locations) unlink(raw(location), count);
+  });
 }
 
 /** Tells whether it did, which it does only for an empty folder. */
