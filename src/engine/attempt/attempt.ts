@@ -2,7 +2,6 @@
 
 import { errorMessage, UserError } from "../../base/errors.js";
 import { sortedSet } from "../../base/order.js";
-import { withoutSlash } from "../../base/paths.js";
 import { amendStep, nodesOf } from "../../graph/declare.js";
 import { FILE_CLOCK_LAG_MS, type FileStat } from "../../graph/fingerprint.js";
 import { type Cause, type FileNode, joined, NONE, type RunRecord, type StepNode } from "../../graph/nodes.js";
@@ -10,25 +9,22 @@ import { inputDigest, signatureOf } from "../../graph/signature.js";
 import type { Amendment } from "../../protocol/declarations.js";
 import type { Fault, Outcome, Reason } from "../../protocol/facts.js";
 import { Keeper } from "../keep/keeper.js";
-import { takeSideFiles } from "../keep/side-files.js";
 import type { Access, AccessLog } from "../observe/access-log.js";
 import type { Party } from "../observe/clashes.js";
 import { Observation } from "../observe/observation.js";
 import type { Difference, Present } from "../observe/present.js";
-import { NO_WRITES } from "../observe/writes.js";
 import { Restoration } from "../results/restoration.js";
 import { chooseRun, keepRun } from "../results/restoring.js";
 import { waitOf } from "../schedule/readiness.js";
-import type { AttemptResult } from "../schedule/retries.js";
 import { reasonToRun, trackedValues } from "../schedule/skip.js";
-import type { Execution, Exit, StatResult } from "../world.js";
+import type { Execution, Exit } from "../world.js";
 import { OutputCapture } from "./capture.js";
 import type { EngineContext } from "./context.js";
 import { InputGuard } from "./inputs.js";
 import { lateInputsOf } from "./late-inputs.js";
 import { inTheWayOf } from "./output-paths.js";
 import { OutputGuard } from "./outputs.js";
-import { verdictOf, wasKilled } from "./verdict.js";
+import { type AttemptState, statTouchedFiles } from "./touched-files.js";
 
 export class Attempt implements Party {
   readonly step: StepNode;
@@ -54,17 +50,11 @@ export class Attempt implements Party {
   readonly #keeper: Keeper;
   readonly #outputs: OutputGuard;
   readonly #inputs: InputGuard;
+  readonly #state: AttemptState = { wantsOldOutputs: false, isRecorded: false };
   #execution: Execution | undefined;
-  #stoppedFor: Fault | undefined;
-  #interruptedAt: number | undefined;
-  /** The change that has made the attempt pointless. */
-  #outdatedBy: Cause | undefined;
   /** Takes the place of the command, if an earlier run comes back. */
   #restoration: Restoration | undefined;
   #ended: Promise<Outcome | undefined> | undefined;
-  #wantsOldOutputs = false;
-  /** The step has the observed inputs of this run. */
-  #isRecorded = false;
 
   constructor(context: EngineContext, step: StepNode, token: string, onCluster: boolean) {
     this.#context = context;
@@ -94,14 +84,14 @@ export class Attempt implements Party {
     present: Present,
     counts: (difference: Difference) => boolean,
   ): Difference[] {
-    if (this.step.state !== "RUNNING" || this.#stoppedFor) return [];
+    if (this.step.state !== "RUNNING" || this.#state.stoppedFor) return [];
     this.#execution?.flushAccesses?.();
     return this.#observation.differencesAt(paths, present, counts);
   }
 
   /** Takes in what the tracer has reported, before the graph learns that a file has changed. */
   beforeChange(file: FileNode, stat: FileStat): void {
-    if (!this.isTraced || this.#isRecorded) return;
+    if (!this.isTraced || this.#state.isRecorded) return;
     this.#execution?.flushAccesses?.();
     this.#observation.beforeChange(file, stat);
   }
@@ -120,7 +110,7 @@ export class Attempt implements Party {
   get isLive(): boolean {
     return (
       this.#execution !== undefined &&
-      !this.#stoppedFor &&
+      !this.#state.stoppedFor &&
       !this.#context.graph.journal.toCancel.has(this.step)
     );
   }
@@ -142,7 +132,7 @@ export class Attempt implements Party {
 
   /** Stops the step, and resolves when the old outputs are back and all new ones gone, whoever wrote them. */
   async takeBack(): Promise<Outcome | undefined> {
-    this.#wantsOldOutputs = true;
+    this.#state.wantsOldOutputs = true;
     this.stop({ kind: "stopped" });
     return this.#ended;
   }
@@ -171,7 +161,7 @@ export class Attempt implements Party {
     // After a kill, only the record of what a folder held before tells which files the step wrote.
     if (!error && this.#outputs.folders.length > 0) await world.save();
     let exit: Exit = { code: null, error };
-    if (!error && !this.#stoppedFor)
+    if (!error && !this.#state.stoppedFor)
       exit = this.#restoration ? this.#restore(this.#restoration) : await this.#execute();
     this.#keeper.finish();
     this.#observation.release((file) => this.#outputs.holds(file));
@@ -179,20 +169,20 @@ export class Attempt implements Party {
     return this.#finish(reason, await this.#amendAfterwards(exit));
   }
 
-  get #isFullyTraced(): boolean {
+  get isFullyTraced(): boolean {
     return this.isTraced && !this.#observation.sockets.hasConnected;
   }
 
   /** The first reason to stop is the one that is recorded. */
   stop(fault: Fault, how: Parameters<Execution["stop"]>[0] = "cancel"): void {
     if (this.startedAt === undefined) return;
-    this.#stoppedFor ??= fault;
-    if (how === "interrupt") this.#interruptedAt ??= this.#context.world.clock.now();
+    this.#state.stoppedFor ??= fault;
+    if (how === "interrupt") this.#state.interruptedAt ??= this.#context.world.clock.now();
     this.#execution?.stop(how);
   }
 
   stopAsOutdated(cause: Cause | undefined): void {
-    if (!this.#stoppedFor) this.#outdatedBy = cause;
+    if (!this.#state.stoppedFor) this.#state.outdatedBy = cause;
     this.stop({ kind: "outdated" });
   }
 
@@ -249,7 +239,7 @@ export class Attempt implements Party {
     retries.loops.noteStart(step);
     deferrals.noteStart(step);
     this.#restoration?.adoptObservations();
-    this.#isRecorded = isRestored;
+    this.#state.isRecorded = isRestored;
     this.#inputs.begin(this.startedAt, changes.latestTick);
     graph.clearProducts(step);
     graph.states.start(step);
@@ -342,7 +332,17 @@ export class Attempt implements Party {
     const { step } = this;
     const startedAt = exit.adoptedFrom ?? (this.startedAt as number);
     const duration = world.clock.now() - startedAt;
-    const judge = await this.#statFiles(exit, startedAt);
+    const judge = await statTouchedFiles(this.#context, this, {
+      exit,
+      startedAt,
+      state: this.#state,
+      observation: this.#observation,
+      inputGuard: this.#inputs,
+      outputGuard: this.#outputs,
+      keeper: this.#keeper,
+      restoration: this.#restoration,
+      giveUpRestoring: () => this.#giveUpRestoring(),
+    });
     const { outcome, faults } = judge();
     const captured = this.output.read();
     const { stdout, stderr } = this.#restoration?.hit.run ?? captured;
@@ -366,7 +366,7 @@ export class Attempt implements Party {
       };
       graph.states.finish(step, run, saved ?? duration, isUpToDate ? signatureOf(world, step) : undefined);
       if (outcome === "success" || outcome === "fail") deferrals.noteEnd(step);
-      else if (this.#outdatedBy) deferrals.noteStop(step, this.#outdatedBy, this.#isFullyTraced);
+      else if (this.#state.outdatedBy) deferrals.noteStop(step, this.#state.outdatedBy, this.isFullyTraced);
     }
     retries.loops.noteEnd(step);
     const { label, options } = step;
@@ -381,85 +381,5 @@ export class Attempt implements Party {
     this.#observation.sealContents();
     const realPathOf = (path: string): string => this.#outputs.realPathOf(path);
     return keepRun(this.#context, this.step, { exit, log, server: sockets.server, realPathOf }, facts);
-  }
-
-  /**
-   * Stats all that the step touched. The returned function puts that in the graph and judges the attempt. It does not
-   * wait, so that the outputs and the step's state change at once.
-   */
-  async #statFiles(exit: Exit, startedAt: number): Promise<() => AttemptResult> {
-    const { graph, world, changes, retries } = this.#context;
-    const { step } = this;
-    const { log } = this.#observation;
-    const restoration = this.#restoration;
-    const hasMade = (path: string): boolean =>
-      restoration?.isIntact(path) ??
-      this.#observation.hasMade(this.log.hasChanged(path) ? path : this.#outputs.realPathOf(path));
-    this.#outputs.findNew(hasMade);
-    if (this.#stoppedFor && !restoration)
-      this.#outputs.discardNew({
-        startedAt,
-        hasMade,
-        hasSeenWriting: this.isTraced
-          ? (path) => log.hasRewritten(this.#outputs.realPathOf(path))
-          : undefined,
-        takesUnseen: this.#wantsOldOutputs,
-      });
-    // The step may also have changed other files in its folders, and not every build has a watcher.
-    const folders = this.#outputs.folders.map(({ path }) => withoutSlash(path));
-    if (folders.length > 0) await changes.restatPaths(folders, "immediate");
-    const isComplete = exit.code === 0 && exit.error === undefined && !this.#stoppedFor;
-    const writes = restoration ? NO_WRITES : await this.#observation.record(exit, startedAt, isComplete);
-    this.#isRecorded = true;
-    const { inputs } = step;
-    const outputs = this.#outputs.toStat;
-    const results = await world.disk.stat(joined(inputs, outputs));
-    const statsOf = (files: readonly FileNode[], first: number): Map<FileNode, StatResult> =>
-      new Map(files.map((file, i) => [file, results[first + i] as StatResult]));
-    const [inputStats, outputStats] = [statsOf(inputs, 0), statsOf(outputs, inputs.length)];
-    return () => {
-      for (const [file, result] of inputStats) changes.apply(file, result);
-      if (writes.changedInput) retries.loops.noteChange(step, writes.changedInput, [step]);
-      if (restoration?.verify(outputStats) === false && exit.code === 0) this.#giveUpRestoring();
-      const result = verdictOf(this.#context, step, {
-        exit,
-        writes,
-        inputStats,
-        log: this.log,
-        inputs: this.#inputs,
-        stoppedFor: this.#stoppedFor,
-        refusal: this.refusal,
-        faultyOutputs: this.#outputs.missing(outputStats),
-      });
-      this.#outdatedBy ??= result.outdatedBy;
-      const { outcome, faults } = retries.applyLimits(step, result, this.#isFullyTraced, result.deferredPath);
-      // The input that it last asked for would wake it, and the count would begin again.
-      if (result.outcome === "reschedule" && outcome === "fail") graph.clearProducts(step);
-      const wasCutShort = this.#stoppedFor !== undefined || (outcome === "reschedule" && exit.code !== 0);
-      const written = this.#outputs.record(outputStats, {
-        succeeded: outcome === "success",
-        wasCutShort: wasCutShort || wasKilled(exit),
-        startedAt,
-        isRestored: restoration !== undefined,
-        hasMade,
-        // Resolving the links costs system calls, which most steps can do without.
-        hasMovedIn: (path) => log.hasMovedFolders && log.hasMovedIn(this.#outputs.realPathOf(path)),
-      });
-      const isOutdated =
-        result.outcome === "cancel" && result.faults[0]?.kind !== "stopped" && !writes.changedInput;
-      if (isOutdated && !step.options.incremental) this.#outputs.removeVolatileFiles();
-      if ((isOutdated || wasCutShort) && !step.options.incremental && graph.has(step))
-        takeSideFiles(graph, world, {
-          step,
-          log: this.log,
-          keeper: this.#keeper,
-          former: this.before?.observed.sideFiles,
-          keepsLogs: outcome === "reschedule",
-          interruptedAt: this.#interruptedAt,
-        });
-      changes.afterWriting(written, results.at(-1)?.tick ?? 0);
-      if (folders.length > 0) changes.updateGlobs(folders);
-      return { outcome, faults };
-    };
   }
 }
