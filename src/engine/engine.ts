@@ -23,6 +23,7 @@ import { InstalledFiles } from "./observe/installed.js";
 import { accept, acceptInstead } from "./results/accept.js";
 import { KeptRuns } from "./results/kept-runs.js";
 import { Deferrals } from "./schedule/deferrals.js";
+import { Repeats } from "./schedule/repeats.js";
 import { Retries } from "./schedule/retries.js";
 import { Scheduler } from "./schedule/scheduler.js";
 import { applySelection, type Target, TargetSet, unknownTargets } from "./targets.js";
@@ -79,7 +80,8 @@ export class Engine {
       requestTurn();
     });
     this.#deferrals = new Deferrals(graph, world, settings, this.#retries.loops, requestTurn);
-    graph.defers = (step, cause) => this.#deferrals.defers(step, cause);
+    const repeats = new Repeats(graph, world, settings, this.#retries.loops);
+    graph.defers = (step, cause) => this.#deferrals.defers(step, cause) || repeats.ignores(step, cause);
     const attempts = (): Iterable<Attempt> => this.scheduler.attempts;
     const warnOnce = onceOnlyWarner(world);
     const patches: Patches = new Patches(graph, world, attempts, warnOnce);
@@ -92,6 +94,7 @@ export class Engine {
         changed: (path, steps) => {
           const writer = this.scheduler.writerOf(path);
           if (writer) this.#retries.loops.noteChange(writer.step, path, steps);
+          else if (repeats.isIgnored(path)) requestTurn();
           else this.#noteChange(steps, graph.files.get(path));
         },
         written: (file) => {
@@ -117,6 +120,7 @@ export class Engine {
       keptRuns: this.keptRuns,
       clashes: new Clashes(graph, world, attempts),
       deferrals: this.#deferrals,
+      repeats,
       retries: this.#retries,
       patches,
       warnOnce,

@@ -29,6 +29,10 @@ export const MIN_KEPT_RUN_MS = 200;
 
 /** Runs of one step in a row that are stopped for a changed input. The next one may finish. */
 export const MAX_STOPS_IN_A_ROW = 3;
+/** Runs of a finished step in a one-off build for sources that no step has changed. */
+export const MAX_REPEATS_IN_BUILD = 3;
+/** The same once an unobserved step has run. It lies above the 22 changes after which a loop of such steps fails. */
+export const MAX_UNOBSERVED_REPEATS_IN_BUILD = 25;
 
 /** Runs of one step in one build for files that other steps have made or removed. */
 export const MAX_RENEWALS = 10;

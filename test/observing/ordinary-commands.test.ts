@@ -176,4 +176,23 @@ describe.runIf(onLinux)("logs", () => {
     const { code, log } = await project.build();
     expect([code, tagged(log, "WARNING")]).toEqual([0, [expect.stringContaining("data keeps changing")]]);
   });
+
+  test("a build ends although a file grows between the runs of its readers, and the next one catches up", async () => {
+    const project = observed(
+      `runsh("wc -l < data > first", { out: "first" });
+       runsh("echo > $OUTSIDE/.stepup/ask; read _ < $OUTSIDE/.stepup/answer; cp first asked", { inp: "first", out: "asked" });
+       runsh("wc -l < data > last", { inp: "asked", out: "last" });`,
+      { data: "", "../.stepup/keep": "" },
+    );
+    await project.sh("cd $OUTSIDE/.stepup; mkfifo ask answer");
+    project.spawn("sh", [
+      "-c",
+      "cd $OUTSIDE/.stepup; exec 3<> ask 4<> answer; while read _ <&3; do [ -e quiet ] || echo >> $OLDPWD/data; echo >&4; done",
+    ]);
+    const { code, log } = await project.build();
+    expect([code, tagged(log, "WARNING")]).toEqual([0, [expect.stringContaining("data keeps changing")]]);
+    expect([project.read("first"), project.read("last")]).toEqual(["3\n", "4\n"]);
+    project.write("../.stepup/quiet", "");
+    expect([(await project.build()).code, project.read("asked")]).toEqual([0, "4\n"]);
+  });
 });

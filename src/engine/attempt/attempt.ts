@@ -220,7 +220,7 @@ export class Attempt implements Party {
 
   /** Takes the old outputs away and makes the step running. Returns why its command cannot start, if it cannot. */
   #start(reason: Reason, notRestored: string | undefined): string | undefined {
-    const { graph, world, changes, retries, deferrals } = this.#context;
+    const { graph, world, changes, retries, repeats, deferrals } = this.#context;
     const { step } = this;
     const isRestored = this.#restoration !== undefined;
     const faulty = step.declared.inputs.find((file) => file.stat?.fault);
@@ -236,6 +236,7 @@ export class Attempt implements Party {
     }
     this.before = { amended: step.amended, observed: step.observed };
     this.startedAt = world.clock.now();
+    repeats.noteStart(step);
     retries.loops.noteStart(step);
     deferrals.noteStart(step);
     this.#restoration?.adoptObservations();
@@ -277,7 +278,7 @@ export class Attempt implements Party {
   }
 
   async #execute(): Promise<Exit> {
-    const { graph, world, retries } = this.#context;
+    const { graph, world, retries, repeats } = this.#context;
     const { step } = this;
     const { timeout, cluster } = step.options;
     this.#execution = world.executor.start({
@@ -306,6 +307,7 @@ export class Attempt implements Party {
       timeout && world.clock.after(timeout * 1000, () => this.stop({ kind: "timeout", seconds: timeout }));
     const exit = await this.#execution.done;
     this.#execution = undefined;
+    if (!this.isFullyTraced) repeats.noteUnobservedRun();
     if (cancelTimer) cancelTimer();
     return exit;
   }

@@ -7,6 +7,7 @@ import type { Clashes } from "../observe/clashes.js";
 import type { InstalledFiles } from "../observe/installed.js";
 import type { KeptRuns } from "../results/kept-runs.js";
 import type { Deferrals } from "../schedule/deferrals.js";
+import type { Repeats } from "../schedule/repeats.js";
 import type { Retries } from "../schedule/retries.js";
 import type { WarnOnce } from "../warnings.js";
 import type { World } from "../world.js";
@@ -21,6 +22,7 @@ export interface EngineContext {
   readonly keptRuns: KeptRuns;
   readonly clashes: Clashes;
   readonly deferrals: Deferrals;
+  readonly repeats: Repeats;
   readonly retries: Retries;
   readonly patches: Patches;
   readonly warnOnce: WarnOnce;

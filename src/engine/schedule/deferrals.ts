@@ -16,6 +16,7 @@ import {
 import { MAX_STOPS_IN_A_ROW } from "../../protocol/limits.js";
 import type { Settings, World } from "../world.js";
 import type { Loops } from "./loops.js";
+import { warnOfIgnored } from "./repeats.js";
 
 /** An input that rests for this long, and for twice as long as it ever has, has had its last save. A guess. */
 const MIN_REST_MS = 5000;
@@ -158,12 +159,9 @@ export class Deferrals {
     return this.#isOneOff && deferrals >= MAX_DEFERRALS_IN_BUILD;
   }
 
-  #giveUp({ label }: StepNode, { names, cancelTimer }: Streak): void {
+  #giveUp(step: StepNode, { names, cancelTimer }: Streak): void {
     cancelTimer?.();
-    const text =
-      `${[...names].join(", ")} keeps changing, so this build takes no further notice of it. The next build runs ` +
-      `"${label}" again. If that step should not follow it, give it the option observe: false.`;
-    this.#world.report({ type: "notice", level: "warning", text });
+    warnOfIgnored(this.#world, names, step);
   }
 
   #apply(streak: Streak): void {

@@ -1,0 +1,64 @@
+// Lets a one-off build end although a source, such as a growing log, keeps changing between the runs of its readers.
+// Each reader that starts would find it changed, and make those that have finished pending again.
+// For changes during a run, see deferrals.ts.
+import type { Graph } from "../../graph/graph.js";
+import type { Cause, StepNode } from "../../graph/nodes.js";
+import { MAX_REPEATS_IN_BUILD, MAX_UNOBSERVED_REPEATS_IN_BUILD } from "../../protocol/limits.js";
+import type { Settings, World } from "../world.js";
+import type { Loops } from "./loops.js";
+
+export class Repeats {
+  readonly #graph: Graph;
+  readonly #world: World;
+  readonly #isOneOff: boolean;
+  readonly #loops: Loops;
+  /** Finished steps that are to run again for a changed source. */
+  readonly #due = new Set<StepNode>();
+  readonly #counts = new Map<StepNode, number>();
+  readonly #ignoredPaths = new Set<string>();
+  #limit = MAX_REPEATS_IN_BUILD;
+
+  constructor(graph: Graph, world: World, { mode }: Settings, loops: Loops) {
+    this.#graph = graph;
+    this.#world = world;
+    this.#isOneOff = mode === "build";
+    this.#loops = loops;
+  }
+
+  /** Tells whether a change is not to reach a step in this build, and then leaves it for the next. */
+  ignores(step: StepNode, cause: Cause): boolean {
+    if (!this.#isOneOff || (step.state !== "SUCCEEDED" && step.state !== "FAILED")) return false;
+    if (cause.kind !== "input" || this.#graph.files.get(cause.name)?.producer) return false;
+    if ((this.#counts.get(step) ?? 0) < this.#limit) {
+      this.#due.add(step);
+      return false;
+    }
+    this.#graph.states.noteCause(step, cause);
+    if (!this.#ignoredPaths.has(cause.name)) warnOfIgnored(this.#world, [cause.name], step);
+    this.#ignoredPaths.add(cause.name);
+    return true;
+  }
+
+  /** The changes of such a path never end, so they must not reset the limits on loops and attempts. */
+  isIgnored(path: string): boolean {
+    return this.#ignoredPaths.has(path);
+  }
+
+  /** Call it before `Loops.noteStart`. A run for a change that an observed step made is left to the limit on loops. */
+  noteStart(step: StepNode): void {
+    if (this.#due.delete(step) && this.#loops.longestChainOf([step]) === 0)
+      this.#counts.set(step, (this.#counts.get(step) ?? 0) + 1);
+  }
+
+  /** From now on a change may be the work of a step, which unobserved-loops.ts needs more runs to tell. */
+  noteUnobservedRun(): void {
+    this.#limit = MAX_UNOBSERVED_REPEATS_IN_BUILD;
+  }
+}
+
+export function warnOfIgnored(world: World, names: Iterable<string>, { label }: StepNode): void {
+  const text =
+    `${[...names].join(", ")} keeps changing, so this build takes no further notice of it. The next build runs ` +
+    `"${label}" again. If that step should not follow it, give it the option observe: false.`;
+  world.report({ type: "notice", level: "warning", text });
+}
