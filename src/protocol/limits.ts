@@ -22,8 +22,8 @@ export const MAX_ATTEMPTS = 100;
 export const MAX_DISTURBED_ATTEMPTS = 6;
 /** Different accesses of one step, after which it counts as partly observed. */
 export const MAX_OBSERVED_ACCESSES = 200_000;
-/** Changes by observed steps, each of which led to the run that made the next. */
-export const MAX_CHAINED_CHANGES = 20;
+/** Changes by observed steps, each of which led to the run that made the next. Released plans may need up to 42. */
+export const MAX_CHAINED_CHANGES = 45;
 /** A run that takes less is not kept for restoring, since running it again is about as quick. */
 export const MIN_KEPT_RUN_MS = 200;
 

@@ -1,6 +1,7 @@
 // What steps touch without declaring it, through the real command and tracer.
 import { chmodSync, mkdirSync, symlinkSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { MAX_CHAINED_CHANGES } from "../../src/protocol/limits.js";
 import { needs } from "../rig/programs.js";
 import { planOf, REPOSITORY, tagged, until } from "../rig/project.js";
 import { observed, onLinux, others } from "./rig.js";
@@ -240,6 +241,9 @@ describe.runIf(onLinux)("writing", () => {
       { "a.txt": "a" },
     );
     expect((await project.build()).log).toContain("Input keeps changing");
+    // Up to the limit a chain may be meant, so the count must not depend on timing.
+    const made = (count) => project.exists(`${"x".repeat(count)}a.txt`);
+    expect([made(MAX_CHAINED_CHANGES + 1), made(MAX_CHAINED_CHANGES + 2)]).toEqual([true, false]);
   });
 
   test("such a loop is also stopped if the plan still runs when each match is made", async () => {

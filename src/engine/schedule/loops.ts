@@ -97,9 +97,14 @@ export class Loops {
     if (chain.length > (this.#chains.get(step)?.length ?? 0)) this.#chains.set(step, chain);
   }
 
-  /** A new step may start while its plan still runs. */
+  /** A new step may start while its plan still runs, and any step before the attempt that affects it has ended. */
   #chainOf(step: StepNode): readonly Link[] {
     const inherited = step.lastRun || !step.creator ? undefined : this.#runs.get(step.creator)?.chain;
-    return this.#chains.get(step) ?? inherited ?? [];
+    let longest = this.#chains.get(step) ?? inherited ?? [];
+    for (const [writer, { chain, affected }] of this.#runs) {
+      const path = writer === step ? undefined : affected.get(step);
+      if (path !== undefined && chain.length >= longest.length) longest = [...chain, { step: writer, path }];
+    }
+    return longest;
   }
 }
