@@ -80,9 +80,9 @@ export class Engine {
       requestTurn();
     });
     this.#deferrals = new Deferrals(graph, world, settings, this.#retries.loops, requestTurn);
-    const repeats = new Repeats(graph, world, settings, this.#retries.loops);
-    graph.defers = (step, cause) => this.#deferrals.defers(step, cause) || repeats.ignores(step, cause);
     const attempts = (): Iterable<Attempt> => this.scheduler.attempts;
+    const repeats = new Repeats(graph, world, settings, this.#retries.loops, attempts);
+    graph.defers = (step, cause) => this.#deferrals.defers(step, cause) || repeats.ignores(step, cause);
     const warnOnce = onceOnlyWarner(world);
     const patches: Patches = new Patches(graph, world, attempts, warnOnce);
     this.changes = new ChangeDetector(
@@ -92,7 +92,7 @@ export class Engine {
       {
         requestTurn,
         changed: (path, steps) => {
-          const writer = this.scheduler.writerOf(path);
+          const writer = this.scheduler.writerOf(path) ?? this.scheduler.writerBehindLinks(path);
           if (writer) this.#retries.loops.noteChange(writer.step, path, steps);
           else if (repeats.isIgnored(path)) requestTurn();
           else this.#noteChange(steps, graph.files.get(path));

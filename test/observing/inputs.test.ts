@@ -235,6 +235,26 @@ describe.runIf(onLinux)("writing", () => {
     );
   });
 
+  test.for(["ln -s real l", "mkdir l; ln -s ../real/data l/a"])(
+    "a source that steps change behind a link (%s) runs its readers each time",
+    async (link) => {
+      const name = link.startsWith("ln") ? "l/data" : "l/a";
+      const project = observed(
+        `staticFiles("${name}");
+         runsh("cat ${name} > read0", { inp: "${name}", out: "read0" });
+         runsh("cp read0 copied", { inp: "read0", out: "copied" });
+         for (let i = 1; i <= 6; i++) {
+           runsh(\`echo \${i} > ${name}; touch wrote\${i}\`, { inp: i > 1 ? \`passed\${i - 1}\` : [], out: \`wrote\${i}\` });
+           runsh(\`touch passed\${i}\`, { inp: ["read0", \`wrote\${i}\`], out: \`passed\${i}\` });
+         }`,
+        { "real/data": "0\n" },
+      );
+      await project.sh(link);
+      const { code, log } = await project.build();
+      expect([code, project.read("copied"), log.includes("keeps changing")]).toEqual([0, "6\n", false]);
+    },
+  );
+
   test("steps that keep making new matches of their plan's glob are stopped", async () => {
     const project = observed(
       'for (const path of glob("*.txt")) runsh(`cp ${path} x${path}`, { inp: path });',

@@ -177,6 +177,24 @@ describe.runIf(onLinux)("logs", () => {
     expect([code, tagged(log, "WARNING")]).toEqual([0, [expect.stringContaining("data keeps changing")]]);
   });
 
+  test("a build follows a source that an unobserved step changes several times while it runs", async () => {
+    const project = observed(
+      `staticFiles("data");
+       const signal = (name) => \`touch $OUTSIDE/.stepup/\${name}\`;
+       const wait = (name) => \`until [ -e $OUTSIDE/.stepup/\${name} ]; do sleep 0.01; done\`;
+       runsh(\`for i in $(seq 6); do echo $i > data; \${signal("wrote$i")}; \${wait("next$i")}; done\`, { observe: false });
+       runsh("cat data > seen0", { inp: "data", out: "seen0" });
+       for (let i = 1; i <= 6; i++) {
+         runsh(\`\${wait("wrote" + i)}; touch waited\${i}\`, { inp: i > 1 ? \`let\${i - 1}\` : [], out: \`waited\${i}\` });
+         runsh(\`touch seen\${i}\`, { inp: ["data", \`waited\${i}\`], out: \`seen\${i}\` });
+         runsh(\`\${signal("next" + i)}; touch let\${i}\`, { inp: \`seen\${i}\`, out: \`let\${i}\` });
+       }`,
+      { data: "0\n", "../.stepup/keep": "" },
+    );
+    const { code, log } = await project.build("-j", "3");
+    expect([code, project.read("seen0"), tagged(log, "WARNING")]).toEqual([0, "6\n", []]);
+  });
+
   test("a build ends although a file grows between the runs of its readers, and the next one catches up", async () => {
     const project = observed(
       `runsh("wc -l < data > first", { out: "first" });

@@ -307,7 +307,7 @@ export class Attempt implements Party {
       timeout && world.clock.after(timeout * 1000, () => this.stop({ kind: "timeout", seconds: timeout }));
     const exit = await this.#execution.done;
     this.#execution = undefined;
-    if (!this.isFullyTraced) repeats.noteUnobservedRun();
+    repeats.noteEnd(this);
     if (cancelTimer) cancelTimer();
     return exit;
   }

@@ -7,22 +7,33 @@ import { MAX_REPEATS_IN_BUILD, MAX_UNOBSERVED_REPEATS_IN_BUILD } from "../../pro
 import type { Settings, World } from "../world.js";
 import type { Loops } from "./loops.js";
 
+interface Run {
+  readonly startedAt: number | undefined;
+  readonly isFullyTraced: boolean;
+}
+
+function isUnobserved({ startedAt, isFullyTraced }: Run): boolean {
+  return startedAt !== undefined && !isFullyTraced;
+}
+
 export class Repeats {
   readonly #graph: Graph;
   readonly #world: World;
   readonly #isOneOff: boolean;
   readonly #loops: Loops;
+  readonly #attempts: () => Iterable<Run>;
   /** Finished steps that are to run again for a changed source. */
   readonly #due = new Set<StepNode>();
   readonly #counts = new Map<StepNode, number>();
   readonly #ignoredPaths = new Set<string>();
-  #limit = MAX_REPEATS_IN_BUILD;
+  #hasRunUnobserved = false;
 
-  constructor(graph: Graph, world: World, { mode }: Settings, loops: Loops) {
+  constructor(graph: Graph, world: World, { mode }: Settings, loops: Loops, attempts: () => Iterable<Run>) {
     this.#graph = graph;
     this.#world = world;
     this.#isOneOff = mode === "build";
     this.#loops = loops;
+    this.#attempts = attempts;
   }
 
   /** Tells whether a change is not to reach a step in this build, and then leaves it for the next. */
@@ -50,9 +61,14 @@ export class Repeats {
       this.#counts.set(step, (this.#counts.get(step) ?? 0) + 1);
   }
 
-  /** From now on a change may be the work of a step, which unobserved-loops.ts needs more runs to tell. */
-  noteUnobservedRun(): void {
-    this.#limit = MAX_UNOBSERVED_REPEATS_IN_BUILD;
+  noteEnd(run: Run): void {
+    this.#hasRunUnobserved ||= isUnobserved(run);
+  }
+
+  /** Beside an unobserved step a change may be its work, which unobserved-loops.ts needs more runs to tell. */
+  get #limit(): number {
+    this.#hasRunUnobserved ||= [...this.#attempts()].some(isUnobserved);
+    return this.#hasRunUnobserved ? MAX_UNOBSERVED_REPEATS_IN_BUILD : MAX_REPEATS_IN_BUILD;
   }
 }
 
