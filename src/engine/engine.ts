@@ -92,7 +92,7 @@ export class Engine {
       {
         requestTurn,
         changed: (path, steps) => {
-          const writer = this.scheduler.writerOf(path) ?? this.scheduler.writerBehindLinks(path);
+          const writer = this.scheduler.writerOf(path);
           if (writer) this.#retries.loops.noteChange(writer.step, path, steps);
           else if (repeats.isIgnored(path)) requestTurn();
           else this.#noteChange(steps, graph.files.get(path));

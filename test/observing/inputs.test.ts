@@ -255,6 +255,22 @@ describe.runIf(onLinux)("writing", () => {
     },
   );
 
+  test("behind a link, a formatter settles, and a step that keeps changing its source fails and leaves it", async () => {
+    const project = observed(
+      `staticFiles("l/text", "l/width");
+       runsh("sed -i 's/  */ /g' l/text", { inp: "l/text" });
+       copy("l/text", "copied");
+       runsh("w=$(cat l/width); expr $w / 2 > l/width", { inp: "l/width" });`,
+      { "real/text": "a  b\n", "real/width": "100\n" },
+    );
+    await project.sh("ln -s real l");
+    const { log } = await project.build();
+    expect([project.read("copied"), project.read("real/width")]).toEqual(["a b\n", "25\n"]);
+    expect(tagged(log, "FAIL")).toEqual([expect.stringContaining("expr")]);
+    expect(tagged(log, "WARNING").filter((line) => line.includes("text"))).toHaveLength(1);
+    expect((await project.build()).started.filter((label) => !label.includes("expr"))).toEqual([]);
+  });
+
   test("steps that keep making new matches of their plan's glob are stopped", async () => {
     const project = observed(
       'for (const path of glob("*.txt")) runsh(`cp ${path} x${path}`, { inp: path });',

@@ -17,6 +17,7 @@ import type { Keeper } from "../keep/keeper.js";
 import type { AccessKind, Area, Exit, FileChange, Found, Observer } from "../world.js";
 import { AccessLog, isAsFound } from "./access-log.js";
 import { expandFolders, type FolderInputs } from "./folder-inputs.js";
+import { LinkedSources } from "./linked-sources.js";
 import { OwnPaths } from "./own-paths.js";
 import type { Difference, Present } from "./present.js";
 import { type Reads, sortReads } from "./reads.js";
@@ -37,6 +38,7 @@ export class Observation implements Observer {
   readonly #step: StepNode;
   readonly #guard: InputGuard;
   readonly #keeper: Keeper;
+  readonly #linked: LinkedSources;
   /** Files other than its outputs that the step has written. They get no stat until it ends. */
   readonly #held: FileNode[] = [];
   #contested: FileNode | undefined;
@@ -49,6 +51,7 @@ export class Observation implements Observer {
     this.#step = step;
     this.#guard = guard;
     this.#keeper = keeper;
+    this.#linked = new LinkedSources(context.graph, context.world.disk);
   }
 
   access(kind: AccessKind, path: string, area: Area, found?: Found): void {
@@ -67,7 +70,9 @@ export class Observation implements Observer {
 
   change(change: FileChange): void {
     this.#keeper.beforeChange(change);
+    const names = this.#linked.namesFor(change, !this.log.paths.get(change.path)?.change);
     this.log.change(change);
+    for (const path of names) this.log.change({ ...change, path });
     if (this.log.gap) this.#keeper.goBlind();
   }
 
@@ -153,7 +158,15 @@ export class Observation implements Observer {
     const step = this.#step;
     const { log } = this;
     const own = this.#ownPaths();
-    const writes = await judgeWrites(this.#context, step, log, own, this.#keeper, this.#contested);
+    const writes = await judgeWrites(
+      this.#context,
+      step,
+      log,
+      own,
+      this.#keeper,
+      this.#linked,
+      this.#contested,
+    );
     expandFolders(graph, world.disk, step, step.amended.inputs, this.#folders);
     const reads = sortReads(this.#context, step, log, own, isComplete);
     for (const path of writes.updated) reads.inputs.set(graph.file(path), undefined);

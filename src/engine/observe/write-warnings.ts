@@ -94,10 +94,9 @@ export function warnOfWrites(context: EngineContext, step: StepNode, findings: F
   const isTold = new Set([...keeper.originals.values()].flatMap(({ path, real }) => [path, real]));
   for (const path of step.options.incremental ? [] : new Set([...isSource, ...writes.keys()])) {
     const isReadByOthers = writes.get(path) === "overwritten" && graph.files.get(path)?.consumers.size;
-    if (
-      !isTold.has(path) &&
-      (isSource.has(path) || dependsOnLastRun(path) || (isReadByOthers && !isOutsideRoot(path)))
-    )
+    const isNotable =
+      isSource.has(path) || dependsOnLastRun(path) || (isReadByOthers && !isOutsideRoot(path));
+    if (isNotable && !isTold.has(path) && !isTold.has(world.disk.realPath(path)))
       warnOnce(step, path, describe(path));
   }
 }

@@ -7,9 +7,8 @@ import { dropObservedInputs, isObserved } from "../../graph/observed.js";
 import { NOT_ALL_ITS_OWN, stampOf } from "../../graph/ownership.js";
 import type { EngineContext } from "../attempt/context.js";
 import type { Keeper } from "../keep/keeper.js";
-import type { Found } from "../world.js";
 import { type Access, type AccessLog, isReused } from "./access-log.js";
-import { linkedSourcesOf } from "./linked-sources.js";
+import type { LinkedSources } from "./linked-sources.js";
 import type { OwnPaths } from "./own-paths.js";
 import { type Write, warnOfWrites } from "./write-warnings.js";
 
@@ -48,23 +47,13 @@ export async function judgeWrites(
   log: AccessLog,
   own: OwnPaths,
   keeper: Keeper,
+  linked: LinkedSources,
   contested: FileNode | undefined,
 ): Promise<Writes> {
   const { graph, world, changes, installed } = context;
   const accessOf = (path: string): Access => log.paths.get(path) as Access;
   if (log.changed.some((path) => accessOf(path).area === "package")) installed.mayHaveChanged = true;
   const paths = log.changed.filter((path) => accessOf(path).area === "data" && !own.isNamedOutput(path));
-  const former = new Map(step.observed.sideFiles?.items.map(({ path, value }) => [path, value]));
-  for (const path of former.keys()) if (graph.files.get(path)?.declarers?.size) former.delete(path);
-  const unknown = new Map<string, Found>();
-  for (const path of paths) {
-    const { change, found } = accessOf(path);
-    if (!found || change === "create" || former.has(path) || own.isOutput(path)) continue;
-    const file = graph.files.get(path);
-    if (!file?.producer && !isDeclaredSource(graph, file)) unknown.set(path, found);
-  }
-  const linked = linkedSourcesOf(graph, world.disk, unknown);
-  const behindLinks = new Set(linked.values());
 
   const touched = new Set(paths.flatMap((path) => graph.files.atOrBelow(withoutSlash(path))));
   const before = new Map<FileNode, FileStat | undefined>([...touched].map((file) => [file, file.stat]));
@@ -77,7 +66,7 @@ export async function judgeWrites(
   for (const file of outputs) file.overwrittenBy = step;
   const managed = log.changed.filter((path) => accessOf(path).area === "managed");
   if (paths.length + managed.length > 0)
-    await changes.restatPaths([...paths, ...linked.keys(), ...managed].map(withoutSlash), "immediate");
+    await changes.restatPaths([...paths, ...managed].map(withoutSlash), "immediate");
   const changed = [...touched].filter(
     (file) => !file.isDirectory && !sameContent(before.get(file), file.stat) && !own.isOutput(file.path),
   );
@@ -86,11 +75,13 @@ export async function judgeWrites(
   const overwritten = contested ?? changed.find(isOverwritten);
   if (!overwritten) for (const file of outputs) file.overwrittenBy = undefined;
 
+  const former = new Map(step.observed.sideFiles?.items.map(({ path, value }) => [path, value]));
+  for (const path of former.keys()) if (graph.files.get(path)?.declarers?.size) former.delete(path);
   const writes = new Map<string, Write>();
   for (const path of paths) {
     const file = graph.files.get(path);
     if (file?.producer || own.isOutput(path)) continue;
-    const isSource = isDeclaredSource(graph, file) || behindLinks.has(path);
+    const isSource = isDeclaredSource(graph, file) || linked.has(path);
     writes.set(path, classify(accessOf(path), former.has(path), isSource));
   }
   const sources = changed.filter((file) => {

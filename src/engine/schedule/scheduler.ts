@@ -57,11 +57,6 @@ export class Scheduler {
     return undefined;
   }
 
-  /** The tracer reports a write under the file's real path. */
-  writerBehindLinks(path: string): Attempt | undefined {
-    return this.#attempts.size > 0 ? this.writerOf(this.#context.world.disk.realPath(path)) : undefined;
-  }
-
   advance(): void {
     const { toCheck } = this.#context.graph.journal;
     const present = this.#context.checks.present();
