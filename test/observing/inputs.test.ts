@@ -271,6 +271,26 @@ describe.runIf(onLinux)("writing", () => {
     expect((await project.build()).started.filter((label) => !label.includes("expr"))).toEqual([]);
   });
 
+  test("a query of a database behind a link is no change: it follows the link, and its result comes back", async () => {
+    const sql = (path, text) =>
+      `python3 -c "import sqlite3; c = sqlite3.connect('${path}'); print(c.execute('${text}').fetchall())"`;
+    const project = observed('staticFiles("db"); runsh("sleep 0.3; sh query.sh > out", { out: "out" });', {
+      "query.sh": sql("db", "select x from t"),
+    });
+    for (const n of [1, 2]) await project.sh(sql(`db${n}`, `create table t as select ${n} as x`));
+    const builds = [];
+    for (const n of [1, 2, 1]) {
+      await project.sh(`ln -sfn db${n} db`);
+      const { log } = await project.build();
+      builds.push([project.read("out"), tagged(log, "RESTORE").length, tagged(log, "WARNING").length]);
+    }
+    expect(builds).toEqual([
+      ["[(1,)]\n", 0, 0],
+      ["[(2,)]\n", 0, 0],
+      ["[(1,)]\n", 1, 0],
+    ]);
+  });
+
   test("steps that keep making new matches of their plan's glob are stopped", async () => {
     const project = observed(
       'for (const path of glob("*.txt")) runsh(`cp ${path} x${path}`, { inp: path });',

@@ -19,6 +19,8 @@ export class Access {
   /** The first answer to that, if it is known. Null for nothing. */
   entry: Found | null | undefined;
   change: FirstChange | undefined;
+  /** Set if the only changes are those of the file at this real path, to which links lead. */
+  changedAs: string | undefined;
   /** The step has changed the file at most by an `edit`, so a read still shows it what it found. */
   isKept = true;
   /** The first read came after an `edit`, as in `chmod +x run && ./run`. */
@@ -139,7 +141,8 @@ export class AccessLog {
     if (pattern !== "") listing.patterns.add(pattern);
   }
 
-  change({ kind, path, area, found, from }: FileChange): void {
+  /** With `changedAs`, the change repeats one at that real path. */
+  change({ kind, path, area, found, from }: FileChange, changedAs?: string): void {
     if (kind === "times") {
       this.#touch(withoutSlash(path), area, found);
       return;
@@ -150,6 +153,7 @@ export class AccessLog {
     }
     const access = this.#accessTo(path, area);
     const change = FIRST_CHANGES[kind];
+    if (!access.change || changedAs === undefined) access.changedAs = changedAs;
     access.isRewritten ||= change === "create" || change === "write";
     if (change !== "edit") this.#renames.noteChange(path, change !== "remove");
     access.isAppendedTo ||= kind === "append";
@@ -167,6 +171,11 @@ export class AccessLog {
   discountChanges(wasNone: (path: string, access: Access) => boolean): void {
     this.changed = this.changed.filter((path) => {
       const access = this.paths.get(path) as Access;
+      // The real path comes first in the list.
+      if (access.changedAs !== undefined) {
+        if (!this.paths.get(access.changedAs)?.change) access.change = undefined;
+        return access.change !== undefined;
+      }
       if (access.area !== "data" || !wasNone(path, access)) return true;
       access.change = undefined;
       access.wasStatted = true;

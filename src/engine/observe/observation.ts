@@ -72,7 +72,7 @@ export class Observation implements Observer {
     this.#keeper.beforeChange(change);
     const names = this.#linked.namesFor(change, !this.log.paths.get(change.path)?.change);
     this.log.change(change);
-    for (const path of names) this.log.change({ ...change, path });
+    for (const path of names) this.log.change({ ...change, path }, change.path);
     if (this.log.gap) this.#keeper.goBlind();
   }
 

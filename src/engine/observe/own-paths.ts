@@ -44,11 +44,11 @@ export class OwnPaths {
    */
   isAffected(path: string, follows: boolean): boolean {
     const log = this.#log;
-    if (log.hasChanged(path)) return true;
+    if (log.hasChanged(path) && log.paths.get(path)?.changedAs === undefined) return true;
     for (let dir = follows ? `${path}/` : parentOf(path); dir !== ""; dir = parentOf(dir)) {
       const link = withoutSlash(dir);
       const access = log.paths.get(link);
-      if (access?.change) return true;
+      if (access?.change && access.changedAs === undefined) return true;
       if (access?.kind === "link" && log.hasChanged(this.#disk.realPath(link) + path.slice(link.length)))
         return true;
     }

@@ -25,6 +25,6 @@ export function discountUnchanged(
       return access.change === "edit" || (access.change === "create" && world.disk.isEmptyFile(path));
     // An empty file is most likely a lock, which the other steps that use it may remove.
     if (access.change !== "edit" || !access.wasRead || access.found?.size === 0) return false;
-    return isAsFound(access, world.disk.entry(world.disk.realPath(path)));
+    return isAsFound(access, world.disk.entry(path));
   });
 }
