@@ -153,6 +153,15 @@ describe.runIf(onLinux)("folders", () => {
 });
 
 describe.runIf(onLinux)("logs", () => {
+  /** A shell stands for a server that logs each request to `data`, until the file `quiet` is there. */
+  async function startLoggingServer(project) {
+    await project.sh("cd $OUTSIDE/.stepup; mkfifo ask answer");
+    project.spawn("sh", [
+      "-c",
+      "cd $OUTSIDE/.stepup; exec 3<> ask 4<> answer; while read _ <&3; do [ -e quiet ] || echo >> $OLDPWD/data; echo >&4; done",
+    ]);
+  }
+
   test("stepup's own log is no input", async () => {
     const project = observed('runsh("wc -l log > a", { out: "a" }); runsh("wc -c log > b", { out: "b" });');
     await project.sh(`"${process.execPath}" "${STEPUP}" build > log`);
@@ -167,12 +176,7 @@ describe.runIf(onLinux)("logs", () => {
         "../.stepup/keep": "",
       },
     );
-    await project.sh("cd $OUTSIDE/.stepup; mkfifo ask answer");
-    // The shell stands for a server that logs each request.
-    project.spawn("sh", [
-      "-c",
-      "cd $OUTSIDE/.stepup; exec 3<> ask 4<> answer; while read _ <&3; do echo >> $OLDPWD/data; echo >&4; done",
-    ]);
+    await startLoggingServer(project);
     const { code, log } = await project.build();
     expect([code, tagged(log, "WARNING")]).toEqual([0, [expect.stringContaining("data keeps changing")]]);
   });
@@ -202,11 +206,7 @@ describe.runIf(onLinux)("logs", () => {
        runsh("wc -l < data > last", { inp: "asked", out: "last" });`,
       { data: "", "../.stepup/keep": "" },
     );
-    await project.sh("cd $OUTSIDE/.stepup; mkfifo ask answer");
-    project.spawn("sh", [
-      "-c",
-      "cd $OUTSIDE/.stepup; exec 3<> ask 4<> answer; while read _ <&3; do [ -e quiet ] || echo >> $OLDPWD/data; echo >&4; done",
-    ]);
+    await startLoggingServer(project);
     const { code, log } = await project.build();
     expect([code, tagged(log, "WARNING")]).toEqual([0, [expect.stringContaining("data keeps changing")]]);
     expect([project.read("first"), project.read("last")]).toEqual(["3\n", "4\n"]);
